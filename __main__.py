@@ -1,5 +1,5 @@
 """`python -m rainhouse`, for machines where pip's scripts are not on the path."""
 
-from .orchestration.cli import main
+from .orchestration.cli.commands import main
 
 main()

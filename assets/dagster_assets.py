@@ -9,9 +9,10 @@ import dagster as dg
 from ..studies.errors import InputError
 from ..warehouse.receipts import Receipt, hash_of
 from ..warehouse.tables import TABLES
-from . import graph, previews
-from .project import Project
-from .work import Check, Key, Step
+from . import graph
+from .receipts.work import Check, Key, Step
+from .resources.project import Project
+from .steps import previews
 
 _RESOURCES = {"project"}
 

@@ -2,9 +2,10 @@
 
 from ..warehouse import catalogue
 from ..warehouse.receipts import Unit
-from . import features, fits, hindcasts, issuing, landing, outcomes, quality, skill, units
-from .project import Project
-from .work import Step
+from .receipts import names
+from .receipts.work import Step
+from .resources.project import Project
+from .steps import features, fits, hindcasts, issuing, landing, outcomes, quality, skill
 
 CATALOGUE = ("catalogue",)
 # Results that follow from the study file alone. Issued forecasts are a record, and are never removed.
@@ -39,16 +40,16 @@ def obsolete_units(project: Project) -> list[Unit]:
     """
     study = project.study
     landed = quality.landed_sources(study)
-    wanted: set[Unit] = {*landed, *map(units.check, landed)}
+    wanted: set[Unit] = {*landed, *map(names.check, landed)}
     wanted |= {work.unit for work in quality.quality_work(project)}
     wanted |= {("shared_fits", name) for name, model in project.models.items() if model.shared}
     for task in study.tasks:
-        wanted |= {units.of_task(step, task) for step in ("features", "leaderboard")}
+        wanted |= {names.of_task(step, task) for step in ("features", "leaderboard")}
         for name in project.models:
-            wanted |= {units.of_task(step, task, name) for step in ("fits", "hindcasts", "skill")}
+            wanted |= {names.of_task(step, task, name) for step in ("fits", "hindcasts", "skill")}
     weeks = range(1, study.subseasonal.weeks + 1) if study.subseasonal else ()
     wanted |= {("subseasonal", system, str(week)) for system in study.dynamical for week in weeks}
-    current = {name: units.identity(model) for name, model in project.models.items()}
+    current = {name: names.identity(model) for name, model in project.models.items()}
     return [
         receipt.unit
         for receipt in project.warehouse.receipts()

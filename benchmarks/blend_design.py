@@ -13,10 +13,10 @@ import numpy as np
 from predictable_worlds import STRENGTHS, SYSTEMS, World, make_world, print_table, rpss
 from threadpoolctl import threadpool_limits
 
-from rainhouse.models.blend import Blend, signals_of
+from rainhouse.models.combined.blend import Blend, signals_of
+from rainhouse.models.combined.stacking import Design, learn_stack, stack
 from rainhouse.models.distributions import NormalScores
 from rainhouse.models.registry import build_model
-from rainhouse.models.stacking import Design, learn_stack, stack
 
 SEEDS = range(100, 110)
 CALIBRATED = {f"{name}_calibrated": {"kind": "calibrated", "dynamical": name} for name in SYSTEMS}

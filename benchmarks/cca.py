@@ -23,9 +23,9 @@ import xarray as xr
 from predictable_worlds import STRENGTHS, SYSTEMS, World, hindcast, make_world, print_table, rpss
 from threadpoolctl import threadpool_limits
 
-from rainhouse.models.climate import CATEGORIES
-from rainhouse.models.forecasting import fitted
-from rainhouse.models.record import Monthly, Record, System
+from rainhouse.models.folds.climate import CATEGORIES
+from rainhouse.models.folds.forecasting import fitted
+from rainhouse.models.folds.record import Monthly, Record, System
 from rainhouse.models.registry import build_model
 from rainhouse.studies.cells import Cells, grid_ids
 from rainhouse.studies.months import month_number

@@ -21,8 +21,9 @@ from tempfile import TemporaryDirectory
 import netCDF4
 import numpy as np
 
-from rainhouse.sources.reading import read_rainfall
-from rainhouse.studies.source_keys import Box, Domain, Source
+from rainhouse.sources.rainfall.reader import read_rainfall
+from rainhouse.studies.keys.domain import Box, Domain
+from rainhouse.studies.keys.sources import Source
 
 BRAZIL = Box(south=-34, north=6, west=-74, east=-34)
 LAT, LON = np.arange(89.75, -90, -0.5), np.arange(0.25, 360, 0.5)
@@ -68,7 +69,7 @@ def write_years(folder: Path, chunks: tuple[int, ...], years: int) -> None:
 
 def run(files: list[Path]) -> np.ndarray:
     """The whole command: Dagster, Parquet, the checks and the catalogue. Gives the last year's sums."""
-    from rainhouse.assets.project import Project
+    from rainhouse.assets.resources.project import Project
     from rainhouse.orchestration.runner import run_study
     from rainhouse.studies.study import Study
     from rainhouse.warehouse.catalogue import open_catalogue

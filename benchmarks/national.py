@@ -17,9 +17,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rainhouse.assets import compute
-from rainhouse.assets.project import Project
-from rainhouse.assets.work import Work
+from rainhouse.assets.receipts.work import Work
+from rainhouse.assets.resources import compute
+from rainhouse.assets.resources.project import Project
 from rainhouse.orchestration.runner import run_study
 from rainhouse.sources.synthetic import write_gpcc, write_psl
 from rainhouse.studies.months import month_number

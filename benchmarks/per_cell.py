@@ -25,9 +25,9 @@ from sklearn.svm import SVR
 
 from rainhouse.models.base import Model
 from rainhouse.models.cases import Training
-from rainhouse.models.folds import Fold, Plan
-from rainhouse.models.forecasting import fitted
-from rainhouse.models.record import Record
+from rainhouse.models.folds.forecasting import fitted
+from rainhouse.models.folds.record import Record
+from rainhouse.models.folds.schemes import Fold, Plan
 from rainhouse.models.registry import build_model
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))

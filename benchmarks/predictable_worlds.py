@@ -15,9 +15,9 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from rainhouse.models.cases import Cases, Training
-from rainhouse.models.climate import CATEGORIES
-from rainhouse.models.folds import Plan, target_starts
-from rainhouse.models.record import FieldSeries, IndexSeries, Monthly, Published, Record, System
+from rainhouse.models.folds.climate import CATEGORIES
+from rainhouse.models.folds.record import FieldSeries, IndexSeries, Monthly, Published, Record, System
+from rainhouse.models.folds.schemes import Plan, target_starts
 from rainhouse.studies.months import month_number
 from rainhouse.studies.section import validate
 from rainhouse.studies.study import Study

@@ -18,8 +18,8 @@ import psutil
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from rainhouse.assets.scoring import score_model
-from rainhouse.assets.scoring.frames import quiet_connection
+from rainhouse.verification.scores.frames import quiet_connection
+from rainhouse.verification.scores.seasonal import score_model
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from scored_cases import TERCILES, as_arrow, hindcasts, with_domain

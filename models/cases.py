@@ -10,10 +10,10 @@ import numpy as np
 
 from ..studies.cells import Cells
 from ..studies.seasons import Task
-from .climate import Climate
-from .folds import Fold, target_starts
+from .folds.climate import Climate
+from .folds.record import Monthly, Record, mean_of_known, seasonal_cycle
+from .folds.schemes import Fold, target_starts
 from .predictors import Predictor
-from .record import Monthly, Record, mean_of_known, seasonal_cycle
 
 
 @dataclass(frozen=True)

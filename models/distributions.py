@@ -11,9 +11,9 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
-from .climate import Climate
+from .folds.climate import Climate
+from .folds.record import mean_of_known
 from .predictors import Term
-from .record import mean_of_known
 
 LEVELS = (np.arange(100) + 0.5) / 100
 """Equal slices of probability, over which means and the CRPS are summed."""

@@ -11,18 +11,18 @@ from .base import Model
 # Kind: module and class. Modules load on first use, since some import a compiler.
 KINDS = {
     "climatology": "climatology:Climatology",
-    "mlr": "mlr:Mlr",
-    "mnlr": "mnlr:Mnlr",
-    "stepwise": "stepwise:Stepwise",
-    "svm": "svm:Svm",
-    "eann": "eann:Eann",
-    "eof_lasso": "eof_lasso:EofLasso",
-    "telnet": "telnet:TelNet",
-    "dynamical": "dynamical:Dynamical",
-    "calibrated": "calibrated:Calibrated",
-    "cca": "cca:Cca",
-    "mme": "mme:Mme",
-    "blend": "blend:Blend",
+    "mlr": "regression.mlr:Mlr",
+    "mnlr": "regression.mnlr:Mnlr",
+    "stepwise": "regression.stepwise:Stepwise",
+    "svm": "regression.svm:Svm",
+    "eann": "networks.eann:Eann",
+    "eof_lasso": "fields.eof_lasso:EofLasso",
+    "telnet": "networks.telnet:TelNet",
+    "dynamical": "dynamical.raw:Dynamical",
+    "calibrated": "dynamical.calibrated:Calibrated",
+    "cca": "fields.cca:Cca",
+    "mme": "combined.mme:Mme",
+    "blend": "combined.blend:Blend",
 }
 _COMBINATIONS = ("mme", "blend")
 

@@ -5,9 +5,9 @@ from datetime import UTC, datetime
 
 import dagster as dg
 
-from ..assets import issuing
-from ..assets.project import Project
-from ..sources.files import find_files
+from ..assets.resources.project import Project
+from ..assets.steps import issuing
+from ..sources.formats.files import find_files
 from ..studies.errors import InputError
 from ..studies.months import label, month_of, parse_month
 from ..studies.study import Study, load_study

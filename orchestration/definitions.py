@@ -9,8 +9,8 @@ import dagster as dg
 
 from ..assets import graph
 from ..assets.dagster_assets import asset_key, build_asset, build_check
-from ..assets.project import Project
-from ..assets.work import Step
+from ..assets.receipts.work import Step
+from ..assets.resources.project import Project
 from ..studies.study import load_study
 from .automation import REFRESH_TAG, monthly_schedule, new_data_sensor
 from .partitions import from_key, partitions_of

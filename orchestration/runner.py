@@ -6,11 +6,12 @@ from datetime import UTC, datetime
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from ..assets import graph, issuing, outcomes, quality
-from ..assets.expectations import require_passed
-from ..assets.hindcasts import hindcast_work
-from ..assets.project import Project
-from ..assets.work import Step
+from ..assets import graph
+from ..assets.receipts.work import Step
+from ..assets.resources.project import Project
+from ..assets.steps import issuing, outcomes, quality
+from ..assets.steps.expectations import require_passed
+from ..assets.steps.hindcasts import hindcast_work
 from ..studies.errors import InputError, MissingPredictorError, suggest
 from ..studies.months import NAMES, label, month_of
 from ..studies.seasons import Season, Task

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..assets import graph, outcomes
-from ..assets.project import Project
-from ..assets.work import Key, Step
+from ..assets import graph
+from ..assets.receipts.work import Key, Step
+from ..assets.resources.project import Project
+from ..assets.steps import outcomes
 
 
 @dataclass(frozen=True)

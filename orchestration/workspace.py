@@ -2,7 +2,7 @@
 
 import os
 
-from ..assets.project import Project
+from ..assets.resources.project import Project
 from ..studies.study import load_study
 from .definitions import build_definitions
 

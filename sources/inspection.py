@@ -7,30 +7,30 @@ from pathlib import Path
 import numpy as np
 
 from ..studies.errors import InputError
+from ..studies.keys.sources import Source
 from ..studies.months import label, to_numbers
 from ..studies.seasons import Season
-from ..studies.source_keys import Source
-from .archives import Part, unpacked
-from .cpt import parse_blocks
-from .cube import Cube, Grid, Stations
-from .domain import read_regions
-from .fields import monthly_means
-from .gauges import misplaced
-from .geometry import describe_extent, is_wide, ordered, steps_of
-from .grib import message_places
-from .indices import Published, read_index, read_published
-from .magnitudes import looks_like_anomalies
-from .netcdf import open_dataset
-from .observed import implausible, rain_series
-from .opening import open_cubes
-from .quantities import quantity
-from .regrid import Regridder
-from .run_starts import implies_forecast, with_starts
-from .runs import runs_of
-from .text_table import columns, find_column, read_part, read_text
-from .times import frequency
-from .units import UnitsError, parse_rain_units
-from .year_rows import year_rows
+from .dynamical.runs import runs_of
+from .dynamical.starts import implies_forecast, with_starts
+from .formats.archives import Part, unpacked
+from .formats.cpt.blocks import parse_blocks
+from .formats.cube import Cube, Grid, Stations
+from .formats.grib import message_places
+from .formats.netcdf.cubes import open_dataset
+from .formats.opening import open_cubes
+from .formats.tables.text import columns, find_column, read_part, read_text
+from .formats.times import frequency
+from .indices.fields import monthly_means
+from .indices.published import Published, read_index, read_published
+from .indices.year_rows import year_rows
+from .rainfall.monthly_series import implausible, rain_series
+from .space.domain import read_regions
+from .space.gauges import misplaced
+from .space.geometry import describe_extent, is_wide, ordered, steps_of
+from .space.regrid import Regridder
+from .units.conversion import UnitsError, parse_rain_units
+from .units.magnitudes import looks_like_anomalies
+from .units.variables import quantity
 
 Lines = dict[str, str]
 

@@ -8,11 +8,12 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, PrivateAttr, model_validator
 
 from .errors import InputError, suggest
-from .index_keys import IndexSource
+from .keys.domain import Domain
+from .keys.indices import IndexSource
+from .keys.sources import Source
+from .keys.subseasonal import Subseasonal
 from .seasons import ALL_SEASONS, Season, Task
 from .section import AnyCase, Names, OneOrMany, Section, Years, validate
-from .source_keys import Domain, Source
-from .subseasonal_keys import Subseasonal
 from .text import decode
 
 Scheme = Literal["leave-one-year-out", "leave-window-out", "expanding", "split"]

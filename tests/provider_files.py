@@ -3,9 +3,12 @@
 import numpy as np
 import xarray as xr
 
-from rainhouse.sources.reading import read_index, read_rainfall, read_runs
+from rainhouse.sources.dynamical.runs import read_runs
+from rainhouse.sources.indices.published import read_index
+from rainhouse.sources.rainfall.reader import read_rainfall
 from rainhouse.studies.cells import Cells, grid_ids
-from rainhouse.studies.source_keys import Domain, Source
+from rainhouse.studies.keys.domain import Domain
+from rainhouse.studies.keys.sources import Source
 
 LAT, LON = (-1.0, 0.0, 1.0), (10.0, 11.0, 12.0, 13.0)
 

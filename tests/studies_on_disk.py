@@ -9,7 +9,7 @@ from unittest import mock
 
 import xarray as xr
 
-from rainhouse.orchestration.cli import main
+from rainhouse.orchestration.cli.commands import main
 from rainhouse.sources.synthetic import write_world
 from rainhouse.warehouse.catalogue import open_catalogue
 from rainhouse.warehouse.views import frame

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from rainhouse.models.folds import Plan
-from rainhouse.models.forecasting import Forecasts, hindcast_fold
-from rainhouse.models.record import FieldSeries, IndexSeries, Monthly, Published, Record, System
+from rainhouse.models.folds.forecasting import Forecasts, hindcast_fold
+from rainhouse.models.folds.record import FieldSeries, IndexSeries, Monthly, Published, Record, System
+from rainhouse.models.folds.schemes import Plan
 from rainhouse.models.registry import build_model
 from rainhouse.studies.cells import Cells, grid_ids
 from rainhouse.studies.months import month_number

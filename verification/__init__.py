@@ -1,1 +1,1 @@
-"""What SQL cannot do well: resampling and significance tests."""
+"""All scoring: views on a DuckDB connection in, Arrow tables of skill out."""

@@ -5,10 +5,11 @@ from datetime import UTC, date, datetime
 from pathlib import Path
 
 from ...studies.errors import InputError
-from ...studies.source_keys import Source
+from ...studies.keys.sources import Source
 from ...studies.study import Study
-from .. import reading
-from ..files import sniff
+from ..formats.files import sniff
+from ..indices.published import read_index
+from ..inspection import verify_opens
 from . import cds, nmme, orders, pieces
 from .catalogue import Role, choose
 from .store import Store
@@ -62,9 +63,9 @@ def fetch(
 
     def verify(file: Path) -> None:
         if role == "index":
-            reading.read_index([file], source, source.product or name)
+            read_index([file], source, source.product or name)
             return
-        reading.verify_opens(file)
+        verify_opens(file)
         # An error message of a few lines can pass for a table, but no provider sends its grids as one.
         if sniff(file, str(file)) == "text" and file.suffix not in (".csv", ".tsv"):
             raise InputError(f"{file} is plain text, not a grid.")

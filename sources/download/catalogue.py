@@ -10,7 +10,7 @@ from typing import Any, Literal
 from urllib.parse import urlsplit
 
 from ...studies.errors import InputError, suggest
-from ...studies.source_keys import Source
+from ...studies.keys.sources import Source
 from ...studies.study import Study
 
 Role = Literal["rainfall", "index", "field", "dynamical"]

@@ -11,10 +11,10 @@ from pathlib import Path
 import shapely
 
 from ...studies.errors import InputError
+from ...studies.keys.subseasonal import Subseasonal
 from ...studies.months import NAMES, first_day, month_number, month_of
 from ...studies.study import Study
-from ...studies.subseasonal_keys import Subseasonal
-from ..domain import read_regions
+from ..space.domain import read_regions
 from .catalogue import Entry
 from .cds import store_address
 from .pieces import Order, Piece

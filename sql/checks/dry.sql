@@ -1,6 +1,6 @@
 -- Grain: cell and target of one season. `fold_targets` lists the targets in each fold's climatology.
 -- A cell is `dry` where every fold finds it so, and `borderline_dry` where only some do.
--- `models/climate.py` applies the same rule inside a fold.
+-- `models/folds/climate.py` applies the same rule inside a fold.
 with totals as (
     select totals.*
     from season_totals('rainfall', $calendar_months, $months) as totals

@@ -6,8 +6,8 @@ from ensembles import first_fit, system_study, weights_of, with_runs, without_sk
 from statsmodels.multivariate.cancorr import CanCorr
 from worlds import hindcast, make_record, rpss
 
-from rainhouse.models.canonical import canonical_slopes
-from rainhouse.models.record import Monthly
+from rainhouse.models.fields.canonical import canonical_slopes
+from rainhouse.models.folds.record import Monthly
 from rainhouse.models.registry import build_model
 from rainhouse.studies.errors import InputError
 

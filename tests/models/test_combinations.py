@@ -9,14 +9,14 @@ from hypothesis import strategies as st
 from scipy import stats
 from worlds import grid_cells, hindcast, make_record, rpss
 
-from rainhouse.models.blend import signals_of
+from rainhouse.models.combined.blend import signals_of
+from rainhouse.models.combined.mixture import Mixture
+from rainhouse.models.combined.neighbourhoods import Neighbourhoods, coherence_km
+from rainhouse.models.combined.stacking import Design, learn_stack, stack
 from rainhouse.models.distributions import Normal
-from rainhouse.models.forecasting import fitted
-from rainhouse.models.mixture import Mixture
-from rainhouse.models.neighbourhoods import Neighbourhoods, coherence_km
-from rainhouse.models.record import Monthly
+from rainhouse.models.folds.forecasting import fitted
+from rainhouse.models.folds.record import Monthly
 from rainhouse.models.registry import build_model
-from rainhouse.models.stacking import Design, learn_stack, stack
 from rainhouse.studies.errors import InputError
 
 MEMBERS = ["mlr", "a_fit", "b_fit"]

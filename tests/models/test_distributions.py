@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rainhouse.models import distributions as d
-from rainhouse.models.climate import Climate
-from rainhouse.models.forecasting import STORED_LEVELS
+from rainhouse.models.folds.climate import Climate
+from rainhouse.models.folds.forecasting import STORED_LEVELS
 
 seeds = st.integers(0, 10_000)
 

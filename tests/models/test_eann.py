@@ -4,8 +4,8 @@ from fits import fit_once, index_values, split_study
 from sklearn.neural_network import MLPRegressor
 from worlds import hindcast, make_record, rpss
 
-from rainhouse.models.eann import _bootstrap
 from rainhouse.models.kernels.networks import train
+from rainhouse.models.networks.eann import _bootstrap
 
 PENALTY = 0.01
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from sklearn.linear_model import MultiTaskElasticNet, MultiTaskElasticNetCV
 
-from rainhouse.models.elastic_net import degrees_of_freedom, penalty_path, tuned_elastic_net
+from rainhouse.models.fields.elastic_net import degrees_of_freedom, penalty_path, tuned_elastic_net
 
 
 def problem(features):

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rainhouse.models.eofs import Eofs
+from rainhouse.models.fields.eofs import Eofs
 
 PATTERN = np.sin(np.linspace(0, 4, 60))
 

@@ -5,9 +5,9 @@ import pytest
 from worlds import FIRST, make_record, make_study
 
 from rainhouse.models.cases import Training
-from rainhouse.models.folds import Plan
+from rainhouse.models.folds.record import IndexSeries, Monthly, Published
+from rainhouse.models.folds.schemes import Plan
 from rainhouse.models.predictors import Predictor
-from rainhouse.models.record import IndexSeries, Monthly, Published
 from rainhouse.studies.months import month_number
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from worlds import FIRST, make_record, make_study
 
-from rainhouse.models.folds import Plan
-from rainhouse.models.forecasting import fit_state, hindcast_fold
-from rainhouse.models.record import IndexSeries, Monthly, Published, System
+from rainhouse.models.folds.forecasting import fit_state, hindcast_fold
+from rainhouse.models.folds.record import IndexSeries, Monthly, Published, System
+from rainhouse.models.folds.schemes import Plan
 from rainhouse.models.registry import KINDS, build_model
 
 # Small settings, so that the test is quick. A kind that is not listed runs with its defaults.

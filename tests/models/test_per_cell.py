@@ -15,10 +15,11 @@ from hypothesis import strategies as st
 from numba.core.caching import CacheImpl
 from worlds import FIRST, hindcast, make_record, make_study, rpss
 
-from rainhouse.models.forecasting import Forecasts, hindcast_fold
+from rainhouse.models.folds.forecasting import Forecasts, hindcast_fold
+from rainhouse.models.folds.out_of_sample import blocks_of_years
+from rainhouse.models.folds.record import Monthly
 from rainhouse.models.kernels.compiling import kernel
-from rainhouse.models.out_of_sample import blocks_of_years
-from rainhouse.models.record import Monthly
+from rainhouse.models.registry import KINDS
 
 SELECTING = ["stepwise", "svm"]
 MODELS = [*SELECTING, "eann"]
@@ -211,6 +212,6 @@ def test_a_kernel_compiles_where_no_cache_can_be_written(monkeypatch):
 
 
 def test_naming_the_models_does_not_load_the_compiler():
-    modules = ", ".join(f"rainhouse.models.{name}" for name in MODELS)
+    modules = ", ".join(f"rainhouse.models.{KINDS[name].partition(':')[0]}" for name in MODELS)
     script = f"import sys, {modules}; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

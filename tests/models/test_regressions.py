@@ -10,9 +10,9 @@ from scipy.special import softmax
 from sklearn.linear_model import LogisticRegression
 from worlds import hindcast, make_record, make_study, rpss
 
-from rainhouse.models.correlations import spearman
-from rainhouse.models.least_squares import fit_least_squares, predict_least_squares
-from rainhouse.models.mnlr import fit_multinomial
+from rainhouse.models.regression.correlations import spearman
+from rainhouse.models.regression.least_squares import fit_least_squares, predict_least_squares
+from rainhouse.models.regression.mnlr import fit_multinomial
 
 seeds = st.integers(0, 10_000)
 

@@ -9,11 +9,11 @@ import pytest
 from worlds import FIRST, make_record, make_study, rpss
 
 from rainhouse.models.cases import Training
-from rainhouse.models.folds import Plan
-from rainhouse.models.forecasting import fitted, hindcast_fold
-from rainhouse.models.record import IndexSeries, Monthly, Published
+from rainhouse.models.folds.forecasting import fitted, hindcast_fold
+from rainhouse.models.folds.record import IndexSeries, Monthly, Published
+from rainhouse.models.folds.schemes import Plan
+from rainhouse.models.networks.telnet.model import most_often_best
 from rainhouse.models.registry import build_model
-from rainhouse.models.telnet.model import most_often_best
 from rainhouse.studies.errors import InputError
 
 pytest.importorskip("jax")
@@ -200,7 +200,8 @@ def test_stations_and_too_many_validation_years_are_explained(record):
 
 
 def test_without_jax_the_model_loads_and_says_how_to_install_it(monkeypatch):
-    script = "import sys; sys.modules['jax'] = sys.modules['optax'] = None; import rainhouse.models.telnet"
+    script = "import sys; sys.modules['jax'] = sys.modules['optax'] = None\n"
+    script += "import rainhouse.models.networks.telnet"
     subprocess.run([sys.executable, "-c", script], check=True)
     monkeypatch.setitem(sys.modules, "jax", None)
     with pytest.raises(InputError, match=r"pip install \"rainhouse\[telnet\]\""):

@@ -6,11 +6,11 @@ import xarray as xr
 from scores.probability import crps_for_ensemble
 from worlds import grid_cells
 
-from rainhouse.models.telnet.ranking import rank_by_partial_information
-from rainhouse.models.telnet.samples import Canvas, Samples
+from rainhouse.models.networks.telnet.ranking import rank_by_partial_information
+from rainhouse.models.networks.telnet.samples import Canvas, Samples
 
 jax = pytest.importorskip("jax")
-network = pytest.importorskip("rainhouse.models.telnet.network")
+network = pytest.importorskip("rainhouse.models.networks.telnet.network")
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -80,7 +80,7 @@ def test_a_full_disk_is_reported_and_the_next_run_finishes(fresh, finished, monk
 
 def test_a_cluster_gives_the_local_numbers_also_when_a_worker_is_killed(rerun, tmp_path, monkeypatch):
     distributed = pytest.importorskip("dask.distributed")
-    from rainhouse.assets import compute
+    from rainhouse.assets.resources import compute
 
     rerun.edit("leads = [1]", "leads = [1, 2]")
     rerun.edit("[models.mlr]", "[models.mnlr]\n[models.mlr]")

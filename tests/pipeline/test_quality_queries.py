@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rainhouse.assets.cell_checks import check_cells, find_imputed
-from rainhouse.models.climate import Climate
+from rainhouse.assets.steps.cell_checks import check_cells, find_imputed
+from rainhouse.models.folds.climate import Climate
 from rainhouse.sql import query
 from rainhouse.studies.months import month_number, to_dates
 from rainhouse.warehouse.views import frame

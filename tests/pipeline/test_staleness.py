@@ -4,7 +4,7 @@ import sys
 import dagster as dg
 from studies_on_disk import redone
 
-from rainhouse.assets.project import Project
+from rainhouse.assets.resources.project import Project
 from rainhouse.orchestration.definitions import build_definitions
 from rainhouse.studies.study import load_study
 

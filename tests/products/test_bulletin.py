@@ -7,7 +7,7 @@ import altered_demos as demos
 import pytest
 from altered_demos import AWKWARD, EAST, ISSUED, WEST, altered, for_tables_with
 
-from rainhouse.products.bulletin import write_bulletin
+from rainhouse.products.bulletin.page import write_bulletin
 from rainhouse.products.selection import choose_leader
 from rainhouse.studies.errors import InputError
 from rainhouse.studies.months import first_day

@@ -7,13 +7,13 @@ import pytest
 import xarray as xr
 from altered_demos import AWKWARD, ISSUED, altered
 
-from rainhouse.products.export import export_forecasts
+from rainhouse.products.exports.forecasts import export_forecasts
 from rainhouse.products.output import replacing
-from rainhouse.sources.archives import unpacked
-from rainhouse.sources.cpt import parse_period, read_blocks
-from rainhouse.sources.cpt_cubes import open_cpt
+from rainhouse.sources.formats.archives import unpacked
+from rainhouse.sources.formats.cpt.blocks import parse_period, read_blocks
+from rainhouse.sources.formats.cpt.cubes import open_cpt
 from rainhouse.studies.errors import InputError
-from rainhouse.studies.source_keys import Source
+from rainhouse.studies.keys.sources import Source
 from rainhouse.warehouse.catalogue import open_catalogue
 from rainhouse.warehouse.views import frame
 

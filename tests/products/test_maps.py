@@ -11,14 +11,14 @@ from hypothesis import strategies as st
 from matplotlib.colors import to_hex, to_rgb
 from PIL import Image
 
-from rainhouse.products import palette
-from rainhouse.products.atlas import Atlas, read_outlines
-from rainhouse.products.maps import Chances
-from rainhouse.products.outlook import whole_per_cents
+from rainhouse.products.bulletin.outlook import whole_per_cents
+from rainhouse.products.confidence import CELL_TRUST
+from rainhouse.products.figures import palette
+from rainhouse.products.figures.cell_map import Atlas, read_outlines
+from rainhouse.products.figures.maps import Chances
+from rainhouse.products.figures.previews import forecast_map, skill_map
+from rainhouse.products.figures.sheet import Sheet
 from rainhouse.products.places import Places
-from rainhouse.products.previews import forecast_map, skill_map
-from rainhouse.products.sheet import Sheet
-from rainhouse.products.trust import CELL_TRUST
 from rainhouse.studies.months import first_day
 from rainhouse.warehouse.catalogue import open_catalogue
 from rainhouse.warehouse.store import Warehouse

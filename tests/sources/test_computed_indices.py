@@ -9,11 +9,11 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rainhouse.sources.computed import computed_index
-from rainhouse.sources.computed.definitions import NAMED, named
+from rainhouse.sources.indices.computed import computed_index
+from rainhouse.sources.indices.computed.definitions import NAMED, named
 from rainhouse.sources.records import Field
 from rainhouse.studies.errors import InputError
-from rainhouse.studies.index_keys import IndexSource
+from rainhouse.studies.keys.indices import IndexSource
 from rainhouse.studies.section import validate
 
 MONTHS = np.arange(120, 300)

@@ -8,12 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from provider_files import days, gridded, months, rainfall, saved, written
 
-from rainhouse.sources.files import find_files
-from rainhouse.sources.inspection import inspect_file
-from rainhouse.sources.netcdf_size import require_whole
-from rainhouse.sources.reading import verify_opens
+from rainhouse.sources.formats.files import find_files
+from rainhouse.sources.formats.netcdf.size import require_whole
+from rainhouse.sources.inspection import inspect_file, verify_opens
 from rainhouse.studies.errors import InputError
-from rainhouse.studies.source_keys import Source
+from rainhouse.studies.keys.sources import Source
 
 YEAR = months("2000-01", 12)
 

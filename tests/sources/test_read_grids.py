@@ -20,13 +20,14 @@ from provider_files import (
     written,
 )
 
-from rainhouse.sources.cube import Grid
-from rainhouse.sources.domain import Area
-from rainhouse.sources.reading import read_field, read_rainfall_on
-from rainhouse.sources.regrid import bilinear
-from rainhouse.sources.units import parse_rain_units
+from rainhouse.sources.formats.cube import Grid
+from rainhouse.sources.indices.fields import read_field
+from rainhouse.sources.rainfall.reader import read_rainfall_on
+from rainhouse.sources.space.domain import Area
+from rainhouse.sources.space.regrid import bilinear
+from rainhouse.sources.units.conversion import parse_rain_units
 from rainhouse.studies.errors import InputError
-from rainhouse.studies.source_keys import Box
+from rainhouse.studies.keys.domain import Box
 
 YEAR = months("2000-01", 12)
 

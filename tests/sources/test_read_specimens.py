@@ -5,8 +5,8 @@ import pytest
 import xarray as xr
 from provider_files import cells_at, index, on_cells, rainfall, runs, source
 
+from rainhouse.sources.indices.fields import read_field
 from rainhouse.sources.inspection import inspect_file
-from rainhouse.sources.reading import read_field
 from rainhouse.studies.errors import InputError
 
 DESCRIBED = {

@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from provider_files import index, rainfall, random_rain, written
 
-from rainhouse.sources.cpt import parse_blocks
-from rainhouse.sources.text_table import columns, parse_dates, parse_numbers, parse_table
-from rainhouse.sources.year_rows import year_rows
+from rainhouse.sources.formats.cpt.blocks import parse_blocks
+from rainhouse.sources.formats.tables.text import columns, parse_dates, parse_numbers, parse_table
+from rainhouse.sources.indices.year_rows import year_rows
 from rainhouse.studies.errors import InputError
 from rainhouse.studies.text import decode
 

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from studies_on_disk import SMALL
 
-from rainhouse.assets.project import Project
+from rainhouse.assets.resources.project import Project
 from rainhouse.studies.errors import InputError
 from rainhouse.studies.months import days_in, month_number
 from rainhouse.studies.seasons import Season, Task

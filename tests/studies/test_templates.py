@@ -1,8 +1,8 @@
 import pytest
 
 from rainhouse.models.registry import build_model, model_tables
-from rainhouse.sources.computed import definition_of
 from rainhouse.sources.download import check_provider
+from rainhouse.sources.indices.computed import definition_of
 from rainhouse.studies.errors import InputError
 from rainhouse.studies.study import load_study
 from rainhouse.studies.template import template_names, write_template

@@ -10,10 +10,11 @@ from scored_cases import connection, frames, hindcasts
 from scores.stats.statistical_tests import diebold_mariano as other_diebold_mariano
 from statsmodels.stats.multitest import multipletests
 
-from rainhouse.assets.scoring import compare_models, score_model
 from rainhouse.sql import query
-from rainhouse.verification.comparison import Pair
-from rainhouse.verification.significance import diebold_mariano, false_discovery
+from rainhouse.verification.scores.seasonal import score_model
+from rainhouse.verification.significance.comparisons import compare_models
+from rainhouse.verification.significance.losses import Pair
+from rainhouse.verification.significance.skill import diebold_mariano, false_discovery
 
 CHANCES = ["p_below", "p_normal", "p_above"]
 

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rainhouse.verification.ranking import as_key, sorted_keys
+from rainhouse.verification.scores.ranking import as_key, sorted_keys
 
 
 @given(st.lists(st.floats(0, 1) | st.sampled_from([0.0, 1 / 3, 1.0]), max_size=60), st.booleans())

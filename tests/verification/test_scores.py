@@ -15,8 +15,9 @@ from scipy import stats
 from scored_cases import TERCILES, connection, frames, hindcasts
 from sklearn.metrics import log_loss, roc_auc_score, roc_curve
 
-from rainhouse.assets.scoring import cells, metrics_table, score_issued, score_model
-from rainhouse.verification.resampling import draws, interval
+from rainhouse.verification.intervals import draws, interval
+from rainhouse.verification.scores import cells
+from rainhouse.verification.scores.seasonal import metrics_table, score_issued, score_model
 from rainhouse.warehouse.tables import scored
 
 CHANCES = [f"p_{name}" for name in TERCILES]

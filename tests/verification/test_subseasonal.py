@@ -10,11 +10,12 @@ import pandas as pd
 import pytest
 from scored_cases import frames, with_domain
 
-from rainhouse.assets.scoring import metrics_table, score_subseasonal
 from rainhouse.studies.errors import InputError
+from rainhouse.studies.keys.subseasonal import Subseasonal
 from rainhouse.studies.study import Study
-from rainhouse.studies.subseasonal_keys import Subseasonal
-from rainhouse.verification.starts import Starts
+from rainhouse.verification.scores.seasonal import metrics_table
+from rainhouse.verification.subseasonal.levels import score_subseasonal
+from rainhouse.verification.subseasonal.starts import Starts
 from rainhouse.warehouse.catalogue import open_catalogue
 
 KEYS = {"target_week": "04-18", "start_months": [3, 4, 5], "hindcast": [1996, 2015], "realtime": [2015, 2017]}

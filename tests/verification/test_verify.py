@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from scored_cases import TERCILES, hindcasts
 
-from rainhouse.assets.scoring import verify_file
 from rainhouse.studies.errors import InputError
+from rainhouse.verification.outside import verify_file
 
 HEADER = "lat,lon,region,year,p_below,p_normal,p_above,observed_category\n"
 # The multicategory Brier scores of these rows are 0.38 and 1.04.

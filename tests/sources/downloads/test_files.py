@@ -5,7 +5,7 @@ import sys
 import pytest
 from download_users import FMA, netcdf
 
-from rainhouse.sources import reading
+from rainhouse.sources.rainfall.reader import read_rainfall
 from rainhouse.studies.errors import InputError, MachineError
 
 LOGIN = b"<!DOCTYPE html><html><body><form>Please log in</form></body></html>"
@@ -115,7 +115,7 @@ def cpc(user, provider):
 
 
 def test_downloaded_years_are_read_as_one_record(cpc):
-    rain = reading.read_rainfall(cpc.fetch(), cpc.source, cpc.study.domain)
+    rain = read_rainfall(cpc.fetch(), cpc.source, cpc.study.domain)
     assert rain.mm.shape == (36, 4)
     assert (rain.mm == 80).all()
 

@@ -1,0 +1,1 @@
+"""Receipts of work done, which survive a crash and a move of the warehouse."""

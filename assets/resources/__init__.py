@@ -1,0 +1,1 @@
+"""What the assets are handed: the study with its warehouse, a place to compute, and progress."""

@@ -1,0 +1,159 @@
+"""A study with its warehouse: what every step is handed."""
+
+import json
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from ...models.base import Model
+from ...models.registry import build_model, model_tables
+from ...studies.errors import InputError
+from ...studies.keys.sources import Source
+from ...studies.study import Role, Study
+from ...warehouse import catalogue
+from ...warehouse.receipts import Receipt, Unit, hash_file
+from ...warehouse.store import Warehouse
+from ...warehouse.views import Connection, connect
+from .compute import Cluster, Local
+from .progress import Progress
+
+# Larger files are hashed again only when their size or times change.
+_ALWAYS_HASHED_BYTES = 20_000_000
+
+
+class Project:
+    """Lives for one command or one run, and remembers what it has read for that long.
+
+    `chosen` limits the models that run; climatology always does. `refresh` asks providers for news.
+    """
+
+    def __init__(
+        self,
+        study: Study,
+        warehouse: Path | str | None = None,
+        *,
+        chosen: Iterable[str] | None = None,
+        scheduler: str | None = None,
+        refresh: bool = True,
+    ) -> None:
+        self.study = study
+        self.warehouse = Warehouse(warehouse or study.default_warehouse)
+        self.progress = Progress()
+        self.scheduler, self.refresh = scheduler, refresh
+        self.models: dict[str, Model[Any]] = {name: build_model(study, name) for name in model_tables(study)}
+        names = self.models if chosen is None else ["climatology", *chosen]
+        self.chosen = {name: build_model(study, name) for name in names}
+        if study.operation.model is not None:
+            build_model(study, study.operation.model)
+        for model in self.models.values():
+            model.check_sources()
+        self.compute = Local()
+        self.memory: dict[Any, Any] = {}
+
+    def check(self, *, models: bool = True) -> None:
+        """Raise `InputError` for whatever can be found wrong before anything is downloaded or written."""
+        study = self.study
+        for role, name, source in study.sources():
+            if source.provider is not None and self.refresh:
+                from ...sources.download import check_provider
+
+                check_provider(source, role, name, study)
+            elif source.path:
+                self.files(source, role, name)
+        for name, index in study.indices.items():
+            if index.fields:
+                from ...sources.indices.computed import definition_of
+
+                definition_of(name, index, study_file=study.file)
+        if study.domain.regions:
+            self.hash_input(Path(study.domain.regions), remember=False)
+        for model in self.chosen.values() if models else ():
+            model.check()
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """Hold the warehouse, and publish what was written at the end, after bad input too."""
+        with self.warehouse.locked(self.progress.say):
+            self._require_own_warehouse()
+            self.compute = Cluster(self.scheduler) if self.scheduler else Local()
+            try:
+                yield
+            except InputError:
+                self.publish()
+                raise
+            else:
+                self.publish()
+            finally:
+                self.compute.close()
+
+    def publish(self) -> Receipt | None:
+        return catalogue.publish(self.warehouse, self.progress.warn)
+
+    def receipt(self, unit: Unit) -> Receipt:
+        if (receipt := self.warehouse.receipt(unit)) is None:
+            raise InputError(
+                f"{self.warehouse.path} has no {' '.join(unit)} yet. Materialise the assets upstream first, "
+                f"or use `rainhouse run {self.study.file}`."
+            )
+        return receipt
+
+    def connect(self, *units: Unit, also: Iterable[str] = ()) -> Connection:
+        """A connection that sees the tables of these units, and no others."""
+        return connect(self.warehouse.path, map(self.receipt, dict.fromkeys(units)), also=also)
+
+    def files(self, source: Source, role: Role, name: str) -> list[Path]:
+        """A source's files on this machine, downloaded first if it names a provider."""
+        key = ("files", role, name)
+        if key not in self.memory:
+            if source.provider is None:
+                from ...sources.formats.files import find_files
+
+                try:
+                    self.memory[key] = find_files(source)
+                except InputError as error:
+                    raise InputError(f"{self.study.file}: in {name}: {error}") from None
+            else:
+                from ...sources.download import fetch
+
+                self.memory[key] = fetch(
+                    source,
+                    role=role,
+                    name=name,
+                    study=self.study,
+                    cache=self.warehouse.path / "downloads",
+                    refresh=self.refresh,
+                    report=self.progress.say,
+                )
+        return self.memory[key]
+
+    def hash_input(self, path: Path, *, remember: bool = True) -> str:
+        try:
+            status = path.stat()
+            if status.st_size <= _ALWAYS_HASHED_BYTES or not remember:
+                return hash_file(path)
+            stamp = [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
+            if self._hashes.get(str(path), [None])[0] == stamp:
+                return self._hashes[str(path)][1]
+            self._hashes[str(path)] = [stamp, hash_file(path)]
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}. Check the path in {self.study.file}.") from None
+        self.warehouse.write_text("hashes.json", json.dumps(self._hashes))
+        return self._hashes[str(path)][1]
+
+    @cached_property
+    def _hashes(self) -> dict[str, Any]:
+        try:
+            return json.loads((self.warehouse.path / "hashes.json").read_text(encoding="utf-8"))
+        except (OSError, ValueError):
+            return {}
+
+    def _require_own_warehouse(self) -> None:
+        """Another study's run would replace the results here, and mix its forecasts with those issued."""
+        owner = self.warehouse.receipt(("study",))
+        if owner and owner.info["name"] != self.study.name:
+            raise InputError(
+                f"{self.warehouse.path} belongs to the study '{owner.info['name']}', and {self.study.file} "
+                f"is named '{self.study.name}'. Give --warehouse another folder, or use the same name."
+            )

@@ -1,0 +1,156 @@
+"""Issued forecasts. Each is made from what was known before its month, and none is ever replaced."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ... import __version__
+from ...models.base import Model
+from ...models.folds.forecasting import Issued, issue_forecast
+from ...models.folds.schemes import Plan
+from ...studies.errors import MissingPredictorError
+from ...studies.months import first_day, label, parse_month
+from ...studies.seasons import Task
+from ...studies.study import Study
+from ...warehouse.receipts import Receipt, hash_of
+from ...warehouse.store import Warehouse
+from ...warehouse.writer import Writer
+from ..receipts import names
+from ..receipts.work import Step, Work
+from ..resources.project import Project
+from . import fits, quality
+from .landing import key_of
+from .loading import load_cells, load_record
+from .rows import forecast_rows, term_rows
+
+KEY = ("forecasts",)
+_VERSIONS = "forecast"
+
+
+@dataclass(frozen=True)
+class _Made:
+    """One model's forecasts of a month, and the tasks that it could not forecast, with the reason."""
+
+    model: Model[Any]
+    forecasts: dict[Task, Issued]
+    lacking: list[str]
+
+
+def issuing_step(study: Study) -> Step:
+    return Step(
+        KEY,
+        "forecasts",
+        "The forecasts issued in a month, from the data before it. Issuing again keeps every version.",
+        lambda project, month: [_work(project, month)],
+        "forecast_versions",
+        [quality.KEY, *(key_of(unit) for unit in names.sources(study, names.everything(study)))],
+        "month",
+    )
+
+
+def tasks_issued_in(study: Study, month: int) -> list[Task]:
+    return [task for task in study.tasks if task.year_of(month + task.lead) is not None]
+
+
+def versions(warehouse: Warehouse, *month_and_model: str) -> list[Receipt]:
+    """The receipts of issued forecasts: all, one month's, or one month's of one model."""
+    return warehouse.receipts(_VERSIONS, *month_and_model)
+
+
+def issued_months(warehouse: Warehouse) -> set[int]:
+    return {parse_month(receipt.unit[1]) for receipt in versions(warehouse)}
+
+
+def _work(project: Project, month: int) -> Work:
+    inputs = [fits.inputs(model) for model in project.chosen.values()]
+    reads = sorted({unit for reads, _ in inputs for unit in reads})
+    settings = [list(project.chosen), [one for _, one in inputs], [str(task) for task in project.study.tasks]]
+    code = (*fits.CODE, "assets/steps/issuing.py")
+    return Work(("issue", label(month)), partial(_issue, project, month), reads, settings, code)
+
+
+def _issue(project: Project, month: int, writer: Writer) -> None:
+    if not tasks_issued_in(project.study, month):
+        writer.info["issued"] = "Nothing: no season of the study is due in this month."
+        return
+    models = project.progress.track(
+        project.chosen.values(), f"models for {label(month)}", len(project.chosen)
+    )
+    made = [_make(project, model, month) for model in models]
+    lacking = [f"{one.model.name} is {reason}" for one in made for reason in dict.fromkeys(one.lacking)]
+    wanted = [one for one in made if one.model.name == project.study.operation.model]
+    wanted = wanted or [one for one in made if one.model.name != "climatology"]
+    if wanted and not any(one.forecasts for one in wanted):
+        raise MissingPredictorError(
+            f"{project.study.file}: nothing was issued for {label(month)}: {'; '.join(lacking)}. Update "
+            "those sources, or issue the month again once they are published."
+        )
+    outcomes = {one.model.name: _record(project, one, month) for one in made if one.forecasts}
+    writer.info["issued"] = "; ".join(f"{name}: {outcome}" for name, outcome in outcomes.items())
+    writer.info["warnings"] = [f"Not issued for {label(month)}: {reason}." for reason in lacking] + [
+        f"{one.model.name} for {label(month)}: {note}" for one in made if (note := _common_notes(one))
+    ]
+    project.progress.say(f"Issued for {label(month)}: {writer.info['issued']}")
+
+
+def _make(project: Project, model: Model[Any], month: int) -> _Made:
+    model.check()
+    made, state = _Made(model, {}, []), None
+    for task in tasks_issued_in(project.study, month):
+        record = load_record(project, model.needs(), task, before=month)
+        fold = Plan(project.study, record, task, shared=model.shared).issue_fold(month)
+        (issued,) = project.compute.map(
+            issue_forecast, record, [{"model": model, "fold": fold, "state": state}]
+        )
+        state = issued.shared_state
+        columns = issued.forecasts.columns
+        if np.isfinite(columns["forecast_mm"]).any():
+            made.forecasts[task] = issued
+        else:
+            made.lacking.append(issued.missing or f"without a forecast: {columns['note'][0, 0]}")
+    return made
+
+
+def _common_notes(made: _Made) -> str | None:
+    """What is missing although a forecast could be made, as when a combination lacks a member."""
+    return "; ".join(dict.fromkeys(one.missing for one in made.forecasts.values() if one.missing)) or None
+
+
+def _record(project: Project, made: _Made, month: int) -> str:
+    """Store the forecasts as a new version, unless the newest one has the same settings and numbers."""
+    name, cells = made.model.name, load_cells(project)
+    reads, (rules, settings) = fits.inputs(made.model)
+    numbers = hashlib.sha256(cells.id.tobytes())
+    for issued in made.forecasts.values():
+        for column in ("forecast_mm", "p_below", "p_above"):
+            numbers.update(np.nan_to_num(issued.forecasts.columns[column].round(6) + 0.0, nan=-1).tobytes())
+    fingerprint = hash_of(rules, settings, [str(task) for task in made.forecasts], numbers.hexdigest())
+    earlier = sorted(versions(project.warehouse, label(month), name), key=lambda one: int(one.unit[-1]))
+    if earlier and earlier[-1].fingerprint == fingerprint:
+        return f"unchanged since version {earlier[-1].unit[-1]}"
+    version = int(earlier[-1].unit[-1]) + 1 if earlier else 1
+    place = {"model": name, "issued": first_day(month), "version": version}
+    sources = [project.receipt(unit).info for unit in reads if unit != names.IMPUTED]
+    about = {
+        "made_at": datetime.now(UTC).replace(tzinfo=None),
+        "rainhouse_version": __version__,
+        "settings": json.dumps({"study": rules, "model": settings}, default=str),
+        "inputs": json.dumps({source["source"]: source["sha256"] for source in sources}),
+        "fingerprint": fingerprint,
+        "note": _common_notes(made),
+    }
+    with project.warehouse.write((_VERSIONS, label(month), name, str(version)), fingerprint) as writer:
+        writer.add("issuances", {column: [value] for column, value in about.items()}, **place)
+        for task, issued in made.forecasts.items():
+            here = place | {"season": task.season.name, "lead": task.lead}
+            writer.add(
+                "forecast_versions", forecast_rows(issued.forecasts, task, cells, np.array(-1)), **here
+            )
+            writer.add("forecast_terms", term_rows(issued.forecasts.terms, cells), **here)
+            writer.add("forecast_predictors", issued.predictors, **here)
+    return f"version {version}" + (", beside the earlier ones" if earlier else "")

@@ -1,0 +1,89 @@
+"""Issued forecasts set against the rain that then fell, apart from the hindcasts."""
+
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from ...models.base import Needs
+from ...models.cases import scramble
+from ...models.distributions import Tabulated
+from ...models.folds.climate import CATEGORIES
+from ...models.folds.forecasting import STORED_LEVELS
+from ...sql import query
+from ...studies.months import to_numbers
+from ...studies.seasons import Season
+from ...warehouse.tables import TABLES
+from ...warehouse.views import frame
+from ...warehouse.writer import Writer, conform
+from ..receipts import names
+from ..receipts.work import Step, Work
+from ..resources.project import Project
+from . import issuing, skill
+from .loading import load_record
+from .rows import words
+
+KEY = ("forecast_skill",)
+
+
+def outcomes_step() -> Step:
+    text = "Scores of the issued forecasts whose rain has been observed. The first version of each is scored."
+    return Step(KEY, "forecasts", text, _work, "forecast_skill", [issuing.KEY])
+
+
+def _work(project: Project, _: None) -> list[Work]:
+    issued = [receipt.unit for receipt in issuing.versions(project.warehouse)]
+    reads, code = [names.RAINFALL, names.IMPUTED, *issued], (*skill.CODE, "assets/steps/outcomes.py")
+    settings = names.rules(project.study)
+    return [Work(KEY, partial(_write, project, reads), reads, settings, code)] if issued else []
+
+
+def _write(project: Project, reads: list[tuple[str, ...]], writer: Writer) -> None:
+    from ...verification.scores.seasonal import score_issued
+
+    with project.connect(*reads) as con:
+        forecasts = frame(con, query("staging/first_forecasts"))
+        parts = [
+            _with_outcomes(project, part) for _, part in forecasts.group_by("season", maintain_order=True)
+        ]
+        rows = pl.concat(parts).drop_nulls("observed_mm") if parts else {}
+        outcomes = conform(TABLES["forecast_outcomes"], rows, {})
+        writer.add("forecast_outcomes", outcomes)
+        con.register("forecast_outcomes", outcomes)
+        writer.add_all(score_issued(con, seed=project.study.seed))
+
+
+def _with_outcomes(project: Project, rows: pl.DataFrame) -> pl.DataFrame:
+    record = load_record(project, Needs())
+    months = 1 if project.study.target == "months" else Season.parse(rows["season"][0]).length
+    targets = to_numbers(rows["target_start"].to_numpy())
+    starts, row = np.unique(targets, return_inverse=True)
+    at = row, np.searchsorted(record.cells.id, rows["cell_id"].to_numpy())
+    observed = record.totals(starts, months, keep_imputed=True)[at]
+    lower, upper, mean, sd = (
+        rows[f"{name}_mm"].to_numpy()
+        for name in ("lower_tercile", "upper_tercile", "climatology", "climatology_sd")
+    )
+    known = np.isfinite(observed) & np.isfinite(lower) & rows["flag"].is_null().to_numpy()
+    forecast, reference = (_tabulated(rows[name]) for name in ("quantiles_mm", "climatology_quantiles_mm"))
+    uniform = scramble(scramble(rows["cell_id"].to_numpy()) + targets.astype("uint64")) / 2.0**64
+    scores = {
+        "observed_mm": observed,
+        "observed_z": (observed - mean) / np.where(sd > 0, sd, np.nan),
+        "crps": forecast.crps(observed[None])[0],
+        "climatology_crps": reference.crps(observed[None])[0],
+        "pit": forecast.pit(observed[None], uniform[None])[0],
+    }
+    category = np.where(known, (observed >= lower).astype(int) + (observed > upper), -1)
+    return rows.drop("climatology_quantiles_mm").with_columns(
+        *(pl.Series(name, values, nan_to_null=True) for name, values in scores.items()),
+        observed_category=pl.Series(words(category, CATEGORIES)),
+        flag=pl.when(pl.Series(record.is_imputed(starts, months)[at]))
+        .then(pl.lit("imputed"))
+        .otherwise("flag"),
+    )
+
+
+def _tabulated(lists: pl.Series) -> Tabulated:
+    filled = lists.fill_null([np.nan] * len(STORED_LEVELS)).list.to_array(len(STORED_LEVELS))
+    return Tabulated(STORED_LEVELS, filled.to_numpy().T[:, None, :].astype(float))

@@ -1,0 +1,1 @@
+"""Dynamical systems as models: as they come, and calibrated."""

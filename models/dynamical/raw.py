@@ -1,0 +1,118 @@
+"""A dynamical system as it comes, judged against its own climatology."""
+
+from abc import abstractmethod
+from typing import TypeVar
+
+import numpy as np
+
+from ...studies.section import Names
+from ..base import Model, Needs, Settings
+from ..cases import Cases, Training
+from ..combined.combination import State, equal_pool, nest, unnest
+from ..combined.mixture import ensemble_or_amount
+from ..distributions import Distribution
+from ..folds.climate import Climate, moments, varies
+from ..folds.record import mean_of_known
+from ..predictors import Predictor
+
+
+class SystemSettings(Settings):
+    dynamical: Names | None = None
+
+
+D = TypeVar("D", bound=SystemSettings)
+
+
+class SourceModel(Model[D]):
+    """A model fitted to each of its sources apart. Several sources' forecasts get equal weights."""
+
+    settings_type = SystemSettings
+
+    def needs(self) -> Needs:
+        named = self.settings.dynamical
+        return Needs(systems=tuple(dict.fromkeys(self.study.dynamical if named is None else named)))
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        return (*self.needs().systems, *self.needs().fields)
+
+    def check(self) -> None:
+        super().check()
+        if not self.sources:
+            raise self.fault(
+                'it has no predictor. Add a table [dynamical.NAME], and name it in dynamical = ["NAME"].'
+            )
+
+    def predictors(self, cases: Cases) -> list[Predictor]:
+        return [Predictor("system", name) for name in self.needs().systems]
+
+    def fit(self, training: Training) -> None:
+        self.state = nest({source: self.fit_source(source, training) for source in self.sources})
+
+    def predict(self, cases: Cases) -> Distribution:
+        forecasts = {s: self.predict_source(s, unnest(self.state, s), cases) for s in self.sources}
+        return equal_pool(forecasts, cases)
+
+    @abstractmethod
+    def fit_source(self, source: str, training: Training) -> State: ...
+
+    @abstractmethod
+    def predict_source(self, source: str, state: State, cases: Cases) -> Distribution: ...
+
+
+class Dynamical(SourceModel[SystemSettings]):
+    """Amounts keep the system's bias; anomalies and tercile probabilities lose it."""
+
+    per_cell = True
+
+    def fit_source(self, source: str, training: Training) -> State:
+        runs = training.members(source)
+        own = Climate.learn(pooled_members(runs, training))
+        # Where a third of the members are dry, counting cannot tell the categories apart.
+        distinct = (own.ordered[0] < own.lower) & (own.lower < own.upper)
+        terciles = np.where(distinct, np.stack([own.lower, own.upper]), np.nan)
+        return mean_and_sd(mean_of_known(runs, axis=1), training) | {"terciles": terciles}
+
+    def predict_source(self, source: str, state: State, cases: Cases) -> Distribution:
+        members = cases.members(source).transpose(1, 0, 2)
+        lower, upper = state["terciles"][:, cases.position]
+        category = np.stack([members < lower, (members >= lower) & (members <= upper), members > upper])
+        chances = mean_of_known(np.where(np.isfinite(members + lower), category, np.nan), axis=1)
+        base = cases.climate.mean if cases.record.systems[source].anomaly else 0
+        forecast = ensemble_or_amount(members + base, chances)
+        forecast.anomaly = standardise(state, mean_of_known(members), cases)
+        uncounted = (np.isfinite(members).sum(axis=0) > 1) & np.isnan(lower)
+        reason = f"no terciles of {source}: too few years with members, or too dry"
+        forecast.note = np.where(uncounted, reason, np.asarray(forecast.note))
+        return forecast
+
+
+def in_climatology(values: np.ndarray, training: Training) -> np.ndarray:
+    """The training rows `(row, ...)` of the fold's climatology years, as `(year, position, ...)`.
+
+    A system with too few runs in those years falls back on all the training years.
+    """
+    fold = training.fold
+    values = values.reshape(len(fold.train), fold.task.per_year, *values.shape[1:])
+    usual = values[np.isin(fold.train, fold.climatology)]
+    enough = np.isfinite(usual).reshape(len(usual), -1).any(axis=1).sum() >= fold.fewest_years
+    return usual if enough else values
+
+
+def pooled_members(runs: np.ndarray, training: Training) -> np.ndarray:
+    """`(sample, position, cell)` from `(row, member, cell)`, of the years that have more than a mean."""
+    runs = in_climatology(runs, training).transpose(0, 2, 1, 3)
+    several = np.isfinite(runs).sum(axis=1, keepdims=True) > 1
+    usable = several & (several.sum(axis=0) >= training.fold.fewest_years)
+    return np.where(usable, runs, np.nan).reshape(-1, *runs.shape[2:])
+
+
+def mean_and_sd(means: np.ndarray, training: Training) -> State:
+    """`(position, cell)` of the ensemble `means` `(row, cell)`. The deviation is NaN if they never vary."""
+    _, mean, sd = moments(in_climatology(means, training), training.fold.fewest_years)
+    return {"mean": mean, "sd": np.where(varies(mean, sd), sd, np.nan)}
+
+
+def standardise(state: State, means: np.ndarray, cases: Cases) -> np.ndarray:
+    """Ensemble `means` `(row, cell)` as anomalies of the system's `mean_and_sd`."""
+    return (means - state["mean"][cases.position]) / state["sd"][cases.position]

@@ -1,0 +1,1 @@
+"""Models of the whole field, through its EOFs: the multi-task LASSO and CCA."""

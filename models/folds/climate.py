@@ -1,0 +1,142 @@
+"""A fold's climatology: mean, deviation, terciles, dryness, and the map between rain and its rank."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from math import prod
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from .record import mean_of_known
+
+CATEGORIES = ("below", "normal", "above")
+# A cell needs this share of the years that the study asks of the record as a whole.
+_SHARE_OF_YEARS = 0.8
+_FARTHEST_SCORE = 6.0
+
+
+def fewest_years(min_years: int, available: int) -> int:
+    """The years with data that one cell needs."""
+    return max(3, int(_SHARE_OF_YEARS * min(min_years, available)))
+
+
+def moments(sample: np.ndarray, fewest: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The count, mean and deviation over the first axis; 0 and NaN where under `fewest` are known."""
+    count = np.isfinite(sample).sum(axis=0)
+    mean = np.where(count >= fewest, mean_of_known(sample), np.nan)
+    sd = np.sqrt(mean_of_known((sample - mean) ** 2) * count / np.maximum(count - 1, 1))
+    return np.where(count >= fewest, count, 0), mean, sd
+
+
+def varies(mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
+    return sd > 1e-9 * np.maximum(mean, 1)
+
+
+@dataclass(frozen=True)
+class Climate:
+    """Arrays are `(row, cell)`, and NaN in a cell with too few years.
+
+    `ordered` is `(year, position, cell)`: the sample sorted with NaN last, for each target of the season;
+    `position` `(row,)` says which of those a row is. `dry` cells get no tercile probabilities.
+    """
+
+    ordered: np.ndarray
+    position: np.ndarray
+    count: np.ndarray
+    mean: np.ndarray
+    sd: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    dry: np.ndarray
+
+    @classmethod
+    def learn(
+        cls, sample: np.ndarray, *, fewest: int = 3, dry_mm: float = 1.0, drop_driest: float = 0.0
+    ) -> "Climate":
+        """From a sample `(year, position, cell)`, with one row per position.
+
+        Terciles are NumPy's default quantiles. `sql/checks/dry.sql` applies the same rule of dryness.
+        """
+        count, mean, sd = moments(sample, fewest)
+        ordered = np.sort(np.where(count > 0, sample, np.nan), axis=0)
+        position = np.arange(sample.shape[1])
+        lower, upper = (_at_rank(ordered, (count - 1) * third / 3) for third in (1, 2))
+        # The margin keeps a tercile of exactly `dry_mm` on one side, however it was summed.
+        dry = np.minimum(lower, upper - lower) < dry_mm - 1e-6
+        for means, flags in zip(mean, dry, strict=True):
+            driest = int(drop_driest * np.isfinite(means).sum() + 1e-9)
+            flags[np.argsort(means.round(6), kind="stable")[:driest]] = True
+        return cls(ordered, position, count, mean, sd, lower, upper, dry)
+
+    def rows(self, which: np.ndarray) -> "Climate":
+        per_row = (f.name for f in fields(self) if f.name != "ordered")
+        return replace(self, **{name: getattr(self, name)[which] for name in per_row})
+
+    def take(self, block: slice) -> "Climate":
+        per_cell = (f.name for f in fields(self) if f.name != "position")
+        return replace(self, **{name: getattr(self, name)[..., block] for name in per_cell})
+
+    @property
+    def varies(self) -> np.ndarray:
+        return varies(self.mean, self.sd)
+
+    def standardise(self, mm: np.ndarray) -> np.ndarray:
+        """NaN where rain never varies."""
+        return (mm - self.mean) / np.where(self.varies, self.sd, np.nan)
+
+    def category(self, mm: np.ndarray) -> np.ndarray:
+        """0, 1 or 2 for below, normal or above; -1 where rain is missing or the cell is dry."""
+        known = np.isfinite(mm) & np.isfinite(self.lower) & ~self.dry
+        return np.where(known, (mm >= self.lower).astype(int) + (mm > self.upper), -1)
+
+    def quantile(self, level: np.ndarray) -> np.ndarray:
+        """The rain at a level of probability `(..., row, cell)`.
+
+        The sample's extremes stand at 1/(n+1) and n/(n+1), its terciles at exactly 1/3 and 2/3, and
+        beyond the extremes the tails are normal, so a record-breaking season keeps some probability.
+        """
+        return self.at_score(ndtri(np.clip(level, 1e-12, 1 - 1e-12)))
+
+    def at_score(self, score: np.ndarray) -> np.ndarray:
+        """The rain at a normal score `(..., row, cell)`."""
+        from ..kernels.ranks import amounts_at
+
+        edges = -ndtri(1 / (np.maximum(np.arange(len(self.ordered) + 1), 3) + 1))
+        shape, scores = self._stacked(score)
+        return amounts_at(*self._sample, edges, scores).reshape(shape)
+
+    def level(self, mm: np.ndarray) -> np.ndarray:
+        """The inverse of `quantile`. Tied values share their middle level."""
+        return ndtr(self._score(mm))
+
+    def normal_score(self, mm: np.ndarray) -> np.ndarray:
+        """Rain as the standard normal value of the same rank."""
+        return np.clip(self._score(mm), -_FARTHEST_SCORE, _FARTHEST_SCORE)
+
+    def _score(self, mm: np.ndarray) -> np.ndarray:
+        from ..kernels.ranks import levels_of
+
+        shape, amounts = self._stacked(mm)
+        levels, beyond = levels_of(*self._sample, amounts)
+        return (ndtri(levels) + beyond).reshape(shape)
+
+    @cached_property
+    def _sample(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """In one layout, since the kernels are compiled anew for each."""
+        ordered = np.array(self.ordered.transpose(1, 2, 0), float, order="C")
+        position, count = (np.array(whole, "int64", order="C") for whole in (self.position, self.count))
+        return ordered, position, count, np.array(self.sd, float, order="C")
+
+    def _stacked(self, values: np.ndarray) -> tuple[tuple[int, ...], np.ndarray]:
+        shape = np.broadcast_shapes(np.shape(values), self.count.shape)
+        full = np.require(
+            values if np.shape(values) == shape else np.broadcast_to(values, shape), float, ["C", "W"]
+        )
+        return shape, full.reshape(prod(shape[:-2]), *shape[-2:])
+
+
+def _at_rank(ordered: np.ndarray, rank: np.ndarray) -> np.ndarray:
+    """Interpolate each sorted sample at a fractional rank `(position, cell)`, counted from 0."""
+    rank = np.maximum(rank, 0)
+    low, high = (np.take_along_axis(ordered, at.astype("int64")[None], 0)[0] for at in (rank, np.ceil(rank)))
+    return low + rank % 1 * (high - low)

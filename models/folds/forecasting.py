@@ -1,0 +1,173 @@
+"""Fit a model on a fold and turn its distribution into the columns of a forecast."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ...studies.months import label
+from ..base import Model
+from ..cases import Cases, Training, scramble
+from ..distributions import Climatological, Distribution
+from ..predictors import Term
+from .climate import CATEGORIES
+from .record import Record, mean_of_known
+from .schemes import Fold, target_starts
+
+STORED_LEVELS = np.array([1, 10, 25, *range(50, 951, 50), 975, 990, 999]) / 1000
+"""The levels of `quantiles_mm`. `sql/features/quantiles.sql` lists the same."""
+
+
+@dataclass(frozen=True)
+class Forecasts:
+    """`columns` are `(row, cell)`, named as in the `hindcasts` table; `quantiles_mm` adds a last axis."""
+
+    target_start: np.ndarray
+    columns: dict[str, np.ndarray]
+    terms: Sequence[Term] = field(default_factory=tuple)
+
+    @classmethod
+    def join(cls, parts: Sequence["Forecasts"], *, axis: int) -> "Forecasts":
+        """Folds (axis 0) or blocks of cells (axis 1), put together."""
+        columns = {name: np.concatenate([p.columns[name] for p in parts], axis) for name in parts[0].columns}
+        if axis == 1:
+            return cls(parts[0].target_start, columns, parts[0].terms)
+        terms = [term for part in parts for term in part.terms]
+        return cls(np.concatenate([part.target_start for part in parts]), columns, terms)
+
+
+def fitted(
+    model: Model[Any], training: Training, state: Mapping[str, np.ndarray] | None = None
+) -> Model[Any]:
+    """A clone of `model`, fitted on `training` or given a stored `state`."""
+    clone = model.clone()
+    if state is None:
+        clone.fit(training)
+    else:
+        clone.state = dict(state)
+    return clone
+
+
+def fit_state(model: Model[Any], record: Record, fold: Fold) -> dict[str, np.ndarray]:
+    return fitted(model, Training.of(record, fold)).state
+
+
+def hindcast_fold(
+    model: Model[Any],
+    record: Record,
+    fold: Fold,
+    *,
+    state: Mapping[str, np.ndarray] | None = None,
+    block: slice | None = None,
+) -> Forecasts:
+    """The forecasts of a fold's test years, with their outcomes, for all cells or a block of them."""
+    training = Training.of(record, fold)
+    if block is not None:
+        training, record = training.take(block), record.take(block)
+    model = fitted(model, training, state)
+    cases = training.forecasting(record, target_starts(fold.task, fold.test))
+    distribution = model.predict(cases)
+    forecasts = describe(model, cases, distribution)
+    observed = record.totals(cases.target_start, fold.task.months, keep_imputed=True)
+    forecasts.columns.update(outcomes(cases, distribution, observed))
+    return forecasts
+
+
+@dataclass(frozen=True)
+class Issued:
+    """`predictors` are the columns of `forecast_predictors`, and `missing` names those that had not arrived.
+
+    `shared_state` is the fit, where it serves the other seasons and leads too.
+    """
+
+    forecasts: Forecasts
+    predictors: dict[str, list[Any]]
+    missing: str
+    shared_state: Mapping[str, np.ndarray] | None
+
+
+def issue_forecast(
+    model: Model[Any], record: Record, fold: Fold, *, state: Mapping[str, np.ndarray] | None = None
+) -> Issued:
+    """The forecast issued in the month `fold.before`, with nothing observed from that month on."""
+    training = Training.of(record, fold)
+    model = fitted(model, training, state)
+    cases = training.forecasting(training.record, np.array([fold.before + fold.task.lead]))
+    forecasts = describe(model, cases, model.predict(cases))
+    forecasts = replace(forecasts, terms=[*model.terms(fold.task), *forecasts.terms])
+    read = list({one.name: one for one in model.predictors(cases) if one.kind != "rain"}.values())
+    now, past = (mean_of_known(rows.table(read), axis=1) for rows in (cases, training))
+    mean = mean_of_known(past)
+    sd = np.sqrt(mean_of_known((past - mean) ** 2))
+    predictors = {
+        "feature": [one.name for one in read],
+        "source": [one.source for one in read],
+        "value": now[0].tolist(),
+        "value_z": ((now[0] - mean) / np.where(sd > 0, sd, np.nan)).tolist(),
+    }
+    missing = "; ".join(missing_predictors(model, cases, 0))
+    return Issued(
+        forecasts, predictors, missing and f"missing {missing}", model.state if model.shared else None
+    )
+
+
+def describe(model: Model[Any], cases: Cases, distribution: Distribution) -> Forecasts:
+    climate = cases.climate
+    amount = np.where(np.isfinite(climate.mean), distribution.amount(), np.nan)
+    absent = np.isnan(amount)
+    chances = np.where(climate.dry | absent, np.nan, distribution.terciles(climate))
+    anomaly = climate.standardise(amount) if distribution.anomaly is None else distribution.anomaly
+    quantiles = np.where(absent, np.nan, distribution.quantiles(STORED_LEVELS))
+    note = (
+        np.full(amount.shape, None, dtype=object) if distribution.note is None else distribution.note.copy()
+    )
+    note[np.isnan(climate.mean)] = "too few years of rain in this cell"
+    unexplained = absent & ~note.astype(bool)
+    for row in np.flatnonzero(unexplained.any(axis=1)):
+        missing = missing_predictors(model, cases, int(row))
+        note[row, unexplained[row]] = f"missing {'; '.join(missing) or 'a predictor in this cell'}"
+    columns = {
+        "forecast_mm": amount,
+        "forecast_z": anomaly,
+        **{f"p_{name}": chance for name, chance in zip(CATEGORIES, chances, strict=True)},
+        "quantiles_mm": np.moveaxis(quantiles, 0, -1).astype("float32"),
+        "climatology_mm": climate.mean,
+        "climatology_sd_mm": climate.sd,
+        "lower_tercile_mm": climate.lower,
+        "upper_tercile_mm": climate.upper,
+        "dry": climate.dry,
+        "note": note,
+    }
+    return Forecasts(cases.target_start, columns, distribution.terms)
+
+
+def outcomes(cases: Cases, distribution: Distribution, observed: np.ndarray) -> dict[str, np.ndarray]:
+    climate = cases.climate
+    noise = scramble(scramble(cases.cells.id) + cases.target_start.astype("uint64")[:, None])
+    return {
+        "observed_mm": observed,
+        "observed_z": climate.standardise(observed),
+        "observed_category": climate.category(observed),
+        "crps": distribution.crps(observed),
+        "climatology_crps": Climatological(climate).crps(observed),
+        "pit": np.clip(distribution.pit(observed, noise / 2.0**64), 0, 1),
+    }
+
+
+def missing_predictors(model: Model[Any], cases: Cases, row: int) -> list[str]:
+    """In words, the predictors of one row that no cell has."""
+    missing: dict[str, str] = {}
+    for predictor in model.predictors(cases):
+        if predictor.source in missing or np.isfinite(cases.values(predictor)[row]).any():
+            continue
+        if predictor.kind == "system":
+            missing[predictor.source] = f"the run of {predictor.source} for {label(cases.issued[row])}"
+        else:
+            window = cases.window(predictor)[row]
+            months = " to ".join(dict.fromkeys(label(month) for month in (window[0], window[-1])))
+            missing[predictor.source] = f"{predictor.source} for {months}"
+    for name in model.needs().fields:
+        if np.isnan(cases.field_anomaly(name)[row]).all():
+            missing[name] = f"the field {name} for {label(cases.issued[row] - 1)}"
+    return list(missing.values())

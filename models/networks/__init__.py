@@ -1,0 +1,1 @@
+"""Neural networks: a bagged ensemble in each cell, and TelNet."""

@@ -1,0 +1,182 @@
+"""TelNet behind the model interface: resampling, the grid search, and pooling the networks' members."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from importlib.util import find_spec
+
+import numpy as np
+
+from ....studies.seasons import Task
+from ...base import Model, Needs
+from ...cases import Cases, Training
+from ...distributions import Climatological, Distribution, Ensemble, or_climatology
+from ...folds.climate import Climate
+from ...folds.schemes import Fold
+from ...predictors import Predictor, Term
+from .samples import Anomalies, Canvas, Reader, Samples, climate_sample, index_predictors
+from .settings import Choice, TelNetSettings
+
+# The paper's decoder reaches this lead: six steps, for seasons of three months.
+_PAPER_LEAD = 3
+_VALIDATION_SHARE = 1 / 6
+
+
+class TelNet(Model[TelNetSettings]):
+    """Each resample has validation years, a ranking of the indices and a network of its own."""
+
+    settings_type = TelNetSettings
+    shared = True
+
+    def needs(self) -> Needs:
+        return Needs(indices=self.chosen_indices(self.settings.indices))
+
+    def check(self) -> None:
+        super().check()
+        if not (find_spec("jax") and find_spec("optax")):
+            raise self.fault('TelNet needs JAX and optax. Install them with: pip install "rainhouse[telnet]"')
+        if not self.needs().indices:
+            raise self.fault('it has no index. Add one, as in [indices] nino34 = "nina34.data".')
+        if self.study.target == "months":
+            raise self.fault('TelNet forecasts seasonal totals. Use target = "total", or another model.')
+        if len({task.season.length for task in self.study.tasks}) > 1:
+            raise self.fault(
+                f"one network serves all seasons, and {', '.join(self.study.seasons)} differ in length. "
+                "Give each length a study of its own."
+            )
+
+    def predictors(self, cases: Cases) -> list[Predictor]:
+        times = max(self.settings.time_steps)
+        rain = [Predictor("rain", lag=cases.newest_lag() + back) for back in range(self._length + times - 1)]
+        return index_predictors(cases, self.needs().indices, self.settings.months, times) + rain
+
+    def fit(self, training: Training) -> None:
+        if not training.cells.gridded:
+            raise self.fault(
+                "TelNet needs rain on a grid, and this study has stations or basins. "
+                "Grid them, as in [domain] resolution = 0.25, or use another model."
+            )
+        self.state = {"climate": climate_sample(training, self._length), "fitted": np.array(False)}
+        reader = self._reader(training.fold)
+        samples = reader.learnable(training)
+        if len(np.unique(samples.issued // 12)) < training.fold.fewest_years:
+            return
+        spread = samples.indices[:, -1].std(axis=0)
+        self.state["index_mean"] = samples.indices[:, -1].mean(axis=0)
+        self.state["index_sd"] = np.where(spread > 1e-12, spread, 1)
+        samples = self._scaled(samples)
+        self.state |= self._networks(training, samples, reader.anomalies)
+
+    def predict(self, cases: Cases) -> Distribution:
+        from .training import forecast
+
+        climate = cases.climate
+        if not self.state["fitted"]:
+            return or_climatology(
+                Climatological(climate), climate, {"too few complete years": np.array(True)}
+            )
+        reader, canvas = self._reader(cases.fold), Canvas.of(cases.cells)
+        samples = self._scaled(reader.inputs(cases))
+        complete = samples.complete(reader.anomalies)
+        members, selection = [], np.zeros((len(cases), 1 + len(reader.indices)))
+        for number, ranking in enumerate(self.state["rankings"]):
+            chosen = ranking[: self._choice.top_indices]
+            inputs = samples.reading(chosen, self._choice.time_steps)
+            values, weights = forecast(self._weights(number), inputs, canvas, self._step(cases.task.lead))
+            members.append(reader.anomalies.to_mm(values.astype(float), climate))
+            selection[:, np.r_[0, 1 + chosen]] += weights / len(self.state["rankings"])
+        terms = [
+            Term(name, float(weight), "selection", name, int(start))
+            for start, row in zip(cases.target_start[complete], selection[complete], strict=True)
+            for name, weight in zip(("rain", *reader.indices), row, strict=True)
+        ]
+        ensemble = Ensemble(np.where(complete[:, None], np.concatenate(members), np.nan), terms=terms)
+        untrained = ~reader.anomalies.usable[cases.target_start % 12]
+        reasons = {"too dry for the network": climate.dry, "not among the network's cells": untrained}
+        return or_climatology(ensemble, climate, reasons)
+
+    def terms(self, task: Task) -> list[Term]:
+        if not self.state["fitted"]:
+            return []
+        ranks = 1 + self.state["rankings"].argsort(axis=1).mean(axis=0)
+        names = self.needs().indices
+        terms = [Term(f"{n}:rank", float(rank), "selected", n) for n, rank in zip(names, ranks, strict=True)]
+        settled = self._choice._asdict() | {"best_epoch": self.state["best_epochs"].mean()}
+        return terms + [Term(f"setting:{name}", float(value), "selected") for name, value in settled.items()]
+
+    @property
+    def _length(self) -> int:
+        return self.study.tasks[0].season.length
+
+    @property
+    def _choice(self) -> Choice:
+        return self.settings.grid[int(self.state["choice"])]
+
+    def _step(self, lead: int) -> int:
+        return self._length - 1 + lead
+
+    def _reader(self, fold: Fold) -> Reader:
+        # The months around a held-out year are not learnable, which costs a season up to two more years.
+        climate = Climate.learn(
+            self.state["climate"],
+            fewest=max(fold.fewest_years - 2, 3),
+            dry_mm=fold.rules.dry_mm,
+            drop_driest=fold.rules.drop_driest,
+        )
+        settings = self.settings
+        anomalies = Anomalies(climate, self._length, settings.anomalies == "normal_scores")
+        steps = 1 + self._step(max(_PAPER_LEAD, *self.study.leads))
+        return Reader(anomalies, self.needs().indices, settings.months, max(settings.time_steps), steps)
+
+    def _scaled(self, samples: Samples) -> Samples:
+        return replace(samples, indices=(samples.indices - self.state["index_mean"]) / self.state["index_sd"])
+
+    def _weights(self, number: int) -> dict[str, np.ndarray]:
+        prefix = f"network{number}."
+        return {key.removeprefix(prefix): self.state[key] for key in self.state if key.startswith(prefix)}
+
+    def _validation_years(self, training: Training, samples: Samples) -> Iterator[np.ndarray]:
+        """Random years for each resample. None is drawn again until the rest have been."""
+        known = samples.target_starts[np.isfinite(samples.targets).any(axis=-1)]
+        years = np.intersect1d(1970 + known // 12, training.fold.train)
+        size = self.settings.validation_years or max(round(_VALIDATION_SHARE * len(years)), 1)
+        if 2 * size > len(years):
+            raise self.fault(
+                f"validation_years = {size} is more than half of the {len(years)} training years. Lower it."
+            )
+        rng, per_deal = np.random.default_rng(training.seed), len(years) // size
+        for number in range(self.settings.resamples):
+            if number % per_deal == 0:
+                years = rng.permutation(years)
+            yield years[number % per_deal * size :][:size]
+
+    def _networks(self, training: Training, samples: Samples, anomalies: Anomalies) -> dict[str, np.ndarray]:
+        """The state of every resample's network, trained with the choice that wins most often."""
+        from .training import Resample
+
+        canvas, area, grid = Canvas.of(training.cells), training.cells.area, self.settings.grid
+        first_scored = self._step(min(1, *self.study.leads))
+        resamples = [
+            Resample(samples, years, first_scored, canvas, area, self.settings, (training.seed, number))
+            for number, years in enumerate(self._validation_years(training, samples))
+        ]
+        resamples = [resample for resample in resamples if resample.usable]
+        if not resamples:
+            return {}
+        state = {"fitted": np.array(True), "choice": np.array(0)}
+        if len(grid) > 1:
+            # The winner is trained again, since keeping every network of a large grid would fill the memory.
+            scores = np.array(
+                [[one.validation_rps(choice, anomalies) for choice in grid] for one in resamples]
+            )
+            state |= {"choice": np.array(most_often_best(scores)), "validation_rps": scores}
+        trained = [resample.train(grid[int(state["choice"])]) for resample in resamples]
+        for number, network in enumerate(trained):
+            state |= {f"network{number}.{name}": values for name, values in network.weights.items()}
+        state["rankings"] = np.array([resample.ranking for resample in resamples])
+        return state | {"best_epochs": np.array([network.epoch for network in trained])}
+
+
+def most_often_best(scores: np.ndarray) -> int:
+    """The column of `(resample, choice)` that is lowest most often; among equals, the lowest on average."""
+    wins = np.bincount(scores.argmin(axis=1), minlength=scores.shape[1])
+    return int(np.lexsort((scores.mean(axis=0), -wins))[0])

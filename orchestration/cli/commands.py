@@ -1,0 +1,280 @@
+"""The command line. Each command imports what it needs, so that a query does not wait for Dagster."""
+
+import errno
+import io
+import os
+import sys
+import traceback
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ... import __version__
+from ...studies.errors import InputError, MachineError
+from .output import Format, print_rows
+
+if TYPE_CHECKING:
+    from ...assets.resources.project import Project
+
+app = typer.Typer(
+    help="Seasonal rainfall forecasts, with honest verification, on a warehouse.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+class Weights(StrEnum):
+    AREA = "area"
+    NONE = "none"
+
+
+class ExportFormat(StrEnum):
+    NETCDF = "netcdf"
+    CPT = "cpt"
+    CSV = "csv"
+
+
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study file.", show_default=False)]
+Folder = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The warehouse; by default runs/<study name>.")
+]
+Models = Annotated[str | None, typer.Option(metavar="A,B", help="Only these models, and climatology.")]
+Model = Annotated[str | None, typer.Option(metavar="NAME", help="The model; by default the study's choice.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to fit on.")]
+Offline = Annotated[
+    bool, typer.Option("--offline", help="Do not ask providers whether downloads have changed.")
+]
+Month = Annotated[str, typer.Option(metavar="YYYY-MM", help="The month of issue.")]
+Form = Annotated[Format, typer.Option("--format", case_sensitive=False, help="How to print the result.")]
+Out = Annotated[Path, typer.Option(metavar="PATH", help="The file to write.")]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"rainhouse {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def _project(
+    study: Path,
+    warehouse: Path | None,
+    models: str | None = None,
+    scheduler: str | None = None,
+    offline: bool = False,
+) -> "Project":
+    from ...assets.resources.project import Project
+    from ...studies.study import load_study
+
+    chosen = None if models is None else [name.strip() for name in models.split(",") if name.strip()]
+    return Project(load_study(study), warehouse, chosen=chosen, scheduler=scheduler, refresh=not offline)
+
+
+@app.command()
+def demo(warehouse: Folder = None) -> None:
+    """Write a small synthetic study, run it, and print its skill and what to try next."""
+    from .demo import run_demo
+
+    run_demo(warehouse or Path("runs/demo"))
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write study.toml.")] = Path(),
+    template: Annotated[str, typer.Option(metavar="NAME", help="The template; `list` shows them.")] = "basic",
+) -> None:
+    """Write a commented study file."""
+    from ...studies.template import template_names, write_template
+
+    if template == "list":
+        print_rows(["template", "description"], template_names().items())
+    else:
+        file = write_template(template, folder)
+        print(f"Wrote {file}. Edit it, then use `rainhouse run {file}`.")
+
+
+@app.command()
+def inspect(
+    file: Annotated[Path, typer.Argument(metavar="FILE", show_default=False)],
+    variable: Annotated[str | None, typer.Option(help="The variable, as in a study file.")] = None,
+    units: Annotated[str | None, typer.Option(help="The units, where the file's are wrong.")] = None,
+) -> None:
+    """Say how a data file is understood: format, variable, units, grid, period, gaps."""
+    from ...sources.inspection import inspect_file
+
+    lines = inspect_file(file, variable=variable, units=units)
+    width = max(map(len, lines)) + 2
+    for name, value in lines.items():
+        print(f"{name + ':':<{width}}{value}")
+
+
+@app.command()
+def run(
+    study: StudyFile,
+    models: Models = None,
+    season: Annotated[str | None, typer.Option(metavar="S", help="Only this season.")] = None,
+    lead: Annotated[int | None, typer.Option(metavar="N", help="Only this lead.")] = None,
+    scheduler: Scheduler = None,
+    warehouse: Folder = None,
+    offline: Offline = False,
+) -> None:
+    """Materialise what is missing or stale, through the skill tables."""
+    from ..runner import run_study
+    from .querying import print_summary
+
+    project = _project(study, warehouse, models, scheduler, offline)
+    run_study(project, season=season, lead=lead)
+    print_summary(project.warehouse.path, len(project.study.tasks))
+
+
+@app.command()
+def sql(
+    query: Annotated[str, typer.Argument(metavar="QUERY", show_default=False)],
+    form: Form = Format.TABLE,
+    warehouse: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="By default the newest in runs/.")
+    ] = None,
+) -> None:
+    """Query a warehouse, read-only."""
+    from .querying import default_warehouse, print_query
+
+    print_query(warehouse or default_warehouse(), query, form)
+
+
+@app.command()
+def ui(
+    study: StudyFile,
+    port: Annotated[int, typer.Option(min=1, max=65535, metavar="N")] = 3000,
+    scheduler: Scheduler = None,
+    warehouse: Folder = None,
+    offline: Offline = False,
+) -> None:
+    """Start the Dagster UI and daemon on loopback."""
+    from .ui import serve
+
+    raise typer.Exit(serve(_project(study, warehouse, None, scheduler, offline), port))
+
+
+@app.command()
+def issue(
+    study: StudyFile,
+    month: Month,
+    through: Annotated[
+        str | None, typer.Option(metavar="YYYY-MM", help="The last month of a backfill.")
+    ] = None,
+    models: Models = None,
+    scheduler: Scheduler = None,
+    warehouse: Folder = None,
+    offline: Offline = False,
+) -> None:
+    """Issue a month's forecasts, or backfill a range of months, and verify earlier ones."""
+    from ...studies.months import parse_month
+    from ..runner import issue_months
+
+    first, last = parse_month(month), parse_month(through or month)
+    issue_months(_project(study, warehouse, models, scheduler, offline), first, last)
+
+
+@app.command()
+def report(
+    study: StudyFile,
+    out: Out,
+    month: Annotated[str | None, typer.Option(metavar="YYYY-MM", help="By default the newest issue.")] = None,
+    model: Model = None,
+    warehouse: Folder = None,
+) -> None:
+    """Write the bulletin: one self-contained HTML file."""
+    from ...products.bulletin.page import write_bulletin
+    from ...studies.months import parse_month
+    from ...studies.study import load_study
+
+    loaded, number = load_study(study), None if month is None else parse_month(month)
+    write_bulletin(loaded, warehouse or loaded.default_warehouse, out, month=number, model=model)
+    print(f"Wrote {out}")
+
+
+@app.command()
+def export(
+    study: StudyFile,
+    month: Month,
+    form: Annotated[ExportFormat, typer.Option("--format", case_sensitive=False)],
+    out: Out,
+    model: Model = None,
+    warehouse: Folder = None,
+) -> None:
+    """Write issued forecasts as CF NetCDF, CPT v10 or CSV."""
+    from ...products.exports.forecasts import export_forecasts
+    from ...studies.months import parse_month
+    from ...studies.study import load_study
+
+    loaded = load_study(study)
+    folder = warehouse or loaded.default_warehouse
+    for file in export_forecasts(loaded, folder, out, month=parse_month(month), form=form.value, model=model):
+        print(f"Wrote {file}")
+
+
+@app.command()
+def verify(
+    file: Annotated[Path, typer.Argument(metavar="FILE", show_default=False)],
+    weights: Annotated[
+        Weights, typer.Option(case_sensitive=False, help="How cells are weighted.")
+    ] = Weights.AREA,
+    form: Form = Format.TABLE,
+    observed: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The outcomes, if FILE lacks them.")
+    ] = None,
+) -> None:
+    """Score forecasts made elsewhere."""
+    from ...assets.resources.progress import Progress
+    from ...verification.outside import verify_file
+
+    scores = verify_file(file, weights=weights.value, warn=Progress().warn, observed=observed)
+    print_rows(scores.column_names, [tuple(row.values()) for row in scores.to_pylist()], form)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="replace")
+    try:
+        app(prog_name="rainhouse")
+    except InputError as error:
+        _fail(str(error), 2)
+    except MachineError as error:
+        _fail(str(error), 1)
+    except Exception as error:
+        if not _is_disk_full(error):
+            raise
+        _fail(
+            "The disk is full. Nothing finished is lost: free some space, and run the same command again.", 1
+        )
+
+
+def _fail(message: str, status: int) -> None:
+    print(f"error: {message}", file=sys.stderr)
+    sys.exit(status)
+
+
+def _is_disk_full(error: BaseException) -> bool:
+    """Python, Arrow, DuckDB and SQLite each say so in their own way, and Dagster wraps them."""
+    signs = (
+        os.strerror(errno.ENOSPC),
+        os.strerror(errno.EFBIG),
+        "quota exceeded",
+        "disk is full",
+        "disk I/O error",
+    )
+    causes = "".join(traceback.format_exception(error, limit=0))
+    return any(sign in causes for sign in signs)

@@ -1,0 +1,83 @@
+"""Read-only queries of a warehouse, and the summary that follows a run."""
+
+import re
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import duckdb
+
+from ...sql import query
+from ...studies.errors import InputError
+from ...warehouse.catalogue import open_catalogue
+from ...warehouse.store import Warehouse
+from ...warehouse.views import Connection
+from .output import Format, print_rows
+
+_SUMMARY_TASKS = 4
+
+
+def default_warehouse() -> Path:
+    """The warehouse in `runs/` that was written last."""
+    found = [folder for folder in Path("runs").glob("*") if Warehouse.is_at(folder)]
+    if not found:
+        raise InputError(
+            "There is no warehouse in runs/. Make one with `rainhouse demo` or `rainhouse run STUDY.toml`, "
+            "or name one with --warehouse."
+        )
+    newest = max(found, key=lambda folder: folder.stat().st_mtime)
+    if len(found) > 1:
+        print(f"Querying {newest}, the newest of {len(found)}. Choose with --warehouse.", file=sys.stderr)
+    return newest
+
+
+def print_query(warehouse: Path, text: str, form: Format) -> None:
+    with open_catalogue(warehouse) as con:
+        try:
+            statements = con.extract_statements(text)
+            if not statements:
+                raise InputError('The query is empty. Try `rainhouse sql "show tables"`.')
+            for statement in statements:
+                if not _only_reads(statement):
+                    raise InputError(
+                        "`rainhouse sql` only reads: give it a SELECT. To save a result, add --format csv "
+                        "and redirect the output to a file."
+                    )
+            _print(con.execute(text), form)
+        except duckdb.Error as error:
+            raise InputError(
+                f'The query failed on {warehouse}: {error}\n`rainhouse sql "show tables"` lists the tables.'
+            ) from None
+
+
+def _only_reads(statement: duckdb.Statement) -> bool:
+    # A PIVOT is MULTI: a SELECT behind the making of a temporary type. Either kind may wrap a COPY.
+    if statement.type in (duckdb.StatementType.MULTI, duckdb.StatementType.EXPLAIN):
+        return not re.search(r"\b(copy|export|attach)\b", statement.query, re.I)
+    return statement.type == duckdb.StatementType.SELECT
+
+
+def print_summary(warehouse: Path, tasks: int) -> None:
+    """The headline skill, or what the checks found where a study has no models."""
+    with open_catalogue(warehouse) as con:
+        name, synthetic = con.execute("select name, synthetic from study").fetchall()[0]
+        data = ", on synthetic data" if synthetic else ""
+        sections = {
+            "flags": f"Quality flags of {name}{data}",
+            "skill" if tasks <= _SUMMARY_TASKS else "skill_by_model": f"Hindcast skill of {name}{data}",
+            "subseasonal": f"Sub-seasonal skill of {name}{data}",
+        }
+        for file, title in sections.items():
+            result = con.execute(query(f"summary/{file}"))
+            if rows := result.fetchall():
+                print(f"\n{title}\n")
+                print_rows([column[0] for column in result.description], rows)
+
+
+def _print(result: Connection, form: Format) -> None:
+    def rows() -> Iterator[tuple[Any, ...]]:
+        while batch := result.fetchmany(10_000):
+            yield from batch
+
+    print_rows([column[0] for column in result.description], rows(), form)

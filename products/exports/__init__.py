@@ -1,0 +1,1 @@
+"""Issued forecasts as NetCDF, CPT and CSV files."""

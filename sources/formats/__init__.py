@@ -1,0 +1,1 @@
+"""File formats. Each opens a file as cubes, whatever the data is for."""

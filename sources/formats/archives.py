@@ -1,0 +1,116 @@
+"""Unpacking gzip, zip and tar files into a temporary folder, up to a limit."""
+
+import gzip
+import re
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import IO
+
+from ...studies.errors import InputError, MachineError
+from .files import sniff
+
+_ARCHIVES = ("gzip", "zip", "tar")
+# Real data packs less than 200 to 1; a small archive gets the floor, whatever its ratio.
+_RATIO, _FLOOR_GB, _CEILING_GB = 200, 0.25, 8.0
+_DEEPEST = 3
+_MOST_MEMBERS = 100_000
+_NOT_DATA = re.compile(
+    r"(^|/)(__MACOSX/|\.[^/.]|readme|leia-?me|licen[cs]e|thumbs\.db)|\.(pdf|md|png|jpe?g|json|xml|html?|docx?)$",
+    re.I,
+)
+_DAMAGE = (EOFError, zlib.error, zipfile.BadZipFile, gzip.BadGzipFile, tarfile.TarError)
+
+
+@dataclass(frozen=True)
+class Part:
+    """A plain file: where its bytes are, what messages call it, and its kind (see `files.sniff`)."""
+
+    path: Path
+    name: str
+    kind: str
+
+
+@contextmanager
+def unpacked(path: Path, limit_gb: float | None = None) -> Iterator[list[Part]]:
+    """The file itself or, while the context lasts, the data files in it."""
+    whole = Part(path, str(path), sniff(path, str(path)))
+    if whole.kind not in _ARCHIVES:
+        yield [whole]
+        return
+    limit_gb = limit_gb or min(max(_RATIO * path.stat().st_size / 1e9, _FLOOR_GB), _CEILING_GB)
+    with TemporaryDirectory(prefix="rainhouse-", ignore_cleanup_errors=True) as folder:
+        parts = _Unpacker(Path(folder), whole.name, limit_gb).unpack(whole, depth=0)
+        if not parts:
+            raise InputError(f"{path} is an archive with no data file in it. Download it again.")
+        yield parts
+
+
+class _Unpacker:
+    """Members get numbers for names, so that none can be written outside the folder."""
+
+    def __init__(self, folder: Path, name: str, limit_gb: float) -> None:
+        self.folder, self.name, self.limit_gb = folder, name, limit_gb
+        self.written = 0
+        self.count = 0
+
+    def unpack(self, part: Part, depth: int) -> list[Part]:
+        if part.kind not in _ARCHIVES:
+            return [part]
+        if depth == _DEEPEST:
+            raise InputError(f"{self.name} has archives nested over {_DEEPEST} deep. Unpack it first.")
+        try:
+            members = [self._save(stream, name) for name, stream in self._members(part)]
+        except _DAMAGE as error:
+            raise InputError(f"{part.name} is cut off or damaged ({error}). Download it again.") from None
+        except (RuntimeError, NotImplementedError) as error:
+            raise InputError(f"{part.name} cannot be unpacked ({error}). Unpack it first.") from None
+        except OSError as error:
+            raise MachineError(f"Could not unpack {part.name} into {self.folder}: {error}.") from None
+        return [plain for member in members for plain in self.unpack(member, depth + 1)]
+
+    def _members(self, part: Part) -> Iterator[tuple[str, IO[bytes] | gzip.GzipFile]]:
+        if part.kind == "gzip":
+            with gzip.open(part.path) as stream:
+                yield part.name, stream
+        elif part.kind == "zip":
+            with zipfile.ZipFile(part.path) as archive:
+                if "[Content_Types].xml" in archive.namelist() or "mimetype" in archive.namelist():
+                    raise InputError(f"{part.name} is a spreadsheet workbook. Save the sheet as CSV.")
+                self._allow(sum(entry.file_size for entry in archive.infolist()))
+                for entry in sorted(archive.infolist(), key=lambda entry: entry.filename):
+                    if not entry.is_dir() and not _NOT_DATA.search(entry.filename):
+                        with archive.open(entry) as stream:
+                            yield f"{part.name} ({entry.filename})", stream
+        else:
+            with tarfile.open(part.path) as bundle:
+                for item in bundle:
+                    if (
+                        item.isfile()
+                        and not _NOT_DATA.search(item.name)
+                        and (data := bundle.extractfile(item))
+                    ):
+                        yield f"{part.name} ({item.name})", data
+
+    def _save(self, stream: IO[bytes] | gzip.GzipFile, name: str) -> Part:
+        self.count += 1
+        if self.count > _MOST_MEMBERS:
+            raise InputError(f"{self.name} holds over {_MOST_MEMBERS:,} files. Unpack those that you need.")
+        path = self.folder / str(self.count)
+        with path.open("wb") as file:
+            while block := stream.read(1 << 22):
+                self._allow(len(block))
+                self.written += file.write(block)
+        return Part(path, name, sniff(path, name))
+
+    def _allow(self, size: int) -> None:
+        if self.written + size > self.limit_gb * 1e9:
+            raise InputError(
+                f"{self.name} unpacks to more than the limit of {self.limit_gb:.3g} GB. If you trust the "
+                "archive, raise unpack_limit_gb in its table of the study file, or unpack it first."
+            )

@@ -1,0 +1,95 @@
+"""From a study's paths to files on disk, and what each file is by its content."""
+
+import glob
+import re
+from pathlib import Path
+
+from ...studies.errors import InputError, suggest
+from ...studies.keys.sources import Source
+
+# What downloads, editors and cfgrib leave beside the data.
+_LEFTOVERS = re.compile(r"^(\.|~\$)|\.(part|tmp|idx|crdownload|lock)$|^(thumbs\.db|desktop\.ini)$", re.I)
+_MAGIC = (
+    (b"CDF\x01", "netcdf"),
+    (b"CDF\x02", "netcdf"),
+    (b"CDF\x05", "netcdf"),
+    (b"\x89HDF\r\n\x1a\n", "netcdf"),
+    (b"PAR1", "parquet"),
+    (b"PK\x03\x04", "zip"),
+    (b"PK\x05\x06", "zip"),
+    (b"\x1f\x8b", "gzip"),
+)
+_FOREIGN = (
+    (b"\xd0\xcf\x11\xe0", "an Excel workbook", "Save the sheet as CSV"),
+    (b"II*\0", "a GeoTIFF", "Get the provider's NetCDF, or convert it with gdal_translate"),
+    (b"MM\0*", "a GeoTIFF", "Get the provider's NetCDF, or convert it with gdal_translate"),
+    (b"\x0e\x03\x13\x01", "HDF4", "Convert it to NetCDF"),
+    (b"%PDF", "a PDF document", "Check the path"),
+    (b"7z\xbc\xaf", "a 7-Zip archive", "Unpack it first"),
+    (b"Rar!", "a RAR archive", "Unpack it first"),
+    (b"\xfd7zXZ", "an xz archive", "Unpack it first"),
+    (b"BZh9", "a bzip2 archive", "Unpack it first"),
+    (b"version https://git-lfs", "a Git LFS pointer", "Fetch the data with `git lfs pull`"),
+)
+_WEB_PAGE = re.compile(rb"\s*(<(!doctype|html|head|body|\?xml|!--|script|meta|title|h1)|(error\s*)?\{)", re.I)
+_BINARY_SUFFIXES = (".nc", ".nc4", ".grib", ".grb", ".grib2", ".grb2", ".parquet", ".zip")
+
+
+def find_files(source: Source) -> list[Path]:
+    """The files that `source.path` names, each once. A glob's or a folder's files are in order of name."""
+    return list(dict.fromkeys(file for pattern in source.path for file in _expand(Path(pattern))))
+
+
+def _expand(path: Path) -> list[Path]:
+    if path.is_file():
+        return [path]
+    # The study's own folder may have brackets in its name, so what exists is taken literally.
+    root = next((folder for folder in (path, *path.parents) if folder.is_dir()), Path())
+    rest = "*" if root == path else str(path.relative_to(root))
+    for pattern in (rest, rest.replace("[", "[[]")):
+        matches = (root / name for name in glob.glob(pattern, root_dir=root, recursive=True))  # noqa: PTH207
+        if files := sorted(file for file in matches if file.is_file() and not _LEFTOVERS.search(file.name)):
+            return files
+    fault = "no file matches" if "*" in rest or "?" in rest else "no such file"
+    hint = suggest(Path(rest).parts[0], (Path(name).name for name in glob.glob("*", root_dir=root)))  # noqa: PTH207
+    raise InputError(
+        f"{path}: {fault}. {hint + ' ' if hint.startswith('Did') else ''}"
+        "Correct the path, which is relative to the study file, or put the file there."
+    )
+
+
+def read_bytes(path: Path, name: str, size: int = -1) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(size)
+    except OSError as error:
+        raise InputError(f"{name}: {error.strerror}. Check the path and its permissions.") from None
+
+
+def sniff(path: Path, name: str) -> str:
+    """`netcdf`, `grib`, `parquet`, `zip`, `gzip`, `tar`, `cpt` or `text`. `name` is for messages."""
+    head = read_bytes(path, name, 2048)
+    if not head:
+        raise InputError(f"{name} is empty. Download or copy it again.")
+    for magic, kind in _MAGIC:
+        if head.startswith(magic):
+            return kind
+    for magic, what, remedy in _FOREIGN:
+        if head.startswith(magic):
+            raise InputError(f"{name} is {what}, which Rainhouse does not read. {remedy}.")
+    if head[257:262] == b"ustar":
+        return "tar"
+    if re.search(rb"GRIB...[\x01\x02]", head[:200], re.S):
+        return "grib"
+    letters = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
+    if _WEB_PAGE.match(letters):
+        raise InputError(
+            f"{name} is a web page or a server's reply, not data: probably a login or error page saved "
+            "under the file's name. Sign in to the provider or accept its licence, and download it again."
+        )
+    if re.search(rb"xmlns:cpt|cpt:(nrow|field|nfields|ncats)\s*=", letters, re.I):
+        return "cpt"
+    if name.lower().endswith(_BINARY_SUFFIXES) and letters.count(b"\n") < 3:
+        start = head[:60].decode("latin-1")
+        raise InputError(f"{name} is not what its name says: it begins {start!a}. Download it again.")
+    return "text"

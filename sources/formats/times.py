@@ -1,0 +1,193 @@
+"""Time axes: calendars, the providers' ways to count time, and how long a step lasts."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...studies.errors import InputError
+from ...studies.months import days_in, month_number, to_dates, to_numbers
+from ...studies.seasons import Season
+
+_CALENDARS = {
+    "360": "360_day",
+    "365": "noleap",
+    "365_day": "noleap",
+    "366": "all_leap",
+    "366_day": "all_leap",
+}
+_SINCE = re.compile(r"\s*(\w+?)s?\s+since\s+(\d{1,4})(?:-(\d{1,2}))?", re.I)
+_JULIAN_DAY_OF_1970 = 2440587.5
+
+
+@dataclass(frozen=True)
+class Steps:
+    """A file's time steps, each array `(step,)`.
+
+    `month` is the step's first month, and `day` the days from that month's beginning to its time stamp, so
+    that 30 February of a model's calendar can be told. `months` is a period's length, and 0 where the step is
+    shorter than a month or the file does not say. `daily` is set where the file says so. Forecasts have
+    `start`, and with steps of a day or less also `hours` since the start.
+    """
+
+    month: np.ndarray
+    day: np.ndarray
+    months: np.ndarray
+    calendar: str = "standard"
+    daily: bool = False
+    start: np.ndarray | None = None
+    hours: np.ndarray | None = None
+
+    @classmethod
+    def of_months(cls, month: np.ndarray, months: np.ndarray | int = 1) -> "Steps":
+        month = np.asarray(month, dtype="int64")
+        return cls(month, np.zeros(month.shape), np.zeros_like(month) + months)
+
+    @classmethod
+    def of_dates(cls, stamps: np.ndarray) -> "Steps":
+        month = to_numbers(stamps)
+        return cls(month, (stamps - to_dates(month)) / np.timedelta64(1, "D"), np.zeros_like(month))
+
+    def __len__(self) -> int:
+        return len(self.month)
+
+    def take(self, which: np.ndarray) -> "Steps":
+        arrays = {name: value[which] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        return replace(self, **arrays)
+
+    @property
+    def stamps(self) -> np.ndarray:
+        """As `datetime64[m]`."""
+        return to_dates(self.month) + np.rint(self.day * 1440).astype("int64").astype("timedelta64[m]")
+
+    @property
+    def dates(self) -> np.ndarray:
+        return self.stamps.astype("datetime64[D]")
+
+    @property
+    def month_days(self) -> np.ndarray:
+        """The length of each step's month in the file's calendar."""
+        if self.calendar == "360_day":
+            return np.full(len(self), 30)
+        february = {"noleap": 28, "all_leap": 29}.get(self.calendar)
+        real = days_in(self.month)
+        return real if february is None else np.where(self.month % 12 == 1, february, real)
+
+
+def decode_times(values: np.ndarray, attrs: dict[str, Any], where: str) -> Steps:
+    """A time coordinate `(step,)` with its CF or IRI attributes. `where` names it in messages."""
+    units = str(attrs.get("units", "")).strip()
+    since = _SINCE.match(units)
+    try:
+        if values.dtype.kind in "OSU" and not np.char.isdigit(values.astype(str)).all():
+            return Steps.of_dates(np.char.rstrip(values.astype(str), "Z").astype("datetime64[m]"))
+        values = values.astype(float)
+        if not (np.abs(values) < 9e18).all():
+            raise ValueError("some of its values are missing")
+        if since and since[1].lower() in ("month", "year"):
+            scale = 12 if since[1].lower() == "year" else 1
+            first, months = whole_months(values * scale, float(attrs.get("pointwidth", 0)) * scale)
+            return Steps.of_months(month_number(int(since[2]), int(since[3] or 1)) + first, months)
+        if since:
+            return _on_calendar(values, units, str(attrs.get("calendar", "standard")).lower())
+        if units.lower().startswith("julian"):
+            minutes = np.rint((values - _JULIAN_DAY_OF_1970) * 1440).astype("int64")
+            return Steps.of_dates(minutes.astype("datetime64[m]"))
+        return _from_digits(values)
+    except (ValueError, OverflowError) as error:
+        raise InputError(
+            f"{where} cannot be read as dates (units '{units}': {error}). "
+            "Give it CF units, as in 'days since 1980-01-01'."
+        ) from None
+
+
+def whole_months(middle: np.ndarray, width: float) -> tuple[np.ndarray, int]:
+    """The first month and the length of periods that IRI labels by their middle and `pointwidth`."""
+    if width < 0.9:
+        return np.floor(middle + 0.01).astype("int64"), 1
+    return np.ceil(middle - round(width) / 2 - 0.25).astype("int64"), round(width)
+
+
+def _on_calendar(values: np.ndarray, units: str, calendar: str) -> Steps:
+    import cftime
+
+    calendar = _CALENDARS.get(calendar, calendar)
+    if units.lower().startswith("nanosecond"):
+        values, units = values / 1e9, "seconds " + units.split(None, 1)[1]
+    dates = np.atleast_1d(cftime.num2date(values, units, calendar))
+    month = np.array([month_number(date.year, date.month) for date in dates], dtype="int64")
+    day = np.array([date.day - 1 + date.hour / 24 + date.minute / 1440 for date in dates])
+    return Steps(month, day, np.zeros_like(month), calendar)
+
+
+def _from_digits(values: np.ndarray) -> Steps:
+    """Dates written as numbers: 19810131 or 198101."""
+    digits = values.astype("int64")
+    with_day = bool((digits > 10_000_000).all())
+    year, month = np.divmod(digits // 100 if with_day else digits, 100)
+    if ((year < 1000) | (year > 2999) | (month < 1) | (month > 12)).any():
+        raise ValueError(f"{values[0]:g} is no date")
+    steps = Steps.of_months((year - 1970) * 12 + month - 1, 0 if with_day else 1)
+    return replace(steps, day=values % 100 - 1) if with_day else steps
+
+
+def within_bounds(lower: Steps, upper: Steps) -> Steps:
+    """Steps from CF bounds, which outrank time stamps: some files stamp a period at its end."""
+    if lower.months.any():
+        return replace(lower, months=np.maximum(upper.month - lower.month, 1))
+    days = (upper.stamps - lower.stamps) / np.timedelta64(1, "D")
+    if days.min() > 26:
+        return Steps.of_months(lower.month + (lower.day > 26), np.rint(days / 30.44).astype("int64"))
+    daily = bool(abs(np.median(days) - 1) < 0.1)
+    # A day from noon to noon has the date on which it ends.
+    return replace(upper if daily and (lower.day % 1 >= 0.5).all() else lower, daily=daily)
+
+
+def as_season(steps: Steps, name: str, where: str) -> Steps:
+    """Steps a year apart, each taken to cover the season in which it is stamped, or else its year's."""
+    try:
+        season = Season.parse(name)
+    except ValueError as error:
+        raise InputError(f"{where}: {error}.") from None
+    if len(steps) > 1 and np.median(np.diff(np.unique(steps.month))) < 12:
+        raise InputError(
+            f"{where} has several steps a year, so season = '{name}' cannot hold. Remove the key."
+        )
+    into = (steps.month - (season.first - 1)) % 12
+    first = np.where(into < season.length, steps.month - into, steps.month // 12 * 12 + season.first - 1)
+    return replace(Steps.of_months(first, season.length), start=steps.start)
+
+
+def frequency(steps: Steps, where: str) -> str | None:
+    """`monthly` (or longer), `dekadal`, `pentadal`, `daily` or `sub-daily`; None for a lone time stamp."""
+    if steps.months.all():
+        return "monthly"
+    if steps.daily:
+        return "daily"
+    stamps = np.unique(steps.stamps)
+    if len(stamps) < 2:
+        return None
+    gap = float(np.quantile(np.diff(stamps) / np.timedelta64(1, "D"), 0.5, method="lower"))
+    if gap > 26:
+        return "monthly"
+    if gap < 1.1:
+        return "daily" if gap > 0.9 else "sub-daily"
+    if 8 <= gap <= 11 and len(np.unique(steps.day.astype(int))) <= 9:
+        return "dekadal"
+    if gap == 5 and len(np.unique(steps.day.astype(int))) <= 12:
+        return "pentadal"
+    raise InputError(
+        f"{where} has steps about {gap:g} days apart, which do not add up to calendar months. "
+        "Give every day, dry ones too, or every month."
+    )
+
+
+def spans(steps: Steps, kind: str) -> tuple[np.ndarray, np.ndarray]:
+    """For steps shorter than a month: the first day of each, from 0, and its length in days."""
+    length = {"dekadal": 10, "pentadal": 5}.get(kind, 1)
+    day = (steps.day + 1e-6).astype("int64")
+    if length == 1:
+        return day, np.ones_like(day)
+    first = np.minimum(day // length * length, 30 - length)
+    return first, np.where(first == 30 - length, steps.month_days - first, length)

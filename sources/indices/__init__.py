@@ -1,0 +1,1 @@
+"""Observed predictors: published indices, gridded fields, and indices computed from fields."""

@@ -1,0 +1,1 @@
+"""Observed rain: from cubes to monthly totals on the study's cells."""

@@ -1,0 +1,101 @@
+"""Adds steps up to months as files stream past, and catches a step that is given twice with other values."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...studies.errors import InputError
+from ...studies.months import days_in, first_day, label
+from ..formats.times import Steps, spans
+
+
+def merge(kept: np.ndarray, new: np.ndarray, what: str, origins: tuple[str, str]) -> np.ndarray:
+    """Two copies of a step as one: each fills the other's gaps, and they must agree elsewhere."""
+    differ = np.abs(kept - new) > 0.01 + 1e-3 * np.abs(new)
+    if differ.any():
+        raise conflict(what, origins, f"{kept[differ].flat[0]:g} and {new[differ].flat[0]:g}")
+    return np.where(np.isnan(kept), new, kept)
+
+
+def conflict(what: str, origins: tuple[str, str], values: str) -> InputError:
+    where = f"twice in {origins[0]}" if origins[0] == origins[1] else f"in both {origins[0]} and {origins[1]}"
+    return InputError(
+        f"{what} is given {where}, with conflicting values ({values}). Remove the duplicate, or narrow "
+        "`path` to one product and version."
+    )
+
+
+@dataclass
+class _Month:
+    """A month being added up from shorter steps. `seen` holds each step's origin and fingerprint."""
+
+    total: np.ndarray
+    length: int
+    days: set[int] = field(default_factory=set)
+    seen: dict[float, tuple[str, np.ndarray]] = field(default_factory=dict)
+
+
+class Ledger:
+    """Totals, or with `mean` averages, per period. Days themselves are kept only with `keep_days`."""
+
+    def __init__(self, *, mean: bool = False, keep_days: bool = False) -> None:
+        self.mean, self.keep_days = mean, keep_days
+        self.periods: dict[tuple[int, int], tuple[str, np.ndarray]] = {}
+        self.days: dict[np.datetime64, np.ndarray] = {}
+        self._open: dict[int, _Month] = {}
+
+    def add(self, steps: Steps, kind: str, values: np.ndarray, origin: str) -> None:
+        """`values` is `(step, cell)`, and `kind` the steps' frequency."""
+        if kind == "monthly":
+            for month, months, row in zip(steps.month, np.maximum(steps.months, 1), values, strict=True):
+                self.add_period(int(month), int(months), row, origin)
+            return
+        first, length = spans(steps, kind)
+        # A fingerprint stands in for the step's values, so that memory does not grow with the days.
+        known = np.isfinite(values)
+        weights = 1.5 + np.sin(np.arange(values.shape[1]))
+        prints = np.column_stack(
+            [known.sum(axis=1), np.einsum("sc,c->s", np.where(known, values, 0), weights)]
+        )
+        month_days, real_days = steps.month_days, days_in(steps.month)
+        for step in np.flatnonzero(prints[:, 0]):
+            number, day = int(steps.month[step]), int(first[step])
+            if number not in self._open:
+                self._open[number] = _Month(np.zeros(values.shape[1]), int(month_days[step]))
+            month, key = self._open[number], float(steps.day[step]) if kind == "sub-daily" else day
+            if key in month.seen:
+                earlier, fingerprint = month.seen[key]
+                if not np.allclose(fingerprint, prints[step], rtol=1e-5):
+                    raise conflict(f"{label(number)}-{day + 1:02}", (earlier, origin), "the days differ")
+                continue
+            month.seen[key] = origin, prints[step]
+            covered = set(range(day, day + int(length[step])))
+            if kind != "sub-daily" and covered & month.days:
+                raise conflict(label(number), (next(iter(month.seen.values()))[0], origin), "steps overlap")
+            month.days |= covered
+            month.total += values[step]
+            if self.keep_days and kind == "daily" and day < real_days[step]:
+                self.days[np.datetime64(first_day(number).replace(day=day + 1))] = values[step]
+
+    def add_period(self, month: int, months: int, row: np.ndarray, origin: str) -> None:
+        if (month, months) in self.periods:
+            earlier, kept = self.periods[month, months]
+            row = merge(kept, row, label(month), (earlier, origin))
+        self.periods[month, months] = origin, row.astype("float32") if self.mean else row
+
+    def finish(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each period's first month and length `(period,)`, and values `(period, cell)`, in order of time."""
+        while self._open:
+            number, month = self._open.popitem()
+            # On a model's calendar, the total is stretched to the month's real length.
+            scale = 1 / len(month.seen) if self.mean else int(days_in(number)) / month.length
+            whole = len(month.days) == month.length
+            origin = next(iter(month.seen.values()))[0]
+            self.add_period(number, 1, month.total * (scale if whole else np.nan), origin)
+        keys = sorted(self.periods)
+        month, months = np.array(keys, dtype="int64").reshape(-1, 2).T
+        return month, months, stack([self.periods.pop(key)[1] for key in keys])
+
+
+def stack(rows: list[np.ndarray]) -> np.ndarray:
+    return np.array(rows) if rows else np.empty((0, 0))

@@ -1,0 +1,200 @@
+"""Observed rain on the study's cells."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ...studies.cells import Cells
+from ...studies.errors import InputError
+from ...studies.keys.domain import Domain
+from ...studies.keys.sources import Source
+from ...studies.months import label
+from ..formats.cube import Cube, Grid, Stations
+from ..formats.opening import open_cubes
+from ..formats.times import frequency
+from ..records import Finding, Rainfall
+from ..space.domain import Area
+from ..space.gauges import gauges_in_area, gauges_on_cells, station_cells
+from ..space.geometry import describe_extent, is_wide, steps_of, west_to_east
+from ..space.regrid import Regridder, bilinear, coarsen, cover
+from ..units.magnitudes import too_dry
+from .month_totals import merge, stack
+from .monthly_series import Series, implausible, rain_series
+
+OnGrid = Callable[[Grid, str], tuple[Cells, Regridder]]
+"""From a file's grid and name, the cells to fill and the way to fill them."""
+
+
+def read_rainfall(files: Sequence[Path], source: Source, domain: Domain, *, daily: bool = False) -> Rainfall:
+    """The domain's cells that have data, in order of id. With `daily`, their days too."""
+    area = Area.of(domain)
+
+    def on_grid(grid: Grid, origin: str) -> tuple[Cells, Regridder]:
+        size, own = domain.resolution, steps_of(grid)
+        if size is None or len(grid) == 1 or np.allclose(own, size, rtol=0.01):
+            cells, points = area.cut(grid)
+            return cells, Regridder(points)
+        if size < max(own):
+            raise InputError(
+                f"{origin} has cells of {max(own):g} degrees, and resolution = {size:g} is finer. "
+                "Raise it, or remove it to keep the file's own grid."
+            )
+        cells = area.lattice(size, cover(grid))
+        return cells, coarsen(grid, cells, (size, size))
+
+    rain, first = _read(files, source, on_grid, daily=daily)
+    if isinstance(first.places, Stations):
+        rain = gauges_in_area(rain, area, domain.resolution, first.origin)
+    if not np.isfinite(rain.mm).any():
+        if rain.mm.size and len(first.steps) < 28 and frequency(first.steps, first.origin) == "daily":
+            raise InputError(f"{first.origin} covers no whole month. Give files with every day of a month.")
+        raise area.empty(first.origin, first.places)
+    rain = _trimmed(rain, np.flatnonzero(np.isfinite(rain.mm).any(axis=0)))
+    empty = [name for name, _ in area.regions if name not in rain.cells.regions]
+    found = (Finding("empty_region", f"No cell with data has its centre in {name}") for name in empty)
+    return replace(rain, findings=(*rain.findings, *found))
+
+
+def read_rainfall_on(files: Sequence[Path], source: Source, cells: Cells) -> Rainfall:
+    """A second product on given cells: averaged by area if it is finer, else interpolated."""
+
+    def on_grid(grid: Grid, origin: str) -> tuple[Cells, Regridder]:
+        size = steps_of(Grid(cells.grid_lat, cells.grid_lon)) if cells.gridded else (0.0, 0.0)
+        finer = all(0 < own < 0.99 * wanted for own, wanted in zip(steps_of(grid), size, strict=True))
+        return cells, coarsen(grid, cells, size) if finer else bilinear(grid, cells.lat, cells.lon)
+
+    rain, first = _read(files, source, on_grid, daily=False)
+    if isinstance(first.places, Stations):
+        rain = gauges_on_cells(rain, cells)
+    if not np.isfinite(rain.mm).any():
+        raise InputError(
+            f"{first.origin} has no rain at the study's cells: its data lies at "
+            f"{describe_extent(first.places)}. Compare with a product that covers the domain."
+        )
+    return _trimmed(replace(rain, cells=cells), np.arange(len(cells)))
+
+
+def _read(files: Sequence[Path], source: Source, on_grid: OnGrid, *, daily: bool) -> tuple[Rainfall, Cube]:
+    """Rain on the grid's chosen cells, or at every station, and the first cube read."""
+    chosen: list[Cells] = []
+
+    def choose(cube: Cube) -> Regridder:
+        if isinstance(cube.places, Grid):
+            cells, regrid = on_grid(cube.places, cube.origin)
+        else:
+            cells, regrid = (
+                station_cells(cube.places, source.location),
+                Regridder(np.arange(len(cube.places))),
+            )
+        chosen.append(cells)
+        return regrid
+
+    found = rain_series(open_cubes(files, source, "rain"), source, choose, daily=daily)
+    pieces = [
+        (series.cube, _finish(series, cells, files, source))
+        for series, cells in zip(found, chosen, strict=True)
+    ]
+    filled = [(cube, rain) for cube, rain in pieces if rain.mm.size] or pieces[:1]
+    return _joined(filled) if len(filled) > 1 else filled[0][1], filled[0][0]
+
+
+def _finish(series: Series, cells: Cells, files: Sequence[Path], source: Source) -> Rainfall:
+    month, months, mm = series.ledger.finish()
+    mm = mm.reshape(len(month), len(cells))
+    error = implausible(series, month, months, mm, source, wide=is_wide(cells))
+    if error and not (too_dry(mm, series.units) and _wet_elsewhere(files, source, series)):
+        raise error
+    if not series.ledger.keep_days:
+        return Rainfall(cells, month, months, mm)
+    day = sorted(series.ledger.days)
+    daily_mm = stack([series.ledger.days.pop(date) for date in day]).reshape(len(day), len(cells))
+    return Rainfall(cells, month, months, mm, np.array(day, dtype="datetime64[D]"), daily_mm)
+
+
+def _wet_elsewhere(files: Sequence[Path], source: Source, series: Series) -> bool:
+    """Whether the rest of the first file has heavy rain, which shows that a dry domain is really dry."""
+    if len(series.regrid.points) == len(series.cube.places):
+        return False
+    for cube in open_cubes(files[:1], source, "rain"):
+        points = np.arange(0, len(cube.places), max(1, len(cube.places) // 100_000))
+        factor = series.units.to_mm(*((30, 1) if series.kind == "monthly" else (1, 1 / 30)))
+        for step in range(min(12, len(cube.steps))):
+            mm = cube.read(np.array([step]), points) * factor
+            if ((mm > 80) & (mm < 9000)).any():
+                return True
+    return False
+
+
+def _joined(pieces: list[tuple[Cube, Rainfall]]) -> Rainfall:
+    """Files with different stations, or with different parts of one grid, as one record."""
+    first, rains = pieces[0][0], [rain for _, rain in pieces]
+    parts = [rain.cells for rain in rains]
+    for cube, rain in pieces[1:]:
+        if not _same_lattice(parts[0], rain.cells):
+            raise InputError(
+                f"{first.origin} and {cube.origin} are on different grids. Narrow `path` to one product, "
+                "or set `resolution` under [domain] to bring them onto one grid."
+            )
+    ids, at = np.unique(np.concatenate([cells.id for cells in parts]), return_index=True)
+
+    def gather(arrays: list[np.ndarray]) -> np.ndarray:
+        return np.concatenate(arrays)[at]
+
+    cells = Cells(
+        ids, *(gather([getattr(cells, key) for cells in parts]) for key in ("lat", "lon", "area")),
+        name=None if parts[0].name is None else gather([np.asarray(cells.name) for cells in parts]),
+        regions={name: gather([cells.regions[name] for cells in parts]) for name in parts[0].regions},
+    )  # fmt: skip
+    if parts[0].gridded:
+        lat, lon = (
+            np.concatenate([getattr(part, axis) for part in parts]) for axis in ("grid_lat", "grid_lon")
+        )
+        cells = replace(cells, grid_lat=np.unique(lat), grid_lon=lon[west_to_east(lon)])
+
+    def overlay(
+        keys: list[np.ndarray], blocks: list[np.ndarray], name: Callable[[int], str]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        distinct = np.unique(np.concatenate(keys))
+        out = np.full((len(distinct), len(ids)), np.nan)
+        for (cube, rain), own, block in zip(pieces, keys, blocks, strict=True):
+            columns = np.searchsorted(ids, rain.cells.id)
+            for row, key, values in zip(np.searchsorted(distinct, own), own, block, strict=True):
+                out[row, columns] = merge(out[row, columns], values, name(key), (first.origin, cube.origin))
+        return distinct, out
+
+    keys = [rain.month * 100 + rain.months for rain in rains]
+    period, mm = overlay(keys, [rain.mm for rain in rains], lambda key: label(key // 100))
+    day = daily_mm = None
+    if rains[0].day is not None:
+        day, daily_mm = overlay(
+            [np.asarray(r.day) for r in rains], [np.asarray(r.daily_mm) for r in rains], str
+        )
+    return Rainfall(cells, period // 100, period % 100, mm, day, daily_mm)
+
+
+def _same_lattice(one: Cells, other: Cells) -> bool:
+    if not (one.gridded and other.gridded):
+        return one.gridded == other.gridded
+    both = Grid(np.union1d(one.grid_lat, other.grid_lat), np.union1d(one.grid_lon, other.grid_lon))
+    sizes = np.array(
+        [steps_of(grid) for grid in (both, *(Grid(c.grid_lat, c.grid_lon) for c in (one, other)))]
+    )
+    return bool((np.isclose(sizes, sizes[0], rtol=0.01) | (sizes == 0)).all())
+
+
+def _trimmed(rain: Rainfall, cells: np.ndarray) -> Rainfall:
+    """These cells, without the empty periods before the first value and after the last."""
+    filled = np.flatnonzero(np.isfinite(rain.mm).any(axis=1))
+    periods = slice(filled[0], filled[-1] + 1)
+    kept = rain.cells.take(cells)
+    every = slice(None) if len(cells) == len(rain.cells) else cells
+    return replace(
+        rain,
+        cells=replace(kept, regions={name: mask for name, mask in kept.regions.items() if mask.any()}),
+        month=rain.month[periods],
+        months=rain.months[periods],
+        mm=rain.mm[periods][:, every],
+        daily_mm=None if rain.daily_mm is None else rain.daily_mm[:, every],
+    )

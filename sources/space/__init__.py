@@ -1,0 +1,1 @@
+"""Places: the domain and its regions, regridding, and gauges."""

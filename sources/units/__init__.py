@@ -1,0 +1,1 @@
+"""Units and fill values, what a variable is, and whether its size is plausible."""

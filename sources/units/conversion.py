@@ -1,0 +1,128 @@
+"""The one place for units and fill values."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...studies.errors import InputError
+
+_DEPTHS = {
+    r"mm|millimet(?:er|re)s?|kgm-2|kg/m2|l/m2": 1.0,
+    r"cm|centimet(?:er|re)s?": 10.0,
+    r"in|inch|inches": 25.4,
+    r"m|met(?:er|re)s?": 1000.0,
+}
+_PERIODS = {
+    r"s|sec|second": "second",
+    r"h|hr|hour": "hour",
+    r"d|day|dia|día|jour|24h": "day",
+    r"mo|mon|month|mes|mês|mois": "month",
+    r"y|yr|year": "year",
+    r"season|dekad|pentad": "step",
+}
+_IN_A_DAY = {"second": 86400.0, "hour": 24.0, "day": 1.0, "year": 1 / 365.25}
+_USUAL_CODES = (
+    9, 9.9, 9.99, 9.999, 99, 99.9, 99.99, 99.999, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999,
+    99999.9, 99999.99, 999999, 9999999, 888, 8888, 1000, 32767, 32768,
+)  # fmt: skip
+_GRAVITY = 9.80665
+
+
+class UnitsError(InputError):
+    """The file is sound, but its units are missing or cannot be right."""
+
+
+@dataclass(frozen=True)
+class RainUnits:
+    """`mm` millimetres for each `per`: a second, hour, day, month or year, or `step` for a total."""
+
+    mm: float
+    per: str
+
+    def to_mm(self, days: np.ndarray | float, months: np.ndarray | float) -> np.ndarray:
+        """The factors that give totals in millimetres over steps of these real lengths."""
+        if self.per in _IN_A_DAY:
+            return self.mm * _IN_A_DAY[self.per] * np.asarray(days, dtype=float)
+        return self.mm * (np.asarray(months, dtype=float) if self.per == "month" else np.ones(np.shape(days)))
+
+
+def _squeezed(text: str) -> str:
+    text = text.lower().translate(str.maketrans("⁻−¹²", "--12")).replace("of water equivalent", "")
+    return re.sub(r"[\s*^.()\[\]{}_·]", "", re.sub(r"[\s_]per[\s_]", "/", text))
+
+
+def parse_rain_units(text: str) -> RainUnits | None:
+    """From any spelling of a depth or a depth per time, such as `kg m**-2 s**-1`. None for other units."""
+    squeezed = _squeezed(text)
+    for depth, mm in _DEPTHS.items():
+        if re.fullmatch(depth, squeezed):
+            return RainUnits(mm, "step")
+        for period, per in _PERIODS.items():
+            if re.fullmatch(rf"(?:{depth})(?:/(?:{period})s?|(?:{period})-1)", squeezed):
+                return RainUnits(mm, per)
+    return None
+
+
+def rain_units(text: str, where: str) -> RainUnits:
+    if units := parse_rain_units(text):
+        return units
+    fault = f"is in '{text}', which is no unit of rain" if text else "has no units"
+    raise UnitsError(
+        f'{where} {fault}. Say what it holds with units = "mm" (totals), "mm/day", "mm/month", "m/s" '
+        "or the like in the study file."
+    )
+
+
+def field_units(text: str, quantity: str) -> tuple[float, float, str]:
+    """The scale and offset that bring a field to degC, hPa or metres of height, and the units then."""
+    squeezed = _squeezed(text)
+    if is_temperature(text):
+        shift = 0.0 if "anomaly" in quantity else 1.0
+        if re.fullmatch(r"(deg(rees?)?|°)?(f|fahrenheit)", squeezed):
+            return 5 / 9, -160 / 9 * shift, "degC"
+        return 1.0, -273.15 * shift if "k" in squeezed else 0.0, "degC"
+    if squeezed in ("pa", "pascal", "pascals"):
+        return 0.01, 0.0, "hPa"
+    if squeezed in ("mb", "mbar", "millibar", "millibars", "hpa"):
+        return 1.0, 0.0, "hPa"
+    if squeezed in ("m2s-2", "m2/s2"):
+        return 1 / _GRAVITY, 0.0, "m"
+    return 1.0, 0.0, "m/s" if squeezed == "ms-1" else text
+
+
+def is_temperature(units: str) -> bool:
+    pattern = r"(deg(rees?)?|°|º)?(k|kelvin|c|celsius|centigrade|f|fahrenheit)(scale)?"
+    return re.fullmatch(pattern, _squeezed(units)) is not None
+
+
+def is_code(values: np.ndarray, codes: tuple[float, ...]) -> np.ndarray:
+    """Where `values` hold one of the codes, to single precision."""
+    return np.isin(values.astype("float32"), np.array(codes, dtype="float32"))
+
+
+def without_fills(values: np.ndarray, declared: tuple[float, ...], *, signed: bool) -> np.ndarray:
+    """`values` with NaN for the `declared` codes and for the usual ones that files fail to declare.
+
+    A `signed` quantity can really be -9.9 or -99, so only codes from -999 down count there.
+    """
+    values = np.array(values, dtype=float)
+    odd = (values <= (-999 if signed else -9)) | (values >= 9999)
+    if odd.any():
+        found = np.where(np.abs(values[odd]) > 1e15, np.nan, values[odd])
+        codes = (*(-code for code in _USUAL_CODES), *(() if signed else _USUAL_CODES))
+        values[odd] = np.where(is_code(found, codes), np.nan, found)
+    if declared:
+        values[is_code(values, declared)] = np.nan
+    return values
+
+
+def without_index_fills(values: np.ndarray, declared: tuple[float, ...]) -> np.ndarray:
+    """As `without_fills`, in unknown units: a usual code counts if it is far outside the other values."""
+    values = np.where(np.abs(values) > 1e15, np.nan, values)
+    values[is_code(values, declared)] = np.nan
+    suspect = is_code(np.abs(values), _USUAL_CODES)
+    rest = values[~suspect & np.isfinite(values)]
+    low, high = (rest.min(), rest.max()) if rest.size else (0.0, 0.0)
+    margin = (high - low) / 3
+    return np.where(suspect & ((values < low - margin) | (values > high + margin)), np.nan, values)

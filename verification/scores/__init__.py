@@ -1,0 +1,1 @@
+"""Scores by cell and region, and the tables behind diagrams."""

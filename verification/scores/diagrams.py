@@ -1,0 +1,86 @@
+"""Reliability, sharpness, ROC curves and the PIT histogram, from probabilities counted into bins."""
+
+import numpy as np
+
+from ..intervals import interval
+from .series import ratio
+
+BINS = 10
+STEPS = 20
+"""The steps of a ROC curve. Two of them make a bin."""
+
+Columns = dict[str, np.ndarray]
+
+
+def step_of(probability: np.ndarray, steps: int) -> np.ndarray:
+    """From 0 to `steps`. The nudge keeps 0.3, which is a little less in binary, in the step from 0.3."""
+    return (probability * steps + 1e-9).astype("int64")
+
+
+def tally(
+    probability: np.ndarray, happened: np.ndarray, weight: np.ndarray, group: np.ndarray, groups: int
+) -> np.ndarray:
+    """`(group, 4, STEPS + 1)` from `(row,)`: each step's weight, probability, events and count of cases."""
+    slot = group * np.int64(STEPS + 1) + step_of(probability, STEPS)
+    parts = (weight, weight * probability, weight * happened, None)
+    sums = [np.bincount(slot, part, groups * (STEPS + 1)).reshape(groups, STEPS + 1) for part in parts]
+    return np.stack(sums, axis=1, dtype=float)
+
+
+def _binned(tallies: np.ndarray) -> np.ndarray:
+    """`(4, group, BINS)`. Certainty joins the last bin."""
+    bins = tallies[..., 0:STEPS:2] + tallies[..., 1:STEPS:2]
+    bins[..., -1] += tallies[..., STEPS]
+    return bins.swapaxes(0, 1)
+
+
+def brier_parts(tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`(group,)`: the reliability and resolution terms of the Brier score (Murphy 1973)."""
+    weight, forecast, events, _ = _binned(tallies)
+    total = weight.sum(axis=1)
+    expected = weight * ratio(events.sum(axis=1), total)[:, None]
+    occupied = np.where(weight > 0, weight, 1)
+    reliability = ((forecast - events) ** 2 / occupied).sum(axis=1)
+    resolution = ((events - expected) ** 2 / occupied).sum(axis=1)
+    return ratio(reliability, total), ratio(resolution, total)
+
+
+def _edges() -> Columns:
+    number = np.arange(BINS)
+    return {"bin": number + 1, "bin_low": number / BINS, "bin_high": (number + 1) / BINS}
+
+
+def _with_interval(name: str, resamples: np.ndarray, years: int) -> Columns:
+    return dict(zip((name, f"{name}_low", f"{name}_high"), interval(resamples, years), strict=True))
+
+
+def reliability_diagram(resampled: np.ndarray, yearly: np.ndarray) -> Columns:
+    """From the tallies of each resample and of each year."""
+    weight, forecast, events, count = _binned(resampled)
+    # A bin that few years reach has no interval, however many cells fill it.
+    frequency, low, high = interval(ratio(events, weight), (_binned(yearly)[0] > 0).sum(axis=0))
+    return {
+        **_edges(),
+        "probability": ratio(forecast[0], weight[0]),
+        "frequency": frequency,
+        "low": low,
+        "high": high,
+        **_with_interval("share", ratio(weight, weight.sum(axis=1, keepdims=True)), len(yearly)),
+        "n": count[0],
+    }
+
+
+def roc_curve(resampled: np.ndarray, years: int) -> Columns:
+    columns = {"threshold": np.arange(STEPS + 2) / STEPS}
+    events = resampled[:, 2]
+    for name, cases in (("hit_rate", events), ("false_alarm_rate", resampled[:, 0] - events)):
+        warned = np.cumsum(np.pad(cases, ((0, 0), (0, 1)))[:, ::-1], axis=1)[:, ::-1]
+        columns |= _with_interval(name, ratio(warned, warned[:, :1]), years)
+    return columns
+
+
+def pit_histogram(resampled: np.ndarray, years: int) -> Columns:
+    """From the resampled tallies of the PIT values."""
+    weight, _, _, count = _binned(resampled)
+    share, low, high = interval(ratio(weight, weight.sum(axis=1, keepdims=True)), years)
+    return {**_edges(), "share": share, "low": low, "high": high, "n": count[0]}

@@ -1,0 +1,1 @@
+"""Weekly forecasts, verified at the three levels of Coelho et al. (2018)."""
