@@ -19,7 +19,12 @@ _ARROW_TYPES = {
 
 @dataclass(frozen=True)
 class Column:
-    """`type` is DuckDB's name for it. `low` and `high` bound the values that pass the checks."""
+    """`type` is DuckDB's name for it. `low` and `high` bound the values that pass the checks.
+
+    An `optional` column may be absent from a file, such as one of an older release, and then reads as null.
+    `fallback` is SQL over the stored columns that stands in wherever the column is null or absent.
+    A `computed` column is never stored: it is that SQL over the stored columns.
+    """
 
     name: str
     type: str
@@ -27,6 +32,22 @@ class Column:
     required: bool = False
     low: float | None = None
     high: float | None = None
+    optional: bool = False
+    fallback: str | None = None
+    computed: str | None = None
+
+    @property
+    def may_be_absent(self) -> bool:
+        return self.optional or self.fallback is not None
+
+    @property
+    def sql(self) -> str:
+        """The column's value, from the stored columns."""
+        if self.computed:
+            return f"cast({self.computed} as {self.type})"
+        if self.fallback:
+            return f'coalesce("{self.name}", cast({self.fallback} as {self.type}))'
+        return f'"{self.name}"'
 
 
 @dataclass(frozen=True)
@@ -40,8 +61,13 @@ class Table:
     partition_by: tuple[str, ...] = ()
 
     @property
+    def stored(self) -> tuple[Column, ...]:
+        return tuple(column for column in self.columns if not column.computed)
+
+    @property
     def arrow(self) -> pa.Schema:
-        return pa.schema([(column.name, _ARROW_TYPES[column.type]) for column in self.columns])
+        """The schema of the stored columns, which is what a step writes."""
+        return pa.schema([(column.name, _ARROW_TYPES[column.type]) for column in self.stored])
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import polars as pl
 
 from ..studies.errors import InputError
 from .receipts import Receipt
-from .schema import Table
+from .schema import Column, Table
 from .tables import TABLES
 
 Connection = duckdb.DuckDBPyConnection
@@ -46,13 +46,21 @@ def files_by_table(root: Path, receipts: Iterable[Receipt]) -> dict[str, list[Pa
 def select_from(table: Table, files: Sequence[Path]) -> str:
     """A query for the table's rows in these files, with its columns in order."""
     if not files:
-        columns = ", ".join(f'cast(null as {column.type}) as "{column.name}"' for column in table.columns)
-        return f"select {columns} where false"
-    columns = ", ".join(f'"{column.name}"' for column in table.columns)
+        return _no_rows(table.columns)
     paths = ", ".join(literal(glob.escape(file.as_posix())) for file in files)
     types = ", ".join(f"'{c.name}': '{c.type}'" for c in table.columns if c.name in table.partition_by)
     hive = f"hive_partitioning = true, hive_types = {{{types}}}" if types else "hive_partitioning = false"
-    return f"select {columns} from read_parquet([{paths}], {hive})"
+    source = f"read_parquet([{paths}], {hive})"
+    if lacking := [column for column in table.stored if column.may_be_absent]:
+        scan = f"read_parquet([{paths}], {hive}, union_by_name = true)"
+        source = f"(from {scan} union all by name {_no_rows(lacking)})"
+    columns = ", ".join(f'{column.sql} as "{column.name}"' for column in table.columns)
+    return f"select {columns} from {source}"
+
+
+def _no_rows(columns: Iterable[Column]) -> str:
+    nulls = ", ".join(f'cast(null as {column.type}) as "{column.name}"' for column in columns)
+    return f"select {nulls} where false"
 
 
 def connect(root: Path, receipts: Iterable[Receipt], *, also: Iterable[str] = ()) -> Connection:
