@@ -9,11 +9,16 @@ from ..studies.cells import Cells
 
 @dataclass(frozen=True)
 class Finding:
-    """Something that a reader left out or changed, for the `quality_flags` table and the user."""
+    """Something that a reader left out or changed, for the `quality_flags` table and the user.
+
+    `first_month` and `last_month` are the months affected, where it is not the whole record.
+    """
 
     flag: str
     detail: str
     cell_id: int | None = None
+    first_month: int | None = None
+    last_month: int | None = None
 
 
 @dataclass(frozen=True)
@@ -21,7 +26,8 @@ class Rainfall:
     """Observed totals. `month` and `months` are `(period,)`: each period's first month and its length.
 
     `mm` is `(period, cell)`, NaN where missing. `day` (`datetime64[D]`) and `daily_mm` `(day, cell)` are
-    set only when days were asked for.
+    set only when days were asked for. `account` has a line for each kind of file on how it was read, and
+    `warnings` the assumptions that a user should check. Both are for the run's log.
     """
 
     cells: Cells
@@ -31,6 +37,8 @@ class Rainfall:
     day: np.ndarray | None = None
     daily_mm: np.ndarray | None = None
     findings: tuple[Finding, ...] = ()
+    account: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ import numpy as np
 import polars as pl
 
 from ....studies.errors import InputError
+from ....studies.keys.sources import Source
 from ....studies.text import decode
 from ..archives import Part, unpacked
 from ..files import read_bytes
@@ -33,6 +34,7 @@ __all__ = [
     "read_table",
 ]
 
+TABLE_KINDS = ("text", "parquet", "workbook")
 _NO_VALUE = ("na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "---", "–", "—", ".", "?", "m", "missing",
              "nd", "s/d", "*", "**", "***", "****")  # fmt: skip
 
@@ -53,6 +55,11 @@ def read_part(part: Part) -> pl.DataFrame:
             f"{part.name} is a {part.kind} file, where a table was expected. Give CSV or Parquet."
         )
     return parse_table(read_text(part), part.name)
+
+
+def read_sheets(part: Part, source: Source) -> list[Sheet | pl.DataFrame]:
+    """The tables in a file of one of the `TABLE_KINDS`, for `table_cubes`."""
+    return [find_sheet(read_text(part), part.name) if part.kind == "text" else read_part(part)]
 
 
 def read_text(part: Part) -> str:
