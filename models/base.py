@@ -59,6 +59,8 @@ class Model(ABC, Generic[S]):
     """Whether cells are fitted apart, so that blocks of them can go to different workers."""
     shared: ClassVar[bool] = False
     """Whether one fit serves every season and lead."""
+    optional_sources: ClassVar[bool] = False
+    """Whether it goes on without an index or field that has too few years, which is otherwise an error."""
 
     def __init__(
         self, name: str, settings: S, study: Study, members: Mapping[str, "Model[Any]"] | None = None

@@ -41,6 +41,8 @@ class Term:
 
     name: str
     weight: np.ndarray | float
-    kind: Literal["coefficient", "intercept", "selected", "pattern", "selection", "member"] = "coefficient"
+    kind: Literal["coefficient", "intercept", "selected", "pattern", "selection", "member", "driver"] = (
+        "coefficient"
+    )
     source: str | None = None
     target_start: int | None = None
