@@ -1,5 +1,11 @@
 """Where a model has shown skill: the one rule behind the mask, the wording and the exports."""
 
+from datetime import date
+
+import polars as pl
+
+from ..warehouse.views import Connection, frame
+
 # Grain: model, season, lead and region. `proven` is the leaderboard's test, where that has been made.
 REGION_TRUST = """(
     select model, season, lead, region, own.value as rpss, own.low, own.high, own.years,
@@ -39,3 +45,13 @@ RULE = (
     "its region beat climatology by more than luck explains, or its own rank correlation is significant "
     "at a false-discovery rate of 5%."
 )
+
+GRADES = ("none", "tentative", "established")
+
+
+def cell_confidence(con: Connection, issued: date, model: str | None = None) -> pl.DataFrame:
+    """`model`, `season`, `lead`, `cell_id`, `rpss`, `confidence` and `skilful` of each scored cell."""
+    sql = f"""select *, if(skilful, 'established', 'none') as confidence from {CELL_TRUST}
+        semi join (from forecasts where issued = $issued) using (model, season, lead)
+        where model = coalesce($model, model)"""
+    return frame(con, sql, {"issued": issued, "model": model})

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from ..figures.sheet import Sheet
-
-DASH = "–"
+from ..language import _
 
 
 @dataclass(frozen=True)
@@ -46,29 +45,13 @@ class Section:
     blocks: list[Block] = field(default_factory=list)
 
 
-def number(value: float | None, digits: int = 2, *, signed: bool = False) -> str:
-    if value is None or value != value:
-        return DASH
-    return f"{value:{'+' * signed}z,.{digits}f}".replace("-", "−")
+@dataclass(frozen=True)
+class Widget:
+    """A part with a script. The page trusts all three texts, so their maker escapes the user's words."""
 
-
-def with_interval(value: float | None, low: float | None, high: float | None, digits: int = 2) -> str:
-    if value is None or low is None:
-        return number(value, digits)
-    return f"{number(value, digits)} ({number(low, digits)} to {number(high, digits)})"
-
-
-def per_cent(share: float | None) -> str:
-    """Rounding never turns some into none, or most into all."""
-    if share is None:
-        return DASH
-    return "under 1%" if 0 < share < 0.005 else "over 99%" if 0.995 <= share < 1 - 1e-9 else f"{share:.0%}"
-
-
-def listing(names: Sequence[str], most: int = 6) -> str:
-    if len(names) > most:
-        names = [*names[: most - 1], f"{len(names) - most + 1} others"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+    html: str
+    style: str
+    script: str
 
 
 def counted(count: int, noun: str) -> str:
@@ -76,4 +59,4 @@ def counted(count: int, noun: str) -> str:
 
 
 def region_name(region: str) -> str:
-    return "Whole area" if region == "all" else region
+    return _("Whole area") if region == "all" else region

@@ -10,8 +10,9 @@ from ..confidence import REGION_TRUST
 from ..figures.cell_map import Atlas
 from ..figures.maps import Panel, small_maps
 from ..figures.palette import PER_CENT
+from ..language import DASH, listing, number, per_cent, with_interval
 from ..selection import REFERENCE
-from .blocks import DASH, Block, Picture, Section, Table, listing, number, per_cent, with_interval
+from .blocks import Block, Picture, Section, Table
 from .outlook import Outlook, whole_per_cents
 
 _MOST_PREDICTORS = 10

@@ -12,9 +12,10 @@ from ..confidence import CELL_TRUST, REGION_TRUST
 from ..figures.cell_map import Atlas
 from ..figures.maps import Chances, tercile_map
 from ..figures.palette import LEAN_FROM, TERCILES
+from ..language import DASH, listing, number, per_cent, with_interval
 from ..places import MEMBERS
 from ..targets import Target, targets_of
-from .blocks import DASH, Picture, counted, listing, number, per_cent, region_name, with_interval
+from .blocks import Picture, counted, region_name
 
 _LIKELY_FROM = 60
 _MOST_LABELS = 30

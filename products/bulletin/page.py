@@ -14,6 +14,7 @@ from ...warehouse.catalogue import open_catalogue
 from ...warehouse.views import Connection
 from ..figures.cell_map import Atlas, read_outlines
 from ..figures.sheet import Sheet, house_style
+from ..language import speaking
 from ..output import replacing
 from ..places import Places
 from ..selection import choose_leader, is_synthetic, issued_months, require_issue
@@ -27,10 +28,17 @@ from .weekly import weekly_sections
 
 
 def write_bulletin(
-    study: Study, warehouse: Path, out: Path, *, month: int | None = None, model: str | None = None
+    study: Study,
+    warehouse: Path,
+    out: Path,
+    *,
+    month: int | None = None,
+    model: str | None = None,
+    language: str | None = None,
+    interactive: bool = False,
 ) -> None:
     """The bulletin of `month`: by default the newest issue or, if there is none, the verification alone."""
-    with open_catalogue(warehouse) as con, house_style():
+    with open_catalogue(warehouse) as con, house_style(), speaking(language or "en"):
         if month is None:
             month = max(map(month_of, issued_months(con)), default=None)
         issued = None if month is None else require_issue(con, study, warehouse, month)

@@ -13,8 +13,9 @@ from ...warehouse.views import Connection, frame
 from ..figures.cell_map import Atlas
 from ..figures.maps import Panel, small_maps
 from ..figures.palette import SHARE
+from ..language import DASH, listing, per_cent
 from ..targets import month_name
-from .blocks import DASH, Block, Picture, Section, Table, counted, listing, per_cent
+from .blocks import Block, Picture, Section, Table, counted
 from .outlook import Outlook
 
 _MEANINGS = {

@@ -11,8 +11,9 @@ from ..figures import diagrams
 from ..figures.cell_map import Atlas
 from ..figures.maps import Panel, small_maps
 from ..figures.palette import CORRELATION, EVENT, ROC_AREA, SKILL, TERCILES
+from ..language import DASH, number, with_interval
 from ..selection import REFERENCE
-from .blocks import DASH, Block, Picture, Section, Shaded, Table, counted, number, region_name, with_interval
+from .blocks import Block, Picture, Section, Shaded, Table, counted, region_name
 from .terms import term_blocks
 
 MOST_IN_DETAIL = 3

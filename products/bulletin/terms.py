@@ -7,7 +7,8 @@ from ..figures import diagrams
 from ..figures.cell_map import Atlas
 from ..figures.maps import Panel, small_maps
 from ..figures.palette import SHARE, about_zero
-from .blocks import DASH, Block, Picture, Table, per_cent
+from ..language import DASH, per_cent
+from .blocks import Block, Picture, Table
 
 _MOST_MAPS = 8
 _MOST_ROWS = 16

@@ -7,7 +7,8 @@ from ..figures import diagrams
 from ..figures.cell_map import Atlas
 from ..figures.maps import Panel, small_maps
 from ..figures.palette import CORRELATION, ROC_AREA, SERIES, SHARE, SKILL, SPREAD, about_zero
-from .blocks import Block, Picture, Section, Table, listing, number, region_name, with_interval
+from ..language import listing, number, with_interval
+from .blocks import Block, Picture, Section, Table, region_name
 
 _LEVELS = {1: "Level 1: the target week", 2: "Level 2: all hindcasts", 3: "Level 3: real-time forecasts"}
 # Each metric's title, and the value that it is judged by.

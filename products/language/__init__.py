@@ -1,0 +1,21 @@
+"""The products' words, numbers and dates, in the reader's language."""
+
+from .formats import DASH, day_name, listing, month_name, number, per_cent, short_date, with_interval
+from .messages import LANGUAGES, N_, _, current_language, ngettext, speaking
+
+__all__ = [
+    "DASH",
+    "LANGUAGES",
+    "N_",
+    "_",
+    "current_language",
+    "day_name",
+    "listing",
+    "month_name",
+    "ngettext",
+    "number",
+    "per_cent",
+    "short_date",
+    "speaking",
+    "with_interval",
+]
