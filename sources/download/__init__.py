@@ -6,12 +6,12 @@ from pathlib import Path
 
 from ...studies.errors import InputError
 from ...studies.keys.sources import Source
-from ...studies.study import Study
+from ...studies.study import Role, Study
 from ..formats.files import sniff
 from ..indices.published import read_index
 from ..inspection import verify_opens
 from . import cds, nmme, orders, pieces
-from .catalogue import Role, choose
+from .catalogue import choose
 from .store import Store
 
 __all__ = ["Role", "check_provider", "fetch"]

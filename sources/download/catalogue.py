@@ -6,14 +6,13 @@ import unicodedata
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 from urllib.parse import urlsplit
 
 from ...studies.errors import InputError, suggest
 from ...studies.keys.sources import Source
-from ...studies.study import Study
+from ...studies.study import Role, Study
 
-Role = Literal["rainfall", "index", "field", "dynamical"]
 _TABLES = {"rainfall": "rainfall", "index": "indices", "field": "fields", "dynamical": "dynamical"}
 
 
@@ -35,6 +34,10 @@ class Entry:
     grid: float = 1
     level: int | None = None
     late: int = 0
+    delay: int = 0
+    day: int = 10
+    stopped: bool = False
+    instead: str = ""
     pause: float = 0.5
     environment: str | None = None
     datasets: dict[str, str] = field(default_factory=dict)
@@ -99,9 +102,10 @@ def _product(table: dict[str, Any], source: Source, name: str, place: str) -> di
     if not products:
         return {}
     wanted = source.product or table.get("product", name)
-    for product, overrides in products.items():
-        if _plain(product) == _plain(wanted):
-            return {"code": product} | overrides
+    spellings = {product: product for product in products} | table.get("aliases", {})
+    for spelling, product in spellings.items():
+        if _plain(spelling) == _plain(wanted.removesuffix(".data")):
+            return {"code": product} | products[product]
     # A product that is asked for in so many words, or by its address, need not be one that we list.
     if table.get("any_product") and (source.product or source.url):
         return {"code": wanted.removesuffix(".data") if table["url"].endswith(".data") else wanted}

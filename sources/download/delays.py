@@ -1,0 +1,50 @@
+"""How late each provider publishes, and whether a source is later than that."""
+
+from datetime import date
+
+from ...studies.keys.sources import Source
+from ...studies.months import label, month_number, month_of
+from ...studies.study import Role, Study
+from .catalogue import choose
+
+
+def published_delay(study: Study, role: Role, name: str, source: Source) -> int:
+    """The months by which the catalogue says that the source is published late; 0 for a file."""
+    return 0 if source.provider is None else choose(source, role, name, study).delay
+
+
+def lateness(
+    study: Study,
+    role: Role,
+    name: str,
+    source: Source,
+    *,
+    last_month: int | None,
+    today: date,
+    delay: int | None = None,
+) -> str | None:
+    """A warning if a downloaded source lacks a month that its provider should have published by `today`.
+
+    `last_month` is the last month that has landed or, for a dynamical system, its last start. `delay` is
+    the one in use, if not the catalogue's. A file is never late, nor are years that have all arrived.
+    """
+    if source.provider is None or last_month is None or (role == "dynamical" and not study.tasks):
+        return None
+    entry = choose(source, role, name, study)
+    delay = entry.delay if delay is None else delay
+    newest = month_of(today) - (today.day <= entry.day) - delay - (role != "dynamical")
+    due = min(newest, month_number(entry.years[1], 12))
+    if role == "dynamical":
+        starts = {(first - task.lead) % 12 for task in study.tasks for first in task.target_starts(1970)}
+        due -= min((due - start) % 12 for start in starts)
+    if last_month >= due:
+        return None
+    text = f"{name} ({entry.provider}) ends in {label(last_month)}, and should have reached {label(due)}."
+    if entry.stopped:
+        text += " Its provider no longer extends it, so forecasts go without it."
+    elif role == "index":
+        text += (
+            f" Its hindcasts assume delay = {delay}. If it is often this late, set delay = "
+            f"{delay + due - last_month}, so that they use only what an issue can have."
+        )
+    return text + (f" A timely source is {entry.instead}." if entry.instead else "")
