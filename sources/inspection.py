@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -24,13 +25,14 @@ from .indices.fields import monthly_means
 from .indices.published import Published, read_index, read_published
 from .indices.year_rows import year_rows
 from .rainfall.monthly_series import implausible, rain_series
+from .records import Index
 from .space.domain import read_regions
 from .space.gauges import misplaced
 from .space.geometry import describe_extent, is_wide, ordered, steps_of
 from .space.regrid import Regridder
 from .units.conversion import UnitsError, parse_rain_units
 from .units.magnitudes import looks_like_anomalies
-from .units.variables import quantity
+from .units.variables import quantity, quantity_of
 
 Lines = dict[str, str]
 
@@ -63,12 +65,12 @@ def _verify_text(part: Part) -> None:
     year_rows(text, part.name, None)
 
 
-def inspect_file(path: Path, *, variable: str | None = None, units: str | None = None) -> Lines:
+def inspect_file(path: Path, **keys: Any) -> Lines:
     """Labels and values, in the order to print them. What a study would be refused for is a warning here."""
     if path.suffix.lower() == ".geojson":
         names = [name for name, _ in read_regions(path)]
         return {"file": str(path), "format": "GeoJSON", "regions": _listed(names)}
-    source = Source(path=(str(path),), variable=variable, units=units)
+    source = Source(path=(str(path),), **keys)
     with unpacked(path) as parts:
         packed = {} if parts[0].path == path else {"archive": _counted(len(parts), "file")}
         lines = _as_series(path, parts[0], source) if len(parts) == 1 else None
@@ -104,6 +106,21 @@ def _as_series(path: Path, part: Part, source: Source) -> Lines | None:
     }
 
 
+def as_index(path: Path, source: Source) -> Index | None:
+    """The file's index; None for what may be rain or a field."""
+    with unpacked(path) as parts:
+        if len(parts) > 1 or parts[0].kind not in ("text", "parquet", "workbook"):
+            return None
+        try:
+            published = read_published(parts[0], source, None)
+            chosen = (
+                source.model_copy(update={"variable": published.variable}) if published.others else source
+            )
+            return read_index([path], chosen, "") if _is_index(published, source) else None
+        except InputError:
+            return None
+
+
 def _is_index(published: Published, source: Source) -> bool:
     if not published.format.startswith(("table", "Parquet")):
         return True
@@ -118,9 +135,9 @@ def _is_index(published: Published, source: Source) -> bool:
 def _as_cubes(path: Path, source: Source) -> Lines:
     with ExitStack() as keep:
         cubes = list(open_cubes([path], source, "any", keep))
-        first = next((cube for cube in cubes if _quantity(cube, source) == "rain"), cubes[0])
+        first = next((cube for cube in cubes if quantity_of(cube, source) == "rain"), cubes[0])
         cubes = [cube for cube in cubes if cube.variable == first.variable]
-        kind, warnings = _quantity(first, source), list(first.notes)
+        kind, warnings = quantity_of(first, source), list(first.notes)
         lines = {
             "format": first.format,
             "variable": first.variable + (f" ({first.title})" if first.title else ""),
@@ -141,12 +158,6 @@ def _as_cubes(path: Path, source: Source) -> Lines:
         use = "can serve as a dynamical forecast only" if kind == "rain anomaly" else "cannot be read as rain"
         warnings.insert(0, f"it holds {kind}, not rain totals, and {use}")
     return lines | ({"warnings": "; ".join(text.rstrip(".") for text in warnings)} if warnings else {})
-
-
-def _quantity(cube: Cube, source: Source) -> str:
-    units = source.units or cube.units
-    kind = quantity(cube.variable, cube.title, units)
-    return kind.replace("unknown", "rain") if parse_rain_units(units) else kind
 
 
 def _places(places: Grid | Stations, warnings: list[str]) -> Lines:

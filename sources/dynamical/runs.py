@@ -11,8 +11,9 @@ from ...studies.cells import Cells
 from ...studies.errors import InputError
 from ...studies.keys.sources import Source
 from ...studies.months import days_in, to_numbers
+from ..formats.archives import Part
 from ..formats.cube import Cube, Grid
-from ..formats.opening import open_cubes
+from ..formats.opening import Warn, open_cubes, warned
 from ..rainfall.month_totals import merge
 from ..records import Run
 from ..space.geometry import describe_extent, is_wide
@@ -20,6 +21,7 @@ from ..space.regrid import Regridder, bilinear, nearest
 from ..units.conversion import RainUnits, without_fills
 from ..units.magnitudes import looks_like_anomalies, too_dry, too_wet, wrong_units
 from ..units.variables import quantity, require_rain
+from .climate import Climate, SystemClimate
 from .days import from_accumulated, from_steps, is_accumulated, whole_months
 from .starts import with_starts
 
@@ -27,11 +29,27 @@ Fields = dict[tuple[float, int], dict[int, tuple[str, np.ndarray]]]
 """By (lead, months) or (hours, 0), then by member: the file and the values `(cell,)`."""
 
 
-def read_runs(files: Sequence[Path], source: Source, cells: Cells, *, daily: bool = False) -> Iterator[Run]:
-    """One run for each start, in order of start. With `daily`, its days too."""
+def read_runs(
+    files: Sequence[Path | Part],
+    source: Source,
+    cells: Cells,
+    *,
+    daily: bool = False,
+    observed: Climate | None = None,
+    warn: Warn | None = None,
+) -> Iterator[Run]:
+    """One run for each start, in order of start. With `daily`, its days too.
+
+    `warn` gets the assumptions made and, after the last run, a mean that is far from the `observed` one.
+    """
+    climate = SystemClimate(observed or [None] * 12)
     with ExitStack() as keep:
-        cubes = list(open_cubes(files, source, "runs", keep))
-        yield from runs_of(cubes, source, lambda cube: _onto(cube, cells), daily=daily, wide=is_wide(cells))
+        cubes = list(warned(open_cubes(files, source, "runs", keep), warn))
+        for run in runs_of(cubes, source, lambda cube: _onto(cube, cells), daily=daily, wide=is_wide(cells)):
+            climate.add(run)
+            yield run
+    if warn and (warning := climate.warning(cubes[0].origin)):
+        warn(warning)
 
 
 def _onto(cube: Cube, cells: Cells) -> Regridder:

@@ -10,10 +10,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
 from ...studies.errors import InputError, MachineError
 from .files import sniff
+
+if TYPE_CHECKING:
+    from xarray import Dataset
 
 _ARCHIVES = ("gzip", "zip", "tar")
 # Real data packs less than 200 to 1; a small archive gets the floor, whatever its ratio.
@@ -29,16 +32,26 @@ _DAMAGE = (EOFError, zlib.error, zipfile.BadZipFile, gzip.BadGzipFile, tarfile.T
 
 @dataclass(frozen=True)
 class Part:
-    """A plain file: where its bytes are, what messages call it, and its kind (see `files.sniff`)."""
+    """A plain file: where its bytes are, what messages call it, and its kind (see `files.sniff`).
+
+    With `dataset`, it is an undecoded NetCDF dataset in memory, and has no bytes.
+    """
 
     path: Path
     name: str
     kind: str
+    dataset: "Dataset | None" = None
+
+    def __str__(self) -> str:
+        return self.name
 
 
 @contextmanager
-def unpacked(path: Path, limit_gb: float | None = None) -> Iterator[list[Part]]:
+def unpacked(path: Path | Part, limit_gb: float | None = None) -> Iterator[list[Part]]:
     """The file itself or, while the context lasts, the data files in it."""
+    if isinstance(path, Part):
+        yield [path]
+        return
     whole = Part(path, str(path), sniff(path, str(path)))
     if whole.kind not in _ARCHIVES:
         yield [whole]
@@ -81,7 +94,7 @@ class _Unpacker:
         elif part.kind == "zip":
             with zipfile.ZipFile(part.path) as archive:
                 if "[Content_Types].xml" in archive.namelist() or "mimetype" in archive.namelist():
-                    raise InputError(f"{part.name} is a spreadsheet workbook. Save the sheet as CSV.")
+                    raise InputError(f"{part.name} is a document, not data. Check the path.")
                 self._allow(sum(entry.file_size for entry in archive.infolist()))
                 for entry in sorted(archive.infolist(), key=lambda entry: entry.filename):
                     if not entry.is_dir() and not _NOT_DATA.search(entry.filename):

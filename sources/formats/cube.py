@@ -8,7 +8,7 @@ import numpy as np
 
 from .times import Steps
 
-Want = Literal["rain", "runs", "field", "any"]
+Want = Literal["rain", "runs", "field", "forecast field", "any"]
 """What the caller is after, which settles the choice of variable and of time axis."""
 
 _VALUES_AT_ONCE = 4_000_000
@@ -71,7 +71,9 @@ class Cube:
     """`read(steps, points)` gives `(step, member, point)` in the file's units, NaN for declared fills.
 
     `origin` is the file as messages name it, and `title` whatever the file says the variable is. `members`
-    are the file's own numbers for them. `notes` are assumptions that `rainhouse inspect` shows.
+    are the file's own numbers for them. `notes` are warnings, for `rainhouse inspect` and the run's log.
+    `account` says what became of a table's columns and rows. `pooled` `(step, point)` marks days that hold a
+    share of one reading over several days. `version` is the product's, where the file gives it.
     """
 
     origin: str
@@ -85,6 +87,9 @@ class Cube:
     members: tuple[int, ...] = (0,)
     others: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    account: str = ""
+    pooled: np.ndarray | None = None
+    version: str = ""
     close: Callable[[], None] = field(default=lambda: None)
 
     def batches(self, steps: np.ndarray, points: np.ndarray) -> Iterator[np.ndarray]:

@@ -2,6 +2,7 @@
 
 import glob
 import re
+import zipfile
 from pathlib import Path
 
 from ...studies.errors import InputError, suggest
@@ -15,12 +16,12 @@ _MAGIC = (
     (b"CDF\x05", "netcdf"),
     (b"\x89HDF\r\n\x1a\n", "netcdf"),
     (b"PAR1", "parquet"),
+    (b"\xd0\xcf\x11\xe0", "workbook"),
     (b"PK\x03\x04", "zip"),
     (b"PK\x05\x06", "zip"),
     (b"\x1f\x8b", "gzip"),
 )
 _FOREIGN = (
-    (b"\xd0\xcf\x11\xe0", "an Excel workbook", "Save the sheet as CSV"),
     (b"II*\0", "a GeoTIFF", "Get the provider's NetCDF, or convert it with gdal_translate"),
     (b"MM\0*", "a GeoTIFF", "Get the provider's NetCDF, or convert it with gdal_translate"),
     (b"\x0e\x03\x13\x01", "HDF4", "Convert it to NetCDF"),
@@ -67,13 +68,13 @@ def read_bytes(path: Path, name: str, size: int = -1) -> bytes:
 
 
 def sniff(path: Path, name: str) -> str:
-    """`netcdf`, `grib`, `parquet`, `zip`, `gzip`, `tar`, `cpt` or `text`. `name` is for messages."""
+    """`netcdf`, `grib`, `parquet`, `workbook`, `zip`, `gzip`, `tar`, `cpt` or `text`."""
     head = read_bytes(path, name, 2048)
     if not head:
         raise InputError(f"{name} is empty. Download or copy it again.")
     for magic, kind in _MAGIC:
         if head.startswith(magic):
-            return kind
+            return "workbook" if kind == "zip" and _is_workbook(path, head) else kind
     for magic, what, remedy in _FOREIGN:
         if head.startswith(magic):
             raise InputError(f"{name} is {what}, which Rainhouse does not read. {remedy}.")
@@ -93,3 +94,12 @@ def sniff(path: Path, name: str) -> str:
         start = head[:60].decode("latin-1")
         raise InputError(f"{name} is not what its name says: it begins {start!a}. Download it again.")
     return "text"
+
+
+def _is_workbook(path: Path, head: bytes) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            names = {name.lower().replace("\\", "/") for name in archive.namelist()}
+    except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError):
+        return False
+    return bool(names & {"xl/workbook.xml", "xl/workbook.bin"}) or b"opendocument.spreadsheet" in head

@@ -1,11 +1,9 @@
 """Any file as cubes, whatever its name and however it is packed."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-
-import polars as pl
 
 from ...studies.errors import InputError
 from ...studies.keys.sources import Source
@@ -16,18 +14,32 @@ from .cube import Cube, Want
 from .grib import open_grib
 from .netcdf.cubes import open_netcdf
 from .tables.cubes import table_cubes
-from .tables.layout import NoRowsError, Sheet, find_sheet
-from .tables.text import read_part, read_text
+from .tables.layout import NoRowsError
+from .tables.text import TABLE_KINDS, read_sheets
 from .times import as_season
+
+Warn = Callable[[str], None]
+"""Takes a warning for the user."""
+
+
+def warned(cubes: Iterable[Cube], warn: Warn | None) -> Iterator[Cube]:
+    """The same cubes, after each distinct note has gone to `warn`."""
+    said: set[str] = set()
+    for cube in cubes:
+        for note in cube.notes:
+            if warn and note not in said:
+                warn(f"{cube.origin}: {note}")
+            said.add(note)
+        yield cube
 
 
 def open_cubes(
-    files: Sequence[Path], source: Source, want: Want, keep: ExitStack | None = None
+    files: Sequence[Path | Part], source: Source, want: Want, keep: ExitStack | None = None
 ) -> Iterator[Cube]:
     """A cube can be read until the next is asked for or, with `keep`, until that stack closes."""
     if not files:
         raise InputError("No file was given. Set `path` in the study file.")
-    tables: list[Sheet | pl.DataFrame] = []
+    tables = []
     for file in files:
         with ExitStack() as own:
             stack = keep or own
@@ -35,10 +47,8 @@ def open_cubes(
             lacking: list[InputError] = []
             for part in parts:
                 try:
-                    if part.kind in ("text", "parquet"):
-                        tables.append(
-                            find_sheet(read_text(part), part.name) if part.kind == "text" else read_part(part)
-                        )
+                    if part.kind in TABLE_KINDS:
+                        tables += read_sheets(part, source)
                         continue
                     cubes = _open(part, source, want, several=len(parts) > 1)
                 except (NoSuchVariableError, NoRowsError) as error:

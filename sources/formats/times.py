@@ -144,6 +144,21 @@ def within_bounds(lower: Steps, upper: Steps) -> Steps:
     return replace(upper if daily and (lower.day % 1 >= 0.5).all() else lower, daily=daily)
 
 
+def from_first_to_last(first: Steps, last: Steps, where: str) -> Steps:
+    """Steps from their first and last days. The last may also be given as the midnight that ends it."""
+    days = (last.stamps - first.stamps) / np.timedelta64(1, "D")
+    if (days < 0).any():
+        raise InputError(f"{where} has a period that ends before it begins. Get the file again.")
+    if (first.day < 1).all() and (days > 26).all():
+        return Steps.of_months(first.month, last.month - first.month + (last.day >= 1))
+    if days.max() > 11:
+        raise InputError(
+            f"{where} has periods of {days.max():.0f} days that are not whole calendar months. Give months, "
+            "seasons or days."
+        )
+    return first
+
+
 def as_season(steps: Steps, name: str, where: str) -> Steps:
     """Steps a year apart, each taken to cover the season in which it is stamped, or else its year's."""
     try:

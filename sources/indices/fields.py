@@ -1,20 +1,22 @@
 """Gridded predictors: sea surface temperature, wind, pressure and geopotential, by month."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from ...studies.errors import InputError
+from ...studies.keys.fields import FieldSource
 from ...studies.keys.sources import Source
+from ..formats.archives import Part
 from ..formats.cube import Cube, Grid
-from ..formats.opening import open_cubes
+from ..formats.opening import Warn, open_cubes, warned
 from ..formats.times import Steps
 from ..rainfall.month_totals import Ledger
 from ..rainfall.monthly_series import Sink, pour
 from ..records import Field
 from ..space.domain import Area
-from ..space.geometry import steps_of
+from ..space.geometry import describe_extent, steps_of
 from ..space.regrid import Regridder, coarsen, cover
 from ..units.conversion import field_units
 from ..units.variables import quantity
@@ -23,24 +25,12 @@ from ..units.variables import quantity
 _MOST_POINTS = 70_000
 
 
-def read_field(files: Sequence[Path], source: Source) -> Field:
+def read_field(files: Sequence[Path | Part], source: Source, *, warn: Warn | None = None) -> Field:
     """Monthly means in degC, hPa or metres of height, or else in the file's own units."""
-    layout: list[tuple[Cube, Grid, Regridder]] = []
-
-    def choose(cube: Cube) -> Regridder:
-        if not layout:
-            layout.append((cube, *_layout(cube)))
-        first, grid, regrid = layout[0]
-        if cube.places.signature != first.places.signature:
-            other, regrid = _layout(cube)
-            if other.signature != grid.signature:
-                raise InputError(
-                    f"{first.origin} and {cube.origin} are on different grids. Narrow `path` to one."
-                )
-        return regrid
-
-    month, values, units = monthly_means(open_cubes(files, source, "field"), source, choose)
-    first, grid, _ = layout[0]
+    layout = FieldLayout(source)
+    cubes = _observed(warned(open_cubes(files, source, "field"), warn))
+    month, values, units = monthly_means(cubes, source, layout)
+    first, grid = layout.first, layout.grid
     if not len(month):
         raise InputError(
             f"{first.origin} has no whole month of '{first.variable}'. Check it with `rainhouse inspect`."
@@ -48,19 +38,55 @@ def read_field(files: Sequence[Path], source: Source) -> Field:
     return Field(month, grid.lat, grid.lon, values.reshape(len(month), len(grid.lat), len(grid.lon)), units)
 
 
-def _layout(cube: Cube) -> tuple[Grid, Regridder]:
-    """The ascending axes of the field, and the way to fill them."""
-    own = cube.places
-    if not isinstance(own, Grid):
-        raise InputError(
-            f"{cube.origin} is not on a grid of latitude and longitude. Regrid it or, if it is a single "
-            "series, give it under [indices]."
-        )
-    if len(own) > _MOST_POINTS and max(steps_of(own)) < 0.99:
-        cells = Area().lattice(1.0, cover(own))
-        return Grid(cells.grid_lat, np.sort(cells.grid_lon)), coarsen(own, cells, (1.0, 1.0))
-    (lat, rows), (lon, columns) = np.unique(own.lat, return_index=True), np.unique(own.lon, return_index=True)
-    return Grid(lat, lon), Regridder(own.points(rows, columns))
+def _observed(cubes: Iterable[Cube]) -> Iterator[Cube]:
+    for cube in cubes:
+        if cube.steps.start is not None or len(cube.members) > 1:
+            raise InputError(f"{cube.origin} holds forecasts. Add forecast = true to its table of [fields].")
+        yield cube
+
+
+class FieldLayout:
+    """Gives the way from each cube to one `grid` with ascending axes. `first` is the cube that set it."""
+
+    first: Cube
+    grid: Grid
+
+    def __init__(self, source: Source) -> None:
+        self.area = Area(source.box if isinstance(source, FieldSource) else None)
+        self._ways: dict[tuple[object, ...], Regridder] = {}
+
+    def __call__(self, cube: Cube) -> Regridder:
+        key = cube.places.signature
+        if key not in self._ways:
+            grid, way = self._lay_out(cube)
+            if not self._ways:
+                self.first, self.grid = cube, grid
+            elif grid.signature != self.grid.signature:
+                raise InputError(
+                    f"{self.first.origin} and {cube.origin} are on different grids. Narrow `path` to one."
+                )
+            self._ways[key] = way
+        return self._ways[key]
+
+    def _lay_out(self, cube: Cube) -> tuple[Grid, Regridder]:
+        own, box = cube.places, self.area.box
+        if not isinstance(own, Grid):
+            raise InputError(
+                f"{cube.origin} is not on a grid of latitude and longitude. Regrid it or, if it is a single "
+                "series, give it under [indices]."
+            )
+        rows, columns = np.unique(own.lat, return_index=True)[1], np.unique(own.lon, return_index=True)[1]
+        if box is not None:
+            rows, columns = rows[box.within_lat(own.lat[rows])], columns[box.within_lon(own.lon[columns])]
+        if not len(rows) or not len(columns):
+            raise InputError(
+                f"{cube.origin} has no point in `box`: its data lies at {describe_extent(own)}. Move or "
+                "widen the box; south and west are negative."
+            )
+        if len(rows) * len(columns) > _MOST_POINTS and max(steps_of(own)) < 0.99:
+            cells = self.area.lattice(1.0, cover(own))
+            return Grid(cells.grid_lat, np.sort(cells.grid_lon)), coarsen(own, cells, (1.0, 1.0))
+        return Grid(own.lat[rows], own.lon[columns]), Regridder(own.points(rows, columns))
 
 
 def monthly_means(

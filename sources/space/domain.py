@@ -148,3 +148,13 @@ def read_regions(path: Path) -> tuple[tuple[str, shapely.Geometry], ...]:
 def _name(feature: dict[str, Any]) -> str | None:
     properties = {key.lower(): value for key, value in (feature.get("properties") or {}).items()}
     return next((str(properties[key]).strip() for key in _NAME_KEYS if properties.get(key) is not None), None)
+
+
+def region_files(domain: Domain) -> list[Path]:
+    """The files that the regions are read from: a shapefile has several."""
+    if domain.regions is None:
+        return []
+    path = Path(domain.regions)
+    beside = path.parent.iterdir() if path.suffix.lower() == ".shp" and path.is_file() else ()
+    parts = (".dbf", ".prj", ".cpg")
+    return [path, *sorted(file for file in beside if file.stem == path.stem and file.suffix.lower() in parts)]

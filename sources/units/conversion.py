@@ -21,6 +21,11 @@ _PERIODS = {
     r"y|yr|year": "year",
     r"season|dekad|pentad": "step",
 }
+# Spellings of a fraction of a unit, as in "0.1 mm", "1/10 mm", "mm/10" and "hundredths of an inch".
+_FRACTIONS = {
+    r"^(1/10|tenths?( of)?( an?)?|d[eé]cimas?( de)?|dixi[eè]mes?( de)?)(?!\d)|/ ?10$": 0.1,
+    r"^(1/100|hundredths?( of)?( an?)?)(?!\d)|/ ?100$": 0.01,
+}
 _IN_A_DAY = {"second": 86400.0, "hour": 24.0, "day": 1.0, "year": 1 / 365.25}
 _USUAL_CODES = (
     9, 9.9, 9.99, 9.999, 99, 99.9, 99.99, 99.999, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999,
@@ -52,10 +57,20 @@ def _squeezed(text: str) -> str:
     return re.sub(r"[\s*^.()\[\]{}_·]", "", re.sub(r"[\s_]per[\s_]", "/", text))
 
 
+def _split_factor(text: str) -> tuple[float, str]:
+    for pattern, factor in _FRACTIONS.items():
+        if re.search(pattern, text):
+            return factor, re.sub(pattern, "", text)
+    number = re.match(r"(\d*[.,])?\d+(e[-+]?\d+)?", text)
+    return (float(number[0].replace(",", ".")), text[number.end() :]) if number else (1.0, text)
+
+
 def parse_rain_units(text: str) -> RainUnits | None:
-    """From any spelling of a depth or a depth per time, such as `kg m**-2 s**-1`. None for other units."""
-    squeezed = _squeezed(text)
-    for depth, mm in _DEPTHS.items():
+    """From any spelling of a depth or a depth per time, such as `kg m**-2 s**-1` or `0.1 mm`. Else None."""
+    factor, rest = _split_factor(text.strip().lower())
+    squeezed = _squeezed(rest)
+    for depth, size in _DEPTHS.items() if 0 < factor < np.inf else ():
+        mm = factor * size
         if re.fullmatch(depth, squeezed):
             return RainUnits(mm, "step")
         for period, per in _PERIODS.items():
@@ -69,8 +84,8 @@ def rain_units(text: str, where: str) -> RainUnits:
         return units
     fault = f"is in '{text}', which is no unit of rain" if text else "has no units"
     raise UnitsError(
-        f'{where} {fault}. Say what it holds with units = "mm" (totals), "mm/day", "mm/month", "m/s" '
-        "or the like in the study file."
+        f'{where} {fault}. Say what it holds with units = "mm" (totals), "0.1 mm", "in", "mm/day", '
+        '"mm/month", "m/s" or the like in the study file.'
     )
 
 

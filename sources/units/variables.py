@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 
 from ...studies.errors import InputError, suggest
+from ...studies.keys.sources import Source
 from ..formats.cube import Cube, Want
 from .conversion import RainUnits, is_temperature, parse_rain_units, rain_units
 
@@ -48,6 +49,13 @@ def quantity(name: str, title: str = "", units: str = "") -> str:
     return f"{found} anomaly" if anomaly and found not in ("other", "probability") else found
 
 
+def quantity_of(cube: Cube, source: Source) -> str:
+    """As `quantity`, and a variable of unknown name in units of rain is rain."""
+    units = source.units or cube.units
+    kind = quantity(cube.variable, cube.title, units)
+    return kind.replace("unknown", "rain") if parse_rain_units(units) else kind
+
+
 def choose_variable(found: Mapping[str, tuple[str, str]], asked: str | None, want: Want, origin: str) -> str:
     """One of a file's variables, given as name: (title, units)."""
     if not found:
@@ -59,7 +67,7 @@ def choose_variable(found: Mapping[str, tuple[str, str]], asked: str | None, wan
             return same[0]
         raise NoSuchVariableError(f"{origin} has no variable '{asked}'. {suggest(asked, found)}")
     kinds = {name: quantity(name, *about) for name, about in found.items()}
-    if want == "field":
+    if want in ("field", "forecast field"):
         likely = [name for name in found if kinds[name] != "other" and "anomaly" not in kinds[name]]
     else:
         likely = [name for name in found if kinds[name] == "rain"]

@@ -1,11 +1,11 @@
 """The study file's keys for places: a point, a box, and the domain that sources are cut to."""
 
-from typing import Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from ..section import FilePath, Section
+from ..section import AnyCase, FilePath, Section
 
 # A centre on a box's edge is inside, also after a trip through single precision.
 _SLACK = 1e-4
@@ -42,7 +42,11 @@ class Box(Section):
 
 
 class Domain(Section):
+    """`name_field` is the field of `regions` that holds their names. `gridding` puts gauges on a grid."""
+
     regions: FilePath | None = None
+    name_field: str | None = None
     box: Box | None = None
     resolution: float | None = Field(default=None, ge=0.01, le=30)
+    gridding: Annotated[Literal["inverse-distance", "kriging"], AnyCase] = "inverse-distance"
     drop_driest: float = Field(default=0, ge=0, lt=1)

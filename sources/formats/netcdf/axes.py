@@ -9,7 +9,7 @@ import numpy as np
 
 from ....studies.errors import InputError
 from ....studies.months import to_numbers
-from ..times import Steps, decode_times, frequency, whole_months, within_bounds
+from ..times import Steps, decode_times, frequency, from_first_to_last, whole_months, within_bounds
 
 if TYPE_CHECKING:
     from xarray import Dataset, Variable
@@ -76,6 +76,12 @@ def _has_units(variable: "Variable", pattern: str) -> bool:
     return re.match(pattern, str(variable.attrs.get("units", "")), re.I) is not None
 
 
+def _period_ends(dataset: "Dataset", time: str) -> list["Variable"]:
+    """PyCPT's `Ti` and `Tf`, the first and last day of each step, if the file has them."""
+    ends = [dataset.variables[name] for name in ("Ti", "Tf") if name in dataset.variables]
+    return ends if [end.size for end in ends] == [dataset.variables[time].size] * 2 else []
+
+
 class TimeAxes:
     """A variable's time-like coordinates, spread over all its time-like dimensions and flattened."""
 
@@ -84,6 +90,7 @@ class TimeAxes:
         self.names = {role: roles[role] for role in TIME_ROLES if role in roles}
         used = {dim for name in self.names.values() for dim in dataset.variables[name].dims}
         self.sizes = {str(dim): n for dim, n in dataset.variables[variable].sizes.items() if dim in used}
+        self.ends = _period_ends(dataset, roles["time"]) if "time" in roles else []
 
     def steps(self, *, forecast: bool, seasonal: bool) -> Steps:
         """`seasonal` allows an axis of bare years, for which the study names the season."""
@@ -110,16 +117,16 @@ class TimeAxes:
         names = self.names
         if "start" not in names and "hdate" not in names:
             return False
-        if "lead" in names:
+        if "lead" in names and not self.ends:
             hours = self._hours()
             return expected or hours is None or hours.max() > 24
         starts = self.dataset.variables[names.get("start") or names["hdate"]].size
-        return "time" in names and (expected or starts < prod(self.sizes.values()))
+        return "time" in names and (expected or bool(self.ends) or starts < prod(self.sizes.values()))
 
     def _forecast_steps(self) -> Steps:
         start = self._starts()
         first = to_numbers(start)
-        if "lead" not in self.names:
+        if "lead" not in self.names or self.ends:
             valid = self._dates("time")
             hours = (valid.stamps - start) / np.timedelta64(1, "h")
             if frequency(valid.take(start == start[0]), self.origin) in ("monthly", None):
@@ -176,8 +183,14 @@ class TimeAxes:
         found = self.dataset.variables[name]
         where, attrs = f"{self.origin}: '{name}'", dict(found.attrs)
         steps = decode_times(found.values.ravel(), attrs, where)
-        bounds = self.dataset.variables.get(attrs.get("bounds", f"{name}_bnds"))
-        if role == "time" and bounds is not None and bounds.shape == (*found.shape, 2):
+        bounds = self.dataset.variables.get(str(attrs.get("bounds", f"{name}_bnds")))
+        if role == "time" and self.ends:
+            first, last = (
+                decode_times(end.values.ravel(), dict(end.attrs), f"{self.origin}: 'Ti' or 'Tf'")
+                for end in self.ends
+            )
+            steps = from_first_to_last(first, last, self.origin)
+        elif role == "time" and bounds is not None and bounds.shape == (*found.shape, 2):
             edges = bounds.values.reshape(-1, 2).astype(float)
             # Some files declare bounds and leave them empty.
             if (edges[:, 1] > edges[:, 0]).all() and (np.abs(edges) < 1e19).all():

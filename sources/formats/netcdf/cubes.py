@@ -26,6 +26,8 @@ _STATION_NAMES = ("station_name", "name", "station", "station_id", "stn", "id", 
 
 def open_dataset(part: Part) -> tuple["Dataset", Callable[[], None]]:
     """Lazily, with nothing decoded, and the way to close it. A later read opens it again."""
+    if part.dataset is not None:
+        return part.dataset, lambda: None
     import xarray
     from xarray.backends import NetCDF4DataStore
 
@@ -63,7 +65,8 @@ def _cube(dataset: "Dataset", origin: str, source: Source, want: Want) -> Cube:
     axes = TimeAxes(dataset, name, roles, origin)
     if not variable.size:
         raise InputError(f"{origin}: '{name}' has no values. Download it again, with a wider area or period.")
-    steps = axes.steps(forecast=axes.is_forecast(expected=want == "runs"), seasonal=source.season is not None)
+    forecast = axes.is_forecast(expected=want in ("runs", "forecast field"))
+    steps = axes.steps(forecast=forecast, seasonal=source.season is not None)
     fixed, notes = _level(dataset, roles, source, want, origin)
     member_dims = [str(dim) for dim in dataset.variables[roles["member"]].dims] if "member" in roles else []
     member_dims = member_dims or [
