@@ -6,9 +6,9 @@ import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import false_discovery_control
 from scored_cases import connection, frames, hindcasts
 from scores.stats.statistical_tests import diebold_mariano as other_diebold_mariano
-from statsmodels.stats.multitest import multipletests
 
 from rainhouse.sql import query
 from rainhouse.verification.scores.seasonal import score_model
@@ -45,10 +45,10 @@ def test_diebold_mariano_agrees_with_scores(seed, years, horizon):
 
 
 @given(st.lists(st.one_of(st.none(), st.sampled_from([0, 0.01, 1]), st.floats(0, 1)), min_size=1))
-def test_false_discovery_agrees_with_statsmodels(values):
+def test_false_discovery_agrees_with_scipy(values):
     p = np.array([0.5, *values], dtype=float)
     q, known = false_discovery(p), ~np.isnan(p)
-    np.testing.assert_allclose(q[known], multipletests(p[known], method="fdr_bh")[1])
+    np.testing.assert_allclose(q[known], false_discovery_control(p[known]), atol=1e-300)
     assert np.isnan(q[~known]).all()
 
 

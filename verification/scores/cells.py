@@ -14,7 +14,7 @@ from ..significance.skill import correlation_p, roc_test
 from .diagrams import brier_parts, tally
 from .frames import calculate, to_columns, with_nulls
 from .metrics import TERCILES
-from .ranking import as_key, discrimination_within, wetness
+from .ranking import discrimination_within, round_ties, tercile_order
 from .series import Series, paired_series
 
 BLOCK_ROWS = 200_000
@@ -99,11 +99,13 @@ def _probability_scores(series: Series, rows: dict[str, np.ndarray]) -> dict[str
     known = ~np.isnan(category)
     cell, ones = series.cells.index[known], np.ones(known.sum())
     scores = {
-        "groc": discrimination_within(wetness(rows["p_below"], rows["p_above"]), category, series.bounds)
+        "groc": discrimination_within(
+            tercile_order(rows["p_below"], rows["p_above"]), category, series.bounds
+        )
     }
     for number, name in enumerate(TERCILES):
         chance, happened = rows[f"p_{name}"], np.where(known, category == number, np.nan)
-        scores[f"roc_{name}"], scores[f"p_roc_{name}"] = roc_test(series, as_key(chance), happened)
+        scores[f"roc_{name}"], scores[f"p_roc_{name}"] = roc_test(series, round_ties(chance), happened)
         tallies = tally(chance[known], happened[known], ones, cell, series.cells.size)
         scores[f"reliability_{name}"], scores[f"resolution_{name}"] = brier_parts(tallies)
     return scores

@@ -20,7 +20,7 @@ def _compiled(function: F) -> F:
         return cast(F, njit(nogil=True)(function))
 
 
-def as_key(probability: np.ndarray) -> np.ndarray:
+def round_ties(probability: np.ndarray) -> np.ndarray:
     """Rounded, so that probabilities that differ by arithmetic alone are ties."""
     return np.round(probability, 12)
 
@@ -40,13 +40,13 @@ def sorted_keys(key: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return (packed & (1 << 24) - 1).view("int64"), (packed >> 24) / 1e12
 
 
-def wetness(p_below: np.ndarray, p_above: np.ndarray) -> np.ndarray:
+def tercile_order(p_below: np.ndarray, p_above: np.ndarray) -> np.ndarray:
     """Orders tercile forecasts as the generalised ROC does (Mason and Weigel 2009).
 
     A draw from forecast b exceeds one from forecast a more often than the reverse exactly when
     (1 - b_below)(1 - a_above) > (1 - a_below)(1 - b_above), so one number a forecast settles every pair.
     """
-    return as_key((1 - p_below) / (2 - p_below - p_above))
+    return round_ties((1 - p_below) / (2 - p_below - p_above))
 
 
 @_compiled

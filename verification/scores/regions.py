@@ -11,7 +11,7 @@ from ..intervals import discrimination, interval, resample
 from . import diagrams
 from .frames import Part, calculate, to_columns
 from .metrics import SEASONAL, TERCILES
-from .ranking import as_key, wetness
+from .ranking import round_ties, tercile_order
 
 
 @dataclass
@@ -100,10 +100,10 @@ def score_regions(sums: pa.Table, pooled: pa.Table, members: pa.Table, *, seed: 
 def _pool_terciles(pool: Pool, region: str, scores: RegionScores, seed: int) -> dict[str, np.ndarray]:
     """Add the region's diagrams to `scores`, and give the resamples of the metrics that go with them."""
     category = pool["category"].astype("int8")
-    metrics = {"groc": pool.discrimination(wetness(pool["p_below"], pool["p_above"]), category, seed)}
+    metrics = {"groc": pool.discrimination(tercile_order(pool["p_below"], pool["p_above"]), category, seed)}
     for number, event in enumerate(TERCILES):
         chance, happened = pool[f"p_{event}"], category == number
-        metrics[f"roc_{event}"] = pool.discrimination(as_key(chance), happened, seed)
+        metrics[f"roc_{event}"] = pool.discrimination(round_ties(chance), happened, seed)
         yearly = pool.tally(chance, happened)
         resampled = resample(yearly, seed)
         metrics[f"reliability_{event}"], metrics[f"resolution_{event}"] = diagrams.brier_parts(resampled)

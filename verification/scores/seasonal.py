@@ -10,7 +10,7 @@ from duckdb import DuckDBPyConnection
 from ...sql import query
 from ...warehouse.tables import TABLES
 from ...warehouse.tables.scored import MODEL_TABLES
-from ..significance.skill import map_test
+from ..significance.skill import significance_columns
 from .cells import score_cells
 from .frames import Part, calculate, quiet_connection, to_columns, to_table
 from .metrics import METRICS, SEASONAL, TERCILES
@@ -44,7 +44,7 @@ class Scores:
             value = cells[metric.name]
             part = {"cell_id": cells["cell_id"], "metric": metric.name, "value": value}
             if metric.name in _CHANCE_LEVEL:
-                part |= map_test(cells[f"p_{metric.name}"], value > _CHANCE_LEVEL[metric.name])
+                part |= significance_columns(cells[f"p_{metric.name}"], value > _CHANCE_LEVEL[metric.name])
             yield part | {"n": cells[f"w_{metric.family}"].astype(np.int64)}
 
 

@@ -25,16 +25,16 @@ def compare_models(con: DuckDBPyConnection, *, seed: int) -> dict[str, pa.Table]
     if not task:
         return {table.name: table.arrow.empty_table() for table in COMPARISON_TABLES}
     [(season, lead)] = task
-    field = _Field(con, horizon=ceil((lead + Season.parse(season).length) / 12), seed=seed)
+    losses = _ModelLosses(con, horizon=ceil((lead + Season.parse(season).length) / 12), seed=seed)
     parts = {
-        "comparisons": field.by_region(),
-        "comparisons_by_cell": field.by_cell(),
-        "shared_skill": field.on_shared_cases(),
+        "comparisons": losses.by_region(),
+        "comparisons_by_cell": losses.by_cell(),
+        "shared_skill": losses.on_shared_cases(),
     }
     return {name: to_table(name, rows, season=season, lead=lead) for name, rows in parts.items()}
 
 
-class _Field:
+class _ModelLosses:
     """The losses of all the models, as `(model, target, cell)`."""
 
     def __init__(self, con: DuckDBPyConnection, *, horizon: int, seed: int) -> None:

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from ..intervals import interval, resample
 from ..scores.series import ratio
-from .skill import LEVEL, diebold_mariano, map_test, one_sided
+from .skill import LEVEL, diebold_mariano, one_sided, significance_columns
 
 # A model joins the shared cases if it leaves them this many years, or half of them, and half of the cells.
 _ENOUGH_YEARS = 10
@@ -73,7 +73,7 @@ class Pair:
         return {
             "value": self._skill(self.loss.sum(axis=0), self.reference.sum(axis=0)),
             "statistic": test.statistic,
-            **map_test(test.p, test.statistic > 0),
+            **significance_columns(test.p, test.statistic > 0),
             "p_value_uncorrected": test.p_uncorrected,
             "n": self.count.sum(axis=0),
         }

@@ -65,14 +65,15 @@ def one_sided(p: np.ndarray, better: np.ndarray) -> np.ndarray:
 
 def false_discovery(p: np.ndarray) -> np.ndarray:
     """`(cell,)` p-values adjusted by Benjamini and Hochberg 1995, over the cells that have one."""
-    order = np.argsort(p)[: np.isfinite(p).sum()]
-    scaled = p[order] * len(order) / np.arange(1, len(order) + 1)
-    q = np.full(len(p), np.nan)
-    q[order] = np.minimum.accumulate(scaled[::-1])[::-1]
+    # Imported here: it takes about a second, and workers that score tiles never need it.
+    from statsmodels.stats.multitest import fdrcorrection
+
+    q, tested = np.full(len(p), np.nan), np.isfinite(p)
+    q[tested] = fdrcorrection(p[tested])[1]
     return q
 
 
-def map_test(p: np.ndarray, better: np.ndarray) -> dict[str, np.ndarray]:
+def significance_columns(p: np.ndarray, better: np.ndarray) -> dict[str, np.ndarray]:
     """The columns of a tested map, from two-sided p-values `(cell,)`.
 
     Only skill counts as a discovery: cross-validation makes many useless cells significantly bad, and

@@ -17,7 +17,7 @@ from ...warehouse.tables.scored import SUBSEASONAL_TABLES
 from ..intervals import interval
 from ..scores.frames import Part, to_columns, to_table, with_nulls
 from ..scores.metrics import SEASONAL
-from ..scores.ranking import as_key
+from ..scores.ranking import round_ties
 from ..scores.regions import Pool, region_rows
 from ..scores.seasonal import Scores, domain, score_table
 from .starts import FEWEST_YEARS, Sample, Starts
@@ -184,7 +184,7 @@ class _Week:
             # A positive anomaly is rarer in dry cells, and knowing only that must earn nothing.
             pool = Pool(scores.pooled, rows, weight, "category")
             areas = pool.discrimination(
-                as_key(pool["p_above"]), pool["category"] == 2, self._study.seed, within_cells=True
+                round_ties(pool["p_above"]), pool["category"] == 2, self._study.seed, within_cells=True
             )
             ends = dict(zip(("value", "low", "high"), interval(areas, pool.years), strict=True))
             counts = {"n": starts[region], "years": pool.years, "cases": len(pool.weight)}
