@@ -1,9 +1,10 @@
-"""`warehouse.duckdb`: a snapshot of the Parquet tables that any DuckDB client opens, wherever it is moved."""
+"""`warehouse.duckdb`: every table in one file that any DuckDB client opens, wherever the folder is moved."""
 
+import glob
 import shutil
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -11,18 +12,17 @@ import duckdb
 
 from ..sql import query
 from .receipts import Receipt, hash_of
+from .schema import Table
 from .store import Warehouse
 from .tables import TABLES, VIEWS
-from .views import OFFLINE, Connection, connect, files_by_table, literal, select_from
+from .views import OFFLINE, Connection, files_by_table, literal, select_from
 
 FILE = "warehouse.duckdb"
 # Windows cannot replace a file that a client holds open, so the new snapshot waits under this name.
 _WAITING = "warehouse.next.duckdb"
 _UNIT = ("catalogue",)
-# A view would name absolute paths and break when the folder moves, so tables are copied. Only raw inputs
-# too large to copy after every run stay views.
-_RAW_INPUTS = ("fields", "dynamical", "dynamical_daily", "rainfall_daily")
-_MOST_ROWS_COPIED = 5_000_000
+# Larger tables are views of their Parquet files, so that they are stored once and publishing stays quick.
+_MOST_ROWS_COPIED = 250_000
 
 
 def is_current(warehouse: Warehouse) -> bool:
@@ -40,9 +40,11 @@ def publish(warehouse: Warehouse, say: Callable[[str], None]) -> Receipt | None:
         return warehouse.receipt(_UNIT)
     receipts = _contents(warehouse)
     rows = sum((Counter(receipt.rows) for receipt in receipts), Counter())
-    linked = [name for name in _RAW_INPUTS if rows[name] > _MOST_ROWS_COPIED]
-    with warehouse.scratch() as folder:
-        _build(folder / FILE, warehouse, receipts, linked)
+    linked = [name for name in TABLES if rows[name] > _MOST_ROWS_COPIED]
+    # DuckDB cannot write in a folder with a question mark in its path, so the file is built elsewhere.
+    with tempfile.TemporaryDirectory() as elsewhere, warehouse.scratch() as folder:
+        _build(Path(elsewhere) / FILE, warehouse, receipts, linked)
+        shutil.move(Path(elsewhere) / FILE, folder / FILE)
         try:
             # A client's log of its own changes belongs to the old file, and would be replayed on the new.
             (warehouse.path / f"{FILE}.wal").unlink(missing_ok=True)
@@ -54,6 +56,7 @@ def publish(warehouse: Warehouse, say: Callable[[str], None]) -> Receipt | None:
     (warehouse.path / _WAITING).unlink(missing_ok=True)
     with warehouse.write(_UNIT, _fingerprint(warehouse, receipts)) as writer:
         writer.info = {"tables": {name: rows[name] for name in TABLES if rows[name]}}
+        writer.info["home"] = _home(warehouse)
     return warehouse.receipt(_UNIT)
 
 
@@ -66,15 +69,17 @@ def open_catalogue(path: Path | str) -> Iterator[Connection]:
     with ExitStack() as stack:
         if not file.is_file():
             file = Path(stack.enter_context(tempfile.TemporaryDirectory())) / FILE
-            _build(file, warehouse, _contents(warehouse), list(TABLES))
+            _build(file, warehouse, _contents(warehouse), TABLES)
         try:
             con = _attach(file)
         except (duckdb.IOException, duckdb.BinderException):
             # A client that holds the file for writing locks readers out, but not from a copy.
             con = _attach(Path(shutil.copy(file, stack.enter_context(tempfile.TemporaryDirectory()))))
         stack.callback(con.close)
-        views = {name for (name,) in con.execute("select view_name from duckdb_views()").fetchall()}
-        if linked := views.intersection(_RAW_INPUTS):
+        views = con.execute(
+            "select view_name from duckdb_views() where sql like '%read_parquet(%'"
+        ).fetchall()
+        if linked := TABLES.keys() & {name for (name,) in views}:
             files = files_by_table(warehouse.path, _contents(warehouse))
             for name in linked:
                 con.execute(f'create temp view "{name}" as {select_from(TABLES[name], files.get(name, []))}')
@@ -97,17 +102,31 @@ def _fingerprint(warehouse: Warehouse, receipts: list[Receipt]) -> str:
     return hash_of([(r.unit, r.digest) for r in receipts], definitions, warehouse.path)
 
 
-def _build(file: Path, warehouse: Warehouse, receipts: list[Receipt], linked: list[str]) -> None:
+def _build(file: Path, warehouse: Warehouse, receipts: list[Receipt], linked: Collection[str]) -> None:
     files = files_by_table(warehouse.path, receipts)
-    with connect(warehouse.path, []) as con:
+    with duckdb.connect(config=OFFLINE | {"temp_directory": str(file.with_name("spill"))}) as con:
+        con.execute("set enable_progress_bar = false")
         # The oldest storage format, so that older clients open the file too.
         con.execute(f"attach {literal(file)} as warehouse (storage_version 'v1.0.0'); use warehouse")
         con.execute("begin")
         for name, table in TABLES.items():
-            kind = "view" if name in linked else "table"
             there = [path for path in files.get(name, []) if path.is_file()]
-            con.execute(f'create {kind} "{name}" as {select_from(table, there)}')
+            kind = "view" if name in linked and there else "table"
+            select = _link(table, there, warehouse) if kind == "view" else select_from(table, there)
+            con.execute(f'create {kind} "{name}" as {select}')
             con.execute(f'comment on {kind} "{name}" is {literal(table.description)}')
         for name, view in VIEWS.items():
             con.execute(query(view.file) if view.macros else f'create view "{name}" as {query(view.file)}')
         con.execute("commit; checkpoint warehouse")
+
+
+def _link(table: Table, files: list[Path], warehouse: Warehouse) -> str:
+    """A query of the table's files that still finds them after the warehouse has moved."""
+    folder = query("catalogue/folder").format(built_in=literal(f"{glob.escape(warehouse.path.as_posix())}/"))
+    rows = select_from(table, [file.relative_to(warehouse.path) for file in files], folder=folder)
+    return query("catalogue/linked").format(rows=rows, folder=folder, home=literal(_home(warehouse)))
+
+
+def _home(warehouse: Warehouse) -> str:
+    """Tells this warehouse from another whose files have the same names."""
+    return hash_of(warehouse.path)[:16]

@@ -1,7 +1,11 @@
 """In-memory DuckDB connections whose views read the Parquet files of chosen units."""
 
 import glob
+import threading
+import uuid
+import weakref
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +20,8 @@ from .tables import TABLES
 Connection = duckdb.DuckDBPyConnection
 # Only the built-in extensions are used, so DuckDB has no reason to reach the network.
 OFFLINE: dict = {"autoinstall_known_extensions": False}
+_SHARING = threading.Lock()
+_ABANDONED: list[tuple[Connection, str]] = []
 
 
 def literal(text: object) -> str:
@@ -43,16 +49,21 @@ def files_by_table(root: Path, receipts: Iterable[Receipt]) -> dict[str, list[Pa
     return files
 
 
-def select_from(table: Table, files: Sequence[Path]) -> str:
-    """A query for the table's rows in these files, with its columns in order."""
+def select_from(table: Table, files: Sequence[Path], *, folder: str | None = None) -> str:
+    """A query for the table's rows in these files, with its columns in order.
+
+    With `folder`, SQL for a glob of the folder that ends in a slash, the files are relative to that.
+    """
     if not files:
         return _no_rows(table.columns)
-    paths = ", ".join(literal(glob.escape(file.as_posix())) for file in files)
+    paths = f"[{', '.join(literal(glob.escape(file.as_posix())) for file in files)}]"
+    if folder:
+        paths = f"list_transform({paths}, lambda file: {folder} || file)"
     types = ", ".join(f"'{c.name}': '{c.type}'" for c in table.columns if c.name in table.partition_by)
     hive = f"hive_partitioning = true, hive_types = {{{types}}}" if types else "hive_partitioning = false"
-    source = f"read_parquet([{paths}], {hive})"
+    source = f"read_parquet({paths}, {hive})"
     if lacking := [column for column in table.stored if column.may_be_absent]:
-        scan = f"read_parquet([{paths}], {hive}, union_by_name = true)"
+        scan = f"read_parquet({paths}, {hive}, union_by_name = true)"
         source = f"(from {scan} union all by name {_no_rows(lacking)})"
     columns = ", ".join(f'{column.sql} as "{column.name}"' for column in table.columns)
     return f"select {columns} from {source}"
@@ -63,10 +74,46 @@ def _no_rows(columns: Iterable[Column]) -> str:
     return f"select {nulls} where false"
 
 
-def connect(root: Path, receipts: Iterable[Receipt], *, also: Iterable[str] = ()) -> Connection:
-    """A view for each table of these units. The tables named in `also` get one even if no unit has them."""
-    con = duckdb.connect(config=OFFLINE | {"temp_directory": str(root / ".staging" / "spill")})
-    con.execute("set enable_progress_bar = false")
+def connect(
+    root: Path, receipts: Iterable[Receipt], *, also: Iterable[str] = (), cells: tuple[int, int] | None = None
+) -> Connection:
+    """A view for each table of these units. The tables named in `also` get one even if no unit has them.
+
+    With `cells`, a first and a last id, the views leave other cells out, and queries run in one thread.
+    """
+    con = _own_schema(_database(root, threaded=cells is None))
     for name, files in ({name: [] for name in also} | files_by_table(root, receipts)).items():
-        con.execute(f'create view "{name}" as {select_from(TABLES[name], files)}')
+        con.execute(
+            f'create view "{name}" as {within(TABLES[name], select_from(TABLES[name], files), cells)}'
+        )
+    return con
+
+
+def within(table: Table, select: str, cells: tuple[int, int] | None) -> str:
+    """The rows of `select` that are about these cells, or about no cell."""
+    cell = next((column for column in table.columns if column.name == "cell_id"), None)
+    if cells is None or cell is None:
+        return select
+    others = "" if cell.required else " or cell_id is null"
+    return f"from ({select}) where cell_id between {cells[0]:d} and {cells[1]:d}{others}"
+
+
+@lru_cache(maxsize=4)
+def _database(root: Path, *, threaded: bool) -> Connection:
+    """Starting DuckDB takes longer than most queries of a small study, so connections share a database."""
+    config = {"temp_directory": str(root / ".staging" / f"spill-{uuid.uuid4().hex[:8]}")}
+    config |= {"enable_external_file_cache": False} | ({} if threaded else {"threads": 1})
+    return duckdb.connect(config=OFFLINE | config)
+
+
+def _own_schema(database: Connection) -> Connection:
+    """A connection that sees nothing of what other connections create."""
+    schema = f"s{uuid.uuid4().hex}"
+    with _SHARING:
+        con = database.cursor()
+        while _ABANDONED:
+            owner, name = _ABANDONED.pop()
+            owner.execute(f"drop schema {name} cascade")
+    con.execute(f"set enable_progress_bar = false; create schema {schema}; use memory.{schema}")
+    weakref.finalize(con, _ABANDONED.append, (database, schema))
     return con

@@ -1,8 +1,10 @@
 """Writes one unit's tables and arrays into a staging folder, as hive-partitioned Parquet."""
 
 import os
+import uuid
 import zipfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -17,14 +19,16 @@ from .tables import TABLES
 
 # Rows wait in memory up to this many, so that many small additions make few files.
 _BUFFER_ROWS = 1_000_000
+# An addition of this many rows is a row group of its own, which a reader of other cells can skip.
+_GROUP_ROWS = 8192
 
 Rows = pa.Table | pl.DataFrame | Mapping[str, Any]
 
 
 class Writer:
-    def __init__(self, folder: Path, unit: Unit) -> None:
+    def __init__(self, folder: Path, unit: Unit, tile: int = 0) -> None:
         self.info: dict[str, Any] = {}
-        self._folder, self._unit = folder, unit
+        self._folder, self._unit, self._tile = folder, unit, tile
         self._files: dict[str, str] = {}
         self._rows: dict[str, int] = {}
         self._parts: dict[str, int] = {}
@@ -38,7 +42,7 @@ class Writer:
         for folder, part in _partitions(table, data, constants):
             self._waiting.setdefault(folder, []).append(part)
         if sum(len(part) for parts in self._waiting.values() for part in parts) >= _BUFFER_ROWS:
-            self._flush()
+            self.flush()
 
     def add_all(self, tables: Mapping[str, Rows]) -> None:
         for name, rows in tables.items():
@@ -46,41 +50,70 @@ class Writer:
 
     def add_arrays(self, path: str, arrays: Mapping[str, np.ndarray]) -> None:
         """Store arrays as an npz file, with no clock time in it, so that equal arrays give equal bytes."""
-        with zipfile.ZipFile(self._new_file(path), "w") as archive:
+        with self._new_file(path) as file, zipfile.ZipFile(file, "w") as archive:
             for name, array in sorted(arrays.items()):
                 with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
                     np.save(member, array, allow_pickle=False)
-        self._seal(path)
+
+    def for_tile(self, number: int) -> "Writer":
+        """A writer of the same unit's rows for one tile, in any thread or process that sees the folder."""
+        return Writer(self._folder, self._unit, number + 1)
+
+    def absorb(self, tile: "Writer") -> None:
+        """Take over the files of a writer from `for_tile`."""
+        tile.flush()
+        self._files |= tile._files
+        for name, count in tile._rows.items():
+            self._rows[name] = self._rows.get(name, 0) + count
 
     def finish(self, fingerprint: str) -> Receipt:
-        self._flush()
+        self.flush()
         return Receipt(self._unit, fingerprint, self._files, self._rows, self.info)
 
-    def _flush(self) -> None:
+    def flush(self) -> None:
+        """Write the rows that wait in memory."""
         for folder, parts in self._waiting.items():
             number = self._parts[folder] = self._parts.get(folder, -1) + 1
             # The folders say the rest of the unit's name, and Windows limits the length of a path.
             stem = unit_name(self._unit[:1] if self._named_by(folder) else self._unit)
-            path = f"{folder}/{stem}-{number}.parquet"
-            data = pa.concat_tables(parts).combine_chunks()
-            repetitive: Any = [f.name for f in data.schema if not pa.types.is_floating(f.type)]
-            pq.write_table(data, self._new_file(path), compression="zstd", use_dictionary=repetitive)
-            self._seal(path)
+            path = f"{folder}/{stem}{f'-t{self._tile}' * bool(self._tile)}-{number}.parquet"
+            with self._new_file(path) as file:
+                write_parquet(parts, file)
         self._waiting = {}
 
     def _named_by(self, folder: str) -> bool:
         values = [part.partition("=")[2] for part in folder.split("/")[2:]]
         return values == [escape(part) for part in self._unit[1:]]
 
-    def _new_file(self, path: str) -> Path:
-        file = self._folder / path
-        file.parent.mkdir(parents=True, exist_ok=True)
-        return file
-
-    def _seal(self, path: str) -> None:
-        with (self._folder / path).open("rb+") as file:
+    @contextmanager
+    def _new_file(self, path: str) -> Iterator[Path]:
+        """Written under another name, since a worker that was given up for dead may be writing it too."""
+        target, partial = self._folder / path, self._folder / f"{uuid.uuid4().hex[:8]}.partial"
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield partial
+        with partial.open("rb+") as file:
             os.fsync(file)
-        self._files[path] = hash_file(self._folder / path)
+        self._files[path] = hash_file(partial)
+        partial.replace(target)
+
+
+def write_parquet(parts: list[pa.Table], file: Path) -> None:
+    schema = parts[0].schema
+    encodings = {field.name: "BYTE_STREAM_SPLIT" for field in schema if pa.types.is_floating(field.type)}
+    encodings |= {name: "DELTA_BINARY_PACKED" for name in schema.names if name == "cell_id"}
+    repetitive: Any = [name for name in schema.names if name not in encodings]
+    options: dict[str, Any] = {
+        "compression": "zstd",
+        "use_dictionary": repetitive,
+        "column_encoding": encodings,
+    }
+    with pq.ParquetWriter(file, schema, **options) as parquet:
+        group: list[pa.Table] = []
+        for number, part in enumerate(parts, start=1):
+            group.append(part)
+            if number == len(parts) or sum(map(len, group)) >= _GROUP_ROWS:
+                parquet.write_table(pa.concat_tables(group).combine_chunks())
+                group = []
 
 
 def conform(table: Table, rows: Rows, constants: Mapping[str, object]) -> pa.Table:
