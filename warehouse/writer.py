@@ -87,14 +87,16 @@ class Writer:
 
     @contextmanager
     def _new_file(self, path: str) -> Iterator[Path]:
-        """Written under another name, since a worker that was given up for dead may be writing it too."""
-        target, partial = self._folder / path, self._folder / f"{uuid.uuid4().hex[:8]}.partial"
+        target = self._folder / path
         target.parent.mkdir(parents=True, exist_ok=True)
-        yield partial
-        with partial.open("rb+") as file:
-            os.fsync(file)
-        self._files[path] = hash_file(partial)
-        partial.replace(target)
+        # A tile's file gets its name last, since a worker that was given up for dead may be writing it too.
+        file = self._folder / uuid.uuid4().hex[:8] if self._tile else target
+        yield file
+        with file.open("rb+") as written:
+            os.fsync(written)
+        self._files[path] = hash_file(file)
+        if self._tile:
+            file.replace(target)
 
 
 def write_parquet(parts: list[pa.Table], file: Path) -> None:
