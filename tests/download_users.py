@@ -57,4 +57,4 @@ class User:
 
     def data_files(self):
         files = (file for file in self.cache.rglob("*") if file.is_file())
-        return sorted(file for file in files if file.name.startswith(".partial") or file.name[0] != ".")
+        return sorted(file for file in files if file.name[0] != ".")

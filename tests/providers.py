@@ -16,7 +16,8 @@ class Provider(ThreadingHTTPServer):
     a status, a status with headers, other bytes, or "cut" for a reply that breaks off.
 
     As a data store under `/api`, it keeps each order in `orders` and answers with `result(dataset, request)`:
-    the bytes of a file, or the text of a failure.
+    the bytes of a file, or the text of a failure. `queued` maps an order's number to the statuses that it
+    goes through first. `ranges` lists the byte at which each resumed download began.
     """
 
     def __init__(self):
@@ -25,7 +26,7 @@ class Provider(ThreadingHTTPServer):
         self.files, self.faults, self.modified = {}, defaultdict(list), {}
         self.validator = "ETag"
         self.asked, self.orders, self.failures = [], [], {}
-        self.result = None
+        self.result, self.queued, self.ranges = None, defaultdict(list), []
         threading.Thread(target=self.serve_forever, kwargs={"poll_interval": 0.01}, daemon=True).start()
 
     def stop(self):
@@ -51,7 +52,7 @@ class _Handler(BaseHTTPRequestHandler):
         if server.faults[path]:
             fault = server.faults[path].pop(0)
             if fault == "cut":
-                return self.reply(200, server.files[path], cut=True)
+                return self.file(path, cut=True)
             if isinstance(fault, bytes):
                 return self.reply(200, fault)
             status, headers = fault if isinstance(fault, tuple) else (fault, {})
@@ -63,17 +64,26 @@ class _Handler(BaseHTTPRequestHandler):
             return self.reply(200, "".join(f'<a href="{name}">{name}</a>' for name in names).encode())
         if path not in server.files:
             return self.reply(404)
-        body = server.files[path]
+        return self.file(path)
+
+    def file(self, path, *, cut=False):
+        server, body = self.server, self.server.files[path]
         validators = {
             "ETag": ("If-None-Match", f'"{hashlib.sha256(body).hexdigest()}"'),
             "Last-Modified": ("If-Modified-Since", formatdate(server.modified.get(path, 0), usegmt=True)),
         }
         if server.validator is None:
-            return self.reply(200, body)
+            return self.reply(200, body, cut=cut)
         condition, value = validators[server.validator]
-        if self.headers[condition] == value:
+        headers = {server.validator: value}
+        if self.headers[condition] == value and not cut:
             return self.reply(304)
-        return self.reply(200, body, {server.validator: value})
+        if self.headers["If-Range"] != value:
+            return self.reply(200, body, headers, cut=cut)
+        first = int(self.headers["Range"].removeprefix("bytes=").removesuffix("-"))
+        server.ranges.append(first)
+        headers["Content-Range"] = f"bytes {first}-{len(body) - 1}/{len(body)}"
+        return self.reply(206 if first < len(body) else 416, body[first:], headers, cut=cut)
 
     do_POST = do_GET
 
@@ -92,7 +102,9 @@ class _Handler(BaseHTTPRequestHandler):
             monitor = {"rel": "monitor", "href": f"{server.url}/api/retrieve/v1/jobs/{job}"}
             return self.reply(201, {"links": [monitor]})
         if parts[-2] == "jobs":
-            return self.reply(200, {"status": "failed" if parts[-1] in server.failures else "successful"})
+            ahead = server.queued[int(parts[-1])]
+            status = ahead.pop(0) if ahead else "failed" if parts[-1] in server.failures else "successful"
+            return self.reply(200, {"status": status, "links": [{"rel": "self", "href": server.url + path}]})
         if parts[-1] == "results":
             if parts[-2] in server.failures:
                 return self.reply(

@@ -24,6 +24,7 @@ LAYOUTS = {
     "decades": pieces.decades,
     "reanalysis": orders.reanalysis,
     "seasonal": orders.seasonal,
+    "seasonal_daily": orders.seasonal_daily,
     "s2s": orders.s2s,
 }
 
@@ -74,7 +75,7 @@ def fetch(
     store = Store(entry, cache, refresh, _today(), report, verify)
     layout = LAYOUTS.get(entry.layout)
     wanted = layout(entry, study, store.today) if layout else nmme.listed(study, store)
-    files = [path for piece in wanted if (path := store.obtain(piece))]
+    files = [path for at, piece in enumerate(wanted) if (path := store.obtain(piece, wanted[at + 1 :]))]
     if not files:
         raise InputError(f"{entry.place}: {entry.provider} has published nothing for these years yet.")
     return files

@@ -1,9 +1,12 @@
-"""Orders to ECMWF's data stores, through cdsapi. The key stays inside this module."""
+"""Requests to ECMWF's data stores, through the client that comes with cdsapi. The key stays in here."""
 
 import ipaddress
 import os
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -11,7 +14,8 @@ from urllib.parse import urlsplit
 
 from ...studies.errors import InputError
 from .catalogue import Entry
-from .pieces import AbsentError, FailedError, Order, UnreachableError
+from .pieces import AbsentError, FailedError, LostError, Order, OutageError, RefusedError
+from .web import retry_after
 
 
 def store_address(entry: Entry) -> str:
@@ -70,32 +74,70 @@ def _key(entry: Entry) -> str:
     return key
 
 
-def reply_address(entry: Entry, url: str, order: Order) -> str:
-    """Place the order, wait for it, and return the address of its result."""
-    check_access(entry)
-    import cdsapi
-    import requests
+class DataStore:
+    """Single requests to a data store. Each raises a `FailedError` that says what kind of failure it met."""
 
-    key = _key(entry)
+    def __init__(self, entry: Entry) -> None:
+        self._entry = entry
+        self._jobs: dict[str, Any] = {}
 
-    def ignore(*_: object, **__: object) -> None:
-        """The client's own log has the key in it."""
+    def place(self, order: Order) -> str:
+        """The id under which the store has queued the order."""
+        with self._explaining(order):
+            job = self._client.submit(order.dataset, dict(order.request))
+        self._jobs[job.request_id] = job
+        return job.request_id
 
-    silent: dict[str, Any] = {f"{level}_callback": ignore for level in ("debug", "info", "warning", "error")}
-    try:
-        with warnings.catch_warnings(action="ignore"), requests.Session() as session:
-            client = cdsapi.Client(url, key, quiet=True, retry_max=4, sleep_max=5, session=session, **silent)
-            result: Any = client.retrieve(order.dataset, dict(order.request))
-            return result.location
-    except Exception as error:  # The client raises whatever a reply that it did not expect leads to.
-        said = " ".join(str(error).replace(key, "[key]").split())[:400] or type(error).__name__
-        status = getattr(getattr(error, "response", None), "status_code", 0)
+    def result(self, order: Order, job_id: str) -> str | None:
+        """The address of the order's result, or None while it waits."""
+        with self._explaining(order, placed=True):
+            if job_id not in self._jobs:
+                self._jobs[job_id] = self._client.get_remote(job_id)
+            job = self._jobs[job_id]
+            status = job.status
+            if status in ("accepted", "running"):
+                return None
+            if status not in ("dismissed", "deleted"):
+                return job.get_results().location
+        raise LostError(f"the data store has {status} the order")
+
+    @cached_property
+    def _client(self) -> Any:
+        from ecmwf.datastores import Client
+
+        def ignore(*_: object, **__: object) -> None:
+            """The client's own log may have the key in it."""
+
+        # One try each: the client's own retries would give up on an order.
+        options: dict[str, Any] = {"maximum_tries": 1, "log_callback": ignore}
+        return Client(store_address(self._entry), _key(self._entry), **options)
+
+    @contextmanager
+    def _explaining(self, order: Order, *, placed: bool = False) -> Iterator[None]:
+        check_access(self._entry)
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                yield
+        except Exception as error:  # The client raises whatever a reply that it did not expect leads to.
+            raise self._failure(error, order, placed=placed) from None
+
+    def _failure(self, error: Exception, order: Order, *, placed: bool) -> FailedError:
+        import requests
+
+        said = " ".join(str(error).replace(_key(self._entry), "[key]").split())[:400] or type(error).__name__
+        reply = error.response if isinstance(error, requests.HTTPError) else None
+        status = 0 if reply is None else reply.status_code
         if status in (401, 403):
-            raise UnreachableError(
-                f"the data store refused ({said}). Check {entry.environment}_KEY, and accept the licence "
-                f"on the page of the data set {order.dataset}"
-            ) from None
-        if status == 429 or status >= 500 or isinstance(error, requests.ConnectionError | requests.Timeout):
-            raise UnreachableError(f"the data store does not answer ({said})") from None
+            return RefusedError(
+                f"the data store refused ({said}). Check {self._entry.environment}_KEY, and accept the "
+                f"licence on the page of the data set {order.dataset}"
+            )
+        # Without a status: a broken connection, or a maintenance page in place of JSON.
+        if status in (408, 429) or status >= 500 or (not status and isinstance(error, OSError)):
+            wait = 0 if reply is None else retry_after(reply.headers)
+            return OutageError(f"the data store does not answer ({said})", wait=wait)
+        cause = f"the data store answered: {said}"
+        if placed and (status in (404, 410) or re.search(r"rejected|queued requests", said, re.IGNORECASE)):
+            return LostError(cause)
         no_data = re.search(r"no ?data|not (yet )?available|valid combination", said, re.IGNORECASE)
-        raise (AbsentError if no_data else FailedError)(f"the data store answered: {said}") from None
+        return (AbsentError if no_data else FailedError)(cause)

@@ -6,6 +6,7 @@ from ...studies.keys.sources import Source
 from ...studies.months import label, month_number, month_of
 from ...studies.study import Role, Study
 from .catalogue import choose
+from .pieces import issue_months
 
 
 def published_delay(study: Study, role: Role, name: str, source: Source) -> int:
@@ -35,8 +36,7 @@ def lateness(
     newest = month_of(today) - (today.day <= entry.day) - delay - (role != "dynamical")
     due = min(newest, month_number(entry.years[1], 12))
     if role == "dynamical":
-        starts = {(first - task.lead) % 12 for task in study.tasks for first in task.target_starts(1970)}
-        due -= min((due - start) % 12 for start in starts)
+        due -= min((due + 1 - month) % 12 for month in issue_months(study))
     if last_month >= due:
         return None
     text = f"{name} ({entry.provider}) ends in {label(last_month)}, and should have reached {label(due)}."

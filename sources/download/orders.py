@@ -6,7 +6,6 @@ A piece's name says all that it holds, except how far an open-ended period has c
 import math
 from collections.abc import Iterable
 from datetime import date, timedelta
-from pathlib import Path
 
 import shapely
 
@@ -14,13 +13,15 @@ from ...studies.errors import InputError
 from ...studies.keys.subseasonal import Subseasonal
 from ...studies.months import NAMES, first_day, month_number, month_of
 from ...studies.study import Study
-from ..space.domain import read_regions
+from ..space.domain import Area
 from .catalogue import Entry
 from .cds import store_address
-from .pieces import Order, Piece
+from .pieces import Order, Piece, issue_months
 
 _LAST_HINDCAST_YEAR = 2016
 _SEASONAL_MONTHS = 6
+_SEAS5_DAYS = 215
+_DAILY = 'provider = "seas5" with product = "daily"'
 _ERA5_REVISED_MONTHS = 4
 _S2S_DAYS = 46
 _REFORECAST_YEARS = 20
@@ -38,7 +39,7 @@ def _area(entry: Entry, study: Study) -> list[float]:
         south, north, west = box.south, box.north, (box.west + 180) % 360 - 180
         east = west + box.width
     elif domain.regions:
-        outlines = [outline for _, outline in read_regions(Path(domain.regions))]
+        outlines = [outline for _, outline in Area.of(domain).regions]
         west, south, east, north = shapely.total_bounds(outlines).tolist()
     else:
         raise InputError(
@@ -87,19 +88,25 @@ def reanalysis(entry: Entry, study: Study, today: date) -> list[Piece]:
     return pieces
 
 
+def _start_months(entry: Entry, study: Study, longest: int, remedy: str) -> set[int]:
+    """The calendar months in which the study issues, if runs of `longest` months reach all its targets."""
+    for task in study.tasks:
+        if task.lead + task.months > longest:
+            raise InputError(
+                f"{entry.place}: {task} needs {task.lead + task.months} months of a run, and the data store "
+                f"has {longest}. Drop that lead, or {remedy}."
+            )
+    return issue_months(study)
+
+
 def seasonal(entry: Entry, study: Study, today: date) -> list[Piece]:
     """For each month in which the study issues, its hindcasts and its forecasts, which have more members."""
     if not study.tasks:
         raise InputError(
             f"{entry.place}: provider '{entry.provider}' gives monthly means, chosen by season and lead. "
-            'Add seasons and leads, or use provider = "s2s" for daily runs.'
+            f'Add seasons and leads, or use {_DAILY} or provider = "s2s" for daily runs.'
         )
-    for task in study.tasks:
-        if task.lead + task.months > _SEASONAL_MONTHS:
-            raise InputError(
-                f"{entry.place}: {task} needs {task.lead + task.months} months of a run, and the data store "
-                f"has {_SEASONAL_MONTHS}. Drop that lead, or give longer runs of your own as path."
-            )
+    starts = _start_months(entry, study, _SEASONAL_MONTHS, f"use {_DAILY}, which has a month more")
     area = _area(entry, study)
     request = {
         "originating_centre": entry.code,
@@ -110,7 +117,6 @@ def seasonal(entry: Entry, study: Study, today: date) -> list[Piece]:
         "area": area,
         "data_format": "netcdf",
     }
-    starts = {(first - task.lead) % 12 + 1 for task in study.tasks for first in task.target_starts(1970)}
     first, last = entry.years
     pieces = []
     for month in sorted(starts):
@@ -131,6 +137,47 @@ def seasonal(entry: Entry, study: Study, today: date) -> list[Piece]:
             )
             optional = kind == "forecast" and bool(periods["hindcast"])
             pieces.append(Piece(store_address(entry), name, order, optional))
+    return pieces
+
+
+def seasonal_daily(entry: Entry, study: Study, today: date) -> list[Piece]:
+    """A piece a start, as long as the study needs: the rain since the start, at each midnight."""
+    plan = study.subseasonal
+    starts = _start_months(entry, study, _SEAS5_DAYS // 30, "give longer runs of your own as path")
+    days = min(31 * max((task.lead + task.months for task in study.tasks), default=0), _SEAS5_DAYS)
+    first, last = entry.years
+    if plan is not None:
+        days = max(days, plan.days(plan.weeks)[-1])
+        target = date.fromisoformat(f"2001-{plan.target_week}")
+        for_target = (target - timedelta(plan.days(week + 1)[0] - 1) for week in range(plan.weeks))
+        starts |= {*plan.start_months, *(start.month for start in for_target if start.day == 1)}
+        if not study.tasks:
+            # A real-time year's climatology is as many years before it as there are hindcast years.
+            (begin, end), (live, newest) = plan.hindcast, plan.realtime or (last, plan.hindcast[1])
+            first, last = max(first, min(begin, live - (end - begin + 1))), min(last, max(end, newest))
+    if not starts or days > _SEAS5_DAYS:
+        raise InputError(
+            f"{entry.place}: daily runs last {_SEAS5_DAYS} days, and are chosen by seasons and leads or by "
+            "the table [subseasonal]. Add one of those, or shorten it."
+        )
+    area = _area(entry, study)
+    request = {
+        "originating_centre": entry.code,
+        "system": entry.version,
+        "variable": ["total_precipitation"],
+        "day": ["01"],
+        "leadtime_hour": _texts(range(24, 24 * days + 1, 24)),
+        "area": area,
+        "data_format": "netcdf",
+    }
+    pieces = []
+    for start in (date(year, month, 1) for year in range(first, last + 1) for month in sorted(starts)):
+        if start <= today:
+            when = {"year": [f"{start:%Y}"], "month": [f"{start:%m}"]}
+            dataset = entry.datasets["hindcast" if start.year <= _LAST_HINDCAST_YEAR else "forecast"]
+            name = f"{entry.code}{entry.version}_{start}_{days}d_{_label(area)}.nc"
+            order, new = Order(dataset, request | when, start), month_of(start) == month_of(today)
+            pieces.append(Piece(store_address(entry), name, order, optional=new))
     return pieces
 
 

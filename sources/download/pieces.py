@@ -49,6 +49,23 @@ class UnreachableError(FailedError):
     """The provider does not answer, or is in trouble: asking it for other pieces is of no use."""
 
 
+class RefusedError(UnreachableError):
+    """The provider does not let us in."""
+
+
+class OutageError(UnreachableError):
+    """A data store is down for now. The orders in its queue are still there when it comes back."""
+
+
+class LostError(FailedError):
+    """A data store has dropped an order or its result, so the order has to be placed again."""
+
+
+def issue_months(study: Study) -> set[int]:
+    """The calendar months, 1 to 12, in which the study issues, and so needs a system's runs to start."""
+    return {(first - task.lead) % 12 + 1 for task in study.tasks for first in task.target_starts(1970)}
+
+
 def single(entry: Entry, study: Study, today: date) -> list[Piece]:
     return [Piece(entry.address())]
 

@@ -5,19 +5,35 @@ import hashlib
 import json
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from datetime import date
+from functools import cached_property
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
-from filelock import FileLock
+from filelock import FileLock, Timeout
 from rich.filesize import decimal
 
 from ...studies.errors import InputError, MachineError
-from . import cds, web
+from . import web
 from .catalogue import Entry
-from .pieces import AbsentError, FailedError, Piece, UnreachableError
+from .cds import DataStore
+from .pieces import (
+    AbsentError,
+    FailedError,
+    LostError,
+    Order,
+    OutageError,
+    Piece,
+    RefusedError,
+    UnreachableError,
+)
+from .tickets import Queue, Ticket
+
+# The data stores turn away users who queue very many orders.
+_QUEUED_AT_ONCE = 10
 
 
 @dataclass(frozen=True)
@@ -40,6 +56,7 @@ class Store:
     report: Callable[[str], None]
     verify: Callable[[Path], object]
     _unreachable: UnreachableError | None = None
+    _placed: set[Path] = field(default_factory=set)
 
     @property
     def folder(self) -> Path:
@@ -53,8 +70,15 @@ class Store:
         name = re.sub(r"[^\w.-]", "_", piece.name or unquote(own_name)).strip(".")[-120:] or "download"
         return self.folder / hashlib.sha256(origin.encode()).hexdigest()[:10] / name
 
-    def obtain(self, piece: Piece) -> Path | None:
-        """The piece's file, downloaded if need be. None for an optional piece that is not to be had."""
+    @cached_property
+    def _queue(self) -> Queue:
+        return Queue(DataStore(self.entry), self._say)
+
+    def obtain(self, piece: Piece, later: Sequence[Piece] = ()) -> Path | None:
+        """The piece's file, downloaded if need be. None for an optional piece that is not to be had.
+
+        While an order waits, those among the `later` pieces are queued too.
+        """
         path = self.path(piece)
         if self._settled(piece, path):
             return path if path.exists() else None
@@ -63,7 +87,7 @@ class Store:
             with FileLock(_beside(path, "lock")):
                 # Another process may have fetched it while this one waited.
                 if not self._settled(piece, path):
-                    self._update(piece, path)
+                    self._update(piece, path, later)
         except OSError as error:
             raise MachineError(
                 f"{path} cannot be written: {error.strerror}. Free some space, check the folder's "
@@ -79,19 +103,23 @@ class Store:
             return piece.optional and not self.refresh
         return not self.refresh or (piece.order is not None and receipt.asked >= str(piece.order.final))
 
-    def _update(self, piece: Piece, path: Path) -> None:
-        what = piece.name if piece.order else web.shown(piece.url)
-        provider, told = self.entry.provider, self._unreachable is not None
+    def _update(self, piece: Piece, path: Path, later: Sequence[Piece]) -> None:
+        what, told = _shown(piece), self._unreachable is not None
         try:
             if self._unreachable:
                 raise self._unreachable
-            self._with_retries(piece, path, what)
+            if piece.order:
+                self._collect(piece.order, piece, path, later)
+            else:
+                self._with_retries(piece, piece.url, path, str(self.today))
         except FailedError as failure:
             if isinstance(failure, UnreachableError):
                 self._unreachable = failure
             has_copy = path.exists() and self._flaw(piece, path) is None
             if not has_copy and not piece.optional:
                 advice = "Try again later, give its new address as url" if not piece.order else "Mend that"
+                if isinstance(failure, OutageError):
+                    advice = "Run again later, which also collects the orders that are queued"
                 raise InputError(
                     f"{self.entry.place}: {what} could not be downloaded: {str(failure).rstrip('.')}. "
                     f"{advice}, or download it yourself and give its path."
@@ -100,48 +128,96 @@ class Store:
                 path.unlink(missing_ok=True)
             if isinstance(failure, AbsentError) and not has_copy:
                 _write_receipt(path, Receipt(str(self.today), None))
-                self.report(f"{provider}: {path.name} is not published yet.")
+                self._say(f"{path.name} is not published yet.")
             elif not told:
                 instead = "with the cached copy" if has_copy else "without it"
-                self.report(f"{provider}: {what}: {str(failure).rstrip('.')}. Going on {instead}.")
+                self._say(f"{what}: {str(failure).rstrip('.')}. Going on {instead}.")
 
-    def _with_retries(self, piece: Piece, path: Path, what: str) -> None:
-        url = piece.url
-        if piece.order:
-            self.report(f"{self.entry.provider}: ordering {what}; the data store's queue can be long.")
-            self._pace(url)
-            url = cds.reply_address(self.entry, piece.url, piece.order)
-        for attempt in range(1, web.TRIES + 1):
+    def _order_ahead(self, pieces: Sequence[Piece]) -> None:
+        """Queue orders behind the one that is waited for. A failure shows again when their turn comes."""
+        for piece in pieces:
+            path = self.path(piece)
+            if self._unreachable or piece.order is None:
+                return
             try:
-                return self._download(piece, url, path)
+                path.parent.mkdir(parents=True, exist_ok=True)
+                with suppress(Timeout), FileLock(_beside(path, "lock"), timeout=0):
+                    if not self._settled(piece, path):
+                        self._ticket(piece.order, piece, path)
+            except FailedError:
+                return
+
+    def _ticket(self, order: Order, piece: Piece, path: Path) -> Ticket:
+        """The ticket of the piece's order, which is placed unless it is waiting already."""
+        file = _beside(path, "order")
+        if ticket := Ticket.read(file, order):
+            return ticket
+        self._say(f"ordering {piece.name}; the data store's queue can be long.")
+        self._pace(piece.url)
+        self._placed.add(path)
+        return self._queue.place(order, file, self.today)
+
+    def _collect(self, order: Order, piece: Piece, path: Path, later: Sequence[Piece]) -> None:
+        """Wait for the order and download its result. An order that the store has lost is placed again."""
+        for last_try in (False, True):
+            ticket = self._ticket(order, piece, path)
+            inherited = path not in self._placed
+            self._order_ahead(later[: _QUEUED_AT_ONCE - 1])
+            url = ""
+            try:
+                url = self._queue.wait(order, ticket, piece.name)
+                self._with_retries(piece, url, path, ticket.placed)
             except FailedError as failure:
+                expired = url and isinstance(failure, AbsentError | RefusedError)
+                if isinstance(failure, UnreachableError) and not expired:
+                    raise
+                _beside(path, "order").unlink()
+                if last_try or not (expired or inherited or isinstance(failure, LostError)):
+                    raise
+            else:
+                _beside(path, "order").unlink()
+                # An order of an earlier day may lack what has been published since.
+                if ticket.placed >= str(min(order.final, self.today)):
+                    return
+
+    def _with_retries(self, piece: Piece, url: str, path: Path, asked: str) -> None:
+        # The name keeps its ending, and the lock makes it this process's own.
+        partial = web.Partial(path.with_name(f".partial-{path.name}"))
+        attempt, furthest = 0, partial.kept(url)[0]
+        while True:
+            try:
+                self._download(piece, url, path, partial, asked)
+                return partial.discard()
+            except FailedError as failure:
+                kept = partial.kept(url)[0]
+                # On a poor line a large file takes many tries. Those that get further are not counted.
+                attempt, furthest = (1, kept) if kept > furthest else (attempt + 1, furthest)
+                if not kept:
+                    partial.discard()
                 if attempt >= failure.tries:
                     raise
                 wait = max(2 ** (attempt - 1), failure.wait)
-                self.report(f"{self.entry.provider}: {what}: {failure}. Trying again in {wait:g} s.")
+                self._say(f"{_shown(piece)}: {failure}. Trying again in {wait:g} s.")
                 time.sleep(wait)
 
-    def _download(self, piece: Piece, url: str, path: Path) -> None:
+    def _download(self, piece: Piece, url: str, path: Path, partial: web.Partial, asked: str) -> None:
         receipt = _read_receipt(path)
-        # The name keeps its ending, and the lock makes it this process's own.
-        partial = path.with_name(f".partial-{path.name}")
         if not piece.order:
             self._pace(url)
-        try:
-            conditions = web.get(url, partial, receipt.conditions if receipt else {})
-            if conditions is None:
-                return
-            if not (receipt and receipt.size and filecmp.cmp(partial, path, shallow=False)):
-                if flaw := self._flaw(piece, partial):
-                    raise FailedError(f"the reply is not usable data ({flaw})", tries=2)
-                verb = "updated" if path.exists() else "downloaded"
-                partial.replace(path)
-                self.report(f"{self.entry.provider}: {verb} {path.name} ({decimal(path.stat().st_size)}).")
-            _write_receipt(
-                path, Receipt(str(self.today), path.stat().st_size, {} if piece.order else conditions)
-            )
-        finally:
-            partial.unlink(missing_ok=True)
+        conditions = web.get(url, partial, receipt.conditions if receipt else {})
+        if conditions is None:
+            return
+        if not (receipt and receipt.size and filecmp.cmp(partial.file, path, shallow=False)):
+            if flaw := self._flaw(piece, partial.file):
+                partial.discard()
+                raise FailedError(f"the reply is not usable data ({flaw})", tries=2)
+            verb = "updated" if path.exists() else "downloaded"
+            partial.file.replace(path)
+            self._say(f"{verb} {path.name} ({decimal(path.stat().st_size)}).")
+        _write_receipt(path, Receipt(asked, path.stat().st_size, {} if piece.order else conditions))
+
+    def _say(self, message: str) -> None:
+        self.report(f"{self.entry.provider}: {message}")
 
     def _flaw(self, piece: Piece, file: Path) -> str | None:
         if piece.listing:
@@ -163,6 +239,10 @@ class Store:
                     min(max(stamp.stat().st_mtime + self.entry.pause - time.time(), 0), self.entry.pause)
                 )
             stamp.touch()
+
+
+def _shown(piece: Piece) -> str:
+    return piece.name if piece.order else web.shown(piece.url)
 
 
 def _beside(path: Path, ending: str) -> Path:

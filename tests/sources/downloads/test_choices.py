@@ -14,6 +14,8 @@ from rainhouse.studies.study import load_study
         ("index", '"Niño 3.4"', 'provider = "psl"', "psl.noaa.gov/data/correlation/nina34.anom.data"),
         ("index", "x", 'provider = "psl"\nproduct = "whwp.data"', "/data/correlation/whwp.data"),
         ("index", "MEI", 'provider = "psl"', "/enso/mei/data/meiv2.data"),
+        ("index", "iod", 'provider = "psl"', "/data/timeseries/month/data/dmi.had.long.data"),
+        ("index", "x", 'provider = "psl"\nproduct = "ammsst"', "/data/timeseries/monthly/AMM/ammsst.data"),
         ("index", "roni", 'provider = "cpc"', "/data/indices/RONI.ascii.txt"),
         ("field", "sst", 'provider = "ersst"\nversion = 5', "/Datasets/noaa.ersst.v5/sst.mnmean.nc"),
     ],

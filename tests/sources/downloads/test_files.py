@@ -1,10 +1,13 @@
 import gzip
 import subprocess
 import sys
+import time
+from email.utils import formatdate
 
 import pytest
 from download_users import FMA, netcdf
 
+from rainhouse.sources.download.web import retry_after
 from rainhouse.sources.rainfall.reader import read_rainfall
 from rainhouse.studies.errors import InputError, MachineError
 
@@ -53,9 +56,51 @@ def test_a_refresh_brings_growth_and_revisions_and_leaves_the_rest_untouched(
 
 
 def test_passing_faults_are_retried_with_growing_waits(tna, provider, waits):
-    provider.faults["/tna.data"] = [503, "cut", (429, {"Retry-After": 30})]
+    provider.faults["/tna.data"] = [503, 502, (429, {"Retry-After": 30})]
     assert tna.fetch()[0].read_bytes() == psl()
     assert [wait for wait in waits if wait >= 1] == [1, 2, 30]
+
+
+def test_retry_after_may_be_a_date_by_the_servers_clock(tna, provider, waits):
+    provider.faults["/tna.data"] = [(503, {"Retry-After": formatdate(time.time() + 60, usegmt=True)})]
+    assert tna.fetch()[0].read_bytes() == psl()
+    assert 50 < max(waits) <= 60
+    headers = {"Date": "Sun, 06 Nov 1994 08:49:37 GMT"}
+    for asked, seconds in [
+        ("Sun Nov  6 08:50:00 1994", 23),
+        ("Sat, 05 Nov 1994 00:00:00 GMT", 0),
+        ("soon", 0),
+    ]:
+        assert retry_after(headers | {"Retry-After": asked}) == seconds
+
+
+@pytest.mark.parametrize("validator", ["ETag", "Last-Modified"])
+def test_a_download_that_is_cut_again_and_again_goes_on_where_it_stopped(tna, provider, validator):
+    provider.validator, provider.files["/tna.data"] = validator, psl(2020)
+    provider.faults["/tna.data"] = ["cut"] * 6
+    (file,) = tna.fetch()
+    assert file.read_bytes() == psl(2020)
+    assert provider.ranges == pytest.approx([len(psl(2020)) * (1 - 0.5**cuts) for cuts in range(1, 7)], abs=2)
+    assert not list(file.parent.glob(".partial*"))
+
+
+@pytest.mark.parametrize("revised", [False, True])
+def test_the_next_run_resumes_the_same_file_and_never_splices_a_revised_one(tna, provider, revised):
+    provider.faults["/tna.data"] = ["cut", 503, 503, 503]
+    with pytest.raises(InputError, match="503"):
+        tna.fetch()
+    # What a power cut may leave beyond the bytes that were known to be on disk.
+    (partial,) = tna.cache.rglob(".partial-tna.data")
+    partial.write_bytes(partial.read_bytes() + bytes(20))
+    provider.files["/tna.data"] = psl(value=0.7 if revised else 0.5)
+    assert tna.fetch()[0].read_bytes() == provider.files["/tna.data"]
+    assert provider.ranges == ([] if revised else [len(psl()) // 2])
+
+
+def test_a_range_other_than_the_one_asked_for_is_not_appended(tna, provider):
+    provider.faults["/tna.data"] = ["cut", (206, {"Content-Range": "bytes 0-9/10"})]
+    assert tna.fetch()[0].read_bytes() == psl()
+    assert [status for _, status in provider.asked] == [200, 206, 200]
 
 
 def test_a_redirect_is_followed(tna, provider):
@@ -79,6 +124,7 @@ BAD_REPLIES = [500, 403, 404, "cut", LOGIN, b"", b"Error 503\nDown until 12:00\n
 def test_a_bad_reply_is_never_kept_and_never_replaces_a_good_copy(
     user, provider, role, name, keys, good, fault
 ):
+    provider.validator = None
     faults = [good[: len(good) * 3 // 4] if fault == "half" else fault] * 9
     provider.files["/data.nc"], provider.faults["/data.nc"] = good, list(faults)
     user.write(role, name, keys, url="/data.nc")

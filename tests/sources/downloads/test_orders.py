@@ -1,11 +1,16 @@
 import logging
+import time
 import zipfile
 from io import BytesIO
 
+import numpy as np
 import pytest
+import xarray as xr
 from download_users import FMA, WEEKS, netcdf
+from provider_files import cells_at
 from providers import KEY
 
+from rainhouse.sources.dynamical.runs import read_runs
 from rainhouse.studies.errors import InputError
 
 
@@ -90,6 +95,96 @@ def test_an_order_outlasts_passing_faults_without_being_placed_twice(era5, provi
     provider.faults["/api/retrieve/v1/jobs/1"] = [502, 503]
     provider.faults["/results/1"] = ["cut"]
     assert len(era5.fetch()) == len(provider.orders) == 2
+
+
+JOB = "/api/retrieve/v1/jobs/1"
+
+
+def test_a_queued_order_survives_half_an_hour_of_outage(era5, provider, waits):
+    provider.queued[1] = ["accepted", "running"]
+    provider.faults[JOB] = [502] * 60 + [b"<html>Maintenance</html>", (429, {"Retry-After": 200})]
+    assert len(era5.fetch()) == len(provider.orders) == 2
+    assert sum(waits) > 1800
+    assert 200 in waits
+
+
+@pytest.mark.parametrize("stop", ["outage", "ctrl-c"])
+def test_the_next_run_collects_the_queued_orders_without_placing_them_again(
+    era5, provider, monkeypatch, stop
+):
+    def interrupt(seconds):
+        if seconds >= 1:
+            raise KeyboardInterrupt
+
+    provider.queued[1] = ["accepted"] * 3
+    with monkeypatch.context() as patch:
+        if stop == "outage":
+            provider.faults[JOB] = [502] * 200
+        else:
+            patch.setattr(time, "sleep", interrupt)
+        with pytest.raises(InputError if stop == "outage" else KeyboardInterrupt):
+            era5.fetch()
+    provider.faults.clear()
+    assert len(provider.orders) == 2
+    assert len(era5.fetch()) == len(provider.orders) == 2
+    assert not list(era5.cache.rglob("*.order"))
+
+
+def test_an_order_of_an_earlier_day_is_collected_and_the_growing_period_ordered_anew(era5, provider, today):
+    provider.faults[JOB] = [502] * 200
+    with pytest.raises(InputError, match="collects the orders that are queued"):
+        era5.fetch()
+    provider.faults.clear()
+    today(2024, 7, 15)
+    provider.result = lambda *_: netcdf(months=13)
+    assert [file.read_bytes() for file in era5.fetch()] == [netcdf(), netcdf(months=13)]
+    assert len(provider.orders) == 3
+
+
+@pytest.mark.parametrize("loss", ["dismissed", "forgotten", "result deleted", "address expired"])
+def test_an_order_that_the_store_has_lost_is_placed_again(era5, provider, loss):
+    provider.queued[1] = [loss] * (loss == "dismissed")
+    provider.faults[JOB] = [404] * (loss == "forgotten")
+    provider.faults["/results/1"] = {"result deleted": [404], "address expired": [403]}.get(loss, [])
+    assert len(era5.fetch()) == 2
+    assert provider.orders[2] == provider.orders[0]
+
+
+def daily_run(_, request):
+    """As the data store sends it: metres since the start, here 2 mm a day."""
+    hours = np.array(request["leadtime_hour"], dtype=float)
+    start = np.datetime64("-".join(request[key][0] for key in ("year", "month", "day")), "ns")
+    axes = {
+        "number": [0, 1],
+        "forecast_reference_time": [start],
+        "forecast_period": ("forecast_period", hours, {"units": "hours"}),
+        "latitude": [-4.0, -5.0],
+        "longitude": [-40.0, -39.0],
+    }
+    metres = np.broadcast_to(0.002 * hours[:, None, None] / 24, (2, 1, len(hours), 2, 2))
+    return bytes(xr.DataArray(metres, axes, tuple(axes), "tp", {"units": "m"}).to_netcdf(engine="scipy"))
+
+
+def test_daily_seas5_reaches_a_seventh_month_and_ten_orders_wait_at_once(user, provider):
+    provider.result = daily_run
+    keys = 'provider = "seas5"\nproduct = "daily"\nyears = [2005, 2016]'
+    user.write("dynamical", "ecmwf", keys, url="/api", rest=FMA.replace("[1]", "[4]"))
+    files = user.fetch()
+    paths = [path for path, _ in provider.asked]
+    assert sum(path.endswith("execution") for path in paths[: paths.index(JOB)]) == 10
+    assert {dataset for dataset, _ in provider.orders} == {"seasonal-original-single-levels"}
+    runs = list(read_runs(files, user.source, cells_at(-4.5, -39.5)))
+    assert [str(run.start) for run in runs] == [f"{year}-10-01" for year in range(2005, 2017)]
+    assert runs[0].mm[:, 0, 0] == pytest.approx(2 * np.array([31, 30, 31, 31, 28, 31, 30]))
+
+
+def test_daily_seas5_follows_the_subseasonal_table(user, provider):
+    provider.result = daily_run
+    weeks = WEEKS.replace("1996", "2012").replace("04-18", "03-12")
+    user.write("dynamical", "ecmwf", 'provider = "seas5"\nproduct = "daily"', url="/api", rest=weeks)
+    runs = list(read_runs(user.fetch(), user.source, cells_at(-4.5, -39.5), daily=True))
+    assert [str(run.start) for run in runs] == [f"{y}-0{m}-01" for y in range(2012, 2017) for m in (3, 4)]
+    assert runs[0].daily_mm[:, 0, 0] == pytest.approx(np.full(32, 2))
 
 
 def test_the_key_appears_nowhere_even_if_the_store_echoes_it(era5, monkeypatch, caplog, capfd, recwarn):
