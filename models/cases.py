@@ -1,7 +1,7 @@
 """What a model sees: rows to forecast, and rows to learn from. Neither can reach past a row's issue."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -10,6 +10,7 @@ import numpy as np
 
 from ..studies.cells import Cells
 from ..studies.seasons import Task
+from .dynamical.forecast_field import ForecastField
 from .folds.climate import Climate
 from .folds.record import Monthly, Record, mean_of_known, seasonal_cycle
 from .folds.schemes import Fold, target_starts
@@ -20,17 +21,23 @@ from .predictors import Predictor
 class Cases:
     """Targets to forecast, one per row, with what was known at each one's issue.
 
-    Anomalies and computed indices are relative to the fold's training years.
+    Anomalies and computed indices are relative to the fold's training years. `cache` keeps what has been
+    computed from those years, and is shared by all the cases of a fold.
     """
 
     record: Record
     fold: Fold
     target_start: np.ndarray
     season_climate: Climate
-    learned: dict[Any, Any] = field(default_factory=dict, repr=False)
+    cache: dict[Any, Any] = field(default_factory=dict, repr=False)
 
     def __len__(self) -> int:
         return len(self.target_start)
+
+    @property
+    def learned(self) -> dict[Any, Any]:
+        """The earlier name of `cache`."""
+        return self.cache
 
     @property
     def task(self) -> Task:
@@ -63,6 +70,10 @@ class Cases:
         if predictor.kind == "system":
             return self.ensemble_anomaly(predictor.source)
         window = self.window(predictor)
+        if (stored := self.record.features.get((self.task, predictor))) is not None:
+            values = np.where(window[:, -1] < self.record.until, stored.at(self.target_start), np.nan)
+            if np.isfinite(values).all():
+                return values
 
         def mean_over(months: np.ndarray) -> np.ndarray:
             if predictor.kind == "index":
@@ -104,19 +115,20 @@ class Cases:
 
     def ensemble_anomaly(self, system: str) -> np.ndarray:
         """The ensemble mean less the system's own mean in the training years: `(row, cell)`."""
-        if ("system", system) not in self.learned:
-            past = self.of_years(self.fold.train).ensemble_mean(system)
-            self.learned["system", system] = mean_of_known(
-                past.reshape(-1, self.task.per_year, len(self.cells))
-            )
-        return self.ensemble_mean(system) - self.learned["system", system][self.position]
+        return self._anomaly(("system", system), lambda cases: cases.ensemble_mean(system))
 
     def field_anomaly(self, name: str, months: int = 1) -> np.ndarray:
         """A field's mean anomaly over the months before the issue: `(row, point)`.
 
+        A forecast field gives its anomaly in the target's own months, and `months` has no effect.
         The points' places are in `record.fields[name]`.
         """
-        series = self.record.fields[name].series
+        source = self.record.fields[name]
+        if isinstance(source, ForecastField):
+            return self._anomaly(
+                ("field", name), lambda rows: source.of_targets(self.task, rows.target_start)
+            )
+        series = source.series
         window = self.issued[:, None] - 1 - np.arange(months)
         cycle = self._cycle(("field", name), series.at)
         return (self.record.observed(series, window) - cycle[window % 12]).mean(axis=1)
@@ -124,25 +136,32 @@ class Cases:
     def of_years(self, years: Sequence[int]) -> "Cases":
         """Other years' rows, with the same climatology and the same months hidden."""
         starts = target_starts(self.task, years)
-        return Cases(self.record, self.fold, starts, self.season_climate, self.learned)
+        return Cases(self.record, self.fold, starts, self.season_climate, self.cache)
 
     def take(self, block: slice) -> Self:
         return replace(
-            self, record=self.record.take(block), season_climate=self.season_climate.take(block), learned={}
+            self, record=self.record.take(block), season_climate=self.season_climate.take(block), cache={}
         )
 
+    def _anomaly(self, key: Any, read: Callable[["Cases"], np.ndarray]) -> np.ndarray:
+        """What `read` gives for these rows, `(row, place)`, less its mean in the training years."""
+        if key not in self.cache:
+            past = read(self.of_years(self.fold.train))
+            self.cache[key] = mean_of_known(past.reshape(-1, self.task.per_year, past.shape[-1]))
+        return read(self) - self.cache[key][self.position]
+
     def _index(self, name: str) -> Monthly:
-        if ("index", name) not in self.learned:
+        if ("index", name) not in self.cache:
             index = self.record.indices[name]
             # A centred mean reaches `delay` months ahead, which must be learnable too.
             months = self.fold.learnable[self.fold.learnable + index.delay < self.fold.before]
-            self.learned["index", name] = index.learn(months)
-        return self.learned["index", name]
+            self.cache["index", name] = index.learn(months)
+        return self.cache["index", name]
 
     def _cycle(self, key: Any, read: Any) -> np.ndarray:
-        if ("cycle", key) not in self.learned:
-            self.learned["cycle", key] = seasonal_cycle(read, self.fold.learnable)
-        return self.learned["cycle", key]
+        if ("cycle", key) not in self.cache:
+            self.cache["cycle", key] = seasonal_cycle(read, self.fold.learnable)
+        return self.cache["cycle", key]
 
 
 @dataclass(frozen=True)
@@ -183,7 +202,7 @@ class Training(Cases):
 
     def forecasting(self, record: Record, starts: np.ndarray) -> Cases:
         """The cases of these targets, reading their predictors from `record`."""
-        return Cases(record, self.fold, starts, self.season_climate, self.learned)
+        return Cases(record, self.fold, starts, self.season_climate, self.cache)
 
     def inner_folds(self, groups: Sequence[Sequence[int]]) -> Iterator[tuple["Training", Cases, np.ndarray]]:
         """For each group of training years: the training without it, its cases, and their rain.

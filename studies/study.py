@@ -8,12 +8,15 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, PrivateAttr, model_validator
 
 from .errors import InputError, suggest
+from .keys.decisions import Daily, Threshold
 from .keys.domain import Domain
+from .keys.fields import FieldSource
 from .keys.indices import IndexSource
 from .keys.sources import Source
 from .keys.subseasonal import Subseasonal
 from .seasons import ALL_SEASONS, Season, Task
-from .section import AnyCase, Names, OneOrMany, Section, Years, validate
+from .section import AnyCase, FilePath, Names, OneOrMany, Section, Years, validate
+from .targets import QUANTITIES, Quantity, TargetName
 from .text import decode
 
 Scheme = Literal["leave-one-year-out", "leave-window-out", "expanding", "split"]
@@ -29,6 +32,8 @@ class Validation(Section):
     climatology: Years | None = None
     window: int = Field(default=5, ge=1)
     min_years: int = Field(default=10, ge=5)
+    confidence: float = Field(default=0.9, ge=0.5, le=0.99)
+    detrend: bool = False
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -53,11 +58,19 @@ class Quality(Section):
 
 
 class Operation(Section):
+    """How forecasts are issued and presented. No key here changes a forecast or a score."""
+
     model: str | None = None
     automatic: bool = False
     day: int = Field(default=10, ge=1, le=28)
     time: str = Field(default="06:00", pattern=r"^([01]\d|2[0-3]):[0-5]\d$")
     first_month: str | None = Field(default=None, pattern=r"^\d{4}-(0[1-9]|1[0-2])$")
+    language: Annotated[Literal["en", "pt", "fr", "es"], AnyCase] = "en"
+    translations: FilePath | None = None
+    centre: str | None = Field(default=None, max_length=200)
+    logo: FilePath | None = None
+    comment: str | None = None
+    borders: bool = True
 
 
 def _season_names(given: tuple[str, ...]) -> tuple[str, ...]:
@@ -74,6 +87,7 @@ def _plain_name(name: str) -> str:
 
 
 AssetName = Annotated[str, AfterValidator(_plain_name)]
+IndexName = Annotated[str, Field(min_length=1, max_length=100)]
 Lead = Annotated[int, Field(ge=0, le=23, strict=True)]
 
 
@@ -85,11 +99,13 @@ class Study(Section):
     synthetic: bool = False
     seasons: Annotated[Names, AfterValidator(_season_names)] = ()
     leads: Annotated[tuple[Lead, ...], OneOrMany, AfterValidator(lambda x: tuple(sorted(set(x))))] = (1,)
-    target: Annotated[Literal["total", "months"], AnyCase] = "total"
+    target: Annotated[TargetName, AnyCase] = "total"
+    daily: Daily = Daily()
+    thresholds: dict[AssetName, Threshold] = Field(default_factory=dict)
     domain: Domain = Domain()
     rainfall: Source
-    indices: dict[str, IndexSource] = Field(default_factory=dict)
-    fields: dict[AssetName, Source] = Field(default_factory=dict)
+    indices: dict[IndexName, IndexSource] = Field(default_factory=dict)
+    fields: dict[AssetName, FieldSource] = Field(default_factory=dict)
     dynamical: dict[AssetName, Source] = Field(default_factory=dict)
     validation: Validation = Validation()
     quality: Quality = Quality()
@@ -107,6 +123,11 @@ class Study(Section):
                     raise ValueError(
                         f"index '{name}' needs a table [fields.{field}]. {suggest(field, self.fields)}"
                     )
+                if self.fields[field].forecast:
+                    raise ValueError(
+                        f"index '{name}' cannot be computed from the forecast field '{field}'. "
+                        f'Name the field in a model, as in fields = ["{field}"]'
+                    )
         if self.seasons and not self.leads:
             raise ValueError("leads is empty. Give at least one, as in leads = [1]")
         if self.models and not self.seasons:
@@ -119,6 +140,42 @@ class Study(Section):
             if twice := [name for name, key in zip(names, keys, strict=True) if keys.count(key) > 1]:
                 raise ValueError(f"'{twice[0]}' names two models, systems or fields. Rename one")
         return self
+
+    @model_validator(mode="after")
+    def _keys_suit_the_target(self) -> Self:
+        quantity, target = self.quantity, f'target = "{self.target}"'
+        if not quantity.from_daily_rain and self.daily != Daily():
+            raise ValueError(
+                f'[daily] has no effect on {target}. Set one that it rules, as in target = "onset"'
+            )
+        if quantity.from_daily_rain and self.validation.detrend:
+            raise ValueError(f"validation.detrend is for rain, and the study has {target}. Remove it")
+        if not quantity.from_daily_rain:
+            own = ("below_mm", "above_mm", "below_spi")
+        else:
+            own = ("before", "after") if quantity.is_date else ("below_days", "above_days")
+        suitable = (*own, "below_percentile", "above_percentile")
+        for name, threshold in self.thresholds.items():
+            if threshold.key not in suitable:
+                raise ValueError(
+                    f"in thresholds.{name}: {threshold.key} does not suit {target}. "
+                    f"Use one of {', '.join(suitable)}"
+                )
+        dates = {f"thresholds.{name}": one.before or one.after for name, one in self.thresholds.items()}
+        for key, day in (dates | {"daily.cessation_from": self.daily.cessation_from}).items():
+            for season in map(Season.parse, self.seasons):
+                if day and (int(day[:2]) - season.first) % 12 >= season.length:
+                    raise ValueError(f"in {key}: '{day}' (month, then day) lies outside {season.name}")
+        return self
+
+    @property
+    def quantity(self) -> Quantity:
+        """The description of the study's target."""
+        return QUANTITIES[self.target]
+
+    @property
+    def needs_daily_rain(self) -> bool:
+        return self.quantity.from_daily_rain or self.subseasonal is not None
 
     @property
     def file(self) -> Path:
@@ -153,7 +210,7 @@ def load_study(path: Path | str) -> Study:
         raise InputError(
             f"{file}: {error.strerror}. Check the path, or write a study file with `rainhouse init`."
         ) from None
-    except tomllib.TOMLDecodeError as error:
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f"{file} is not valid TOML: {error}. Put text in straight quotes, write decimals with a "
             "point, and write paths with forward slashes."

@@ -8,8 +8,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from .record import mean_of_known
+from .terciles import CATEGORIES as CATEGORIES
+from .terciles import tercile_bounds, tercile_of, too_dry
 
-CATEGORIES = ("below", "normal", "above")
 # A cell needs this share of the years that the study asks of the record as a whole.
 _SHARE_OF_YEARS = 0.8
 _FARTHEST_SCORE = 6.0
@@ -53,16 +54,12 @@ class Climate:
     def learn(
         cls, sample: np.ndarray, *, fewest: int = 3, dry_mm: float = 1.0, drop_driest: float = 0.0
     ) -> "Climate":
-        """From a sample `(year, position, cell)`, with one row per position.
-
-        Terciles are NumPy's default quantiles. `sql/checks/dry.sql` applies the same rule of dryness.
-        """
+        """From a sample `(year, position, cell)`, with one row per position."""
         count, mean, sd = moments(sample, fewest)
         ordered = np.sort(np.where(count > 0, sample, np.nan), axis=0)
         position = np.arange(sample.shape[1])
-        lower, upper = (_at_rank(ordered, (count - 1) * third / 3) for third in (1, 2))
-        # The margin keeps a tercile of exactly `dry_mm` on one side, however it was summed.
-        dry = np.minimum(lower, upper - lower) < dry_mm - 1e-6
+        lower, upper = tercile_bounds(ordered, is_sorted=True)
+        dry = too_dry(lower, upper, dry_mm)
         for means, flags in zip(mean, dry, strict=True):
             driest = int(drop_driest * np.isfinite(means).sum() + 1e-9)
             flags[np.argsort(means.round(6), kind="stable")[:driest]] = True
@@ -86,8 +83,7 @@ class Climate:
 
     def category(self, mm: np.ndarray) -> np.ndarray:
         """0, 1 or 2 for below, normal or above; -1 where rain is missing or the cell is dry."""
-        known = np.isfinite(mm) & np.isfinite(self.lower) & ~self.dry
-        return np.where(known, (mm >= self.lower).astype(int) + (mm > self.upper), -1)
+        return np.where(self.dry, -1, tercile_of(mm, self.lower, self.upper))
 
     def quantile(self, level: np.ndarray) -> np.ndarray:
         """The rain at a level of probability `(..., row, cell)`.
@@ -133,10 +129,3 @@ class Climate:
             values if np.shape(values) == shape else np.broadcast_to(values, shape), float, ["C", "W"]
         )
         return shape, full.reshape(prod(shape[:-2]), *shape[-2:])
-
-
-def _at_rank(ordered: np.ndarray, rank: np.ndarray) -> np.ndarray:
-    """Interpolate each sorted sample at a fractional rank `(position, cell)`, counted from 0."""
-    rank = np.maximum(rank, 0)
-    low, high = (np.take_along_axis(ordered, at.astype("int64")[None], 0)[0] for at in (rank, np.ceil(rank)))
-    return low + rank % 1 * (high - low)

@@ -10,10 +10,11 @@ from ...studies.months import label
 from ..base import Model
 from ..cases import Cases, Training, scramble
 from ..distributions import Climatological, Distribution
+from ..dynamical.forecast_field import ForecastField
 from ..predictors import Term
-from .climate import CATEGORIES
 from .record import Record, mean_of_known
 from .schemes import Fold, target_starts
+from .terciles import CATEGORIES
 
 STORED_LEVELS = np.array([1, 10, 25, *range(50, 951, 50), 975, 990, 999]) / 1000
 """The levels of `quantiles_mm`. `sql/features/quantiles.sql` lists the same."""
@@ -168,6 +169,10 @@ def missing_predictors(model: Model[Any], cases: Cases, row: int) -> list[str]:
             months = " to ".join(dict.fromkeys(label(month) for month in (window[0], window[-1])))
             missing[predictor.source] = f"{predictor.source} for {months}"
     for name in model.needs().fields:
-        if np.isnan(cases.field_anomaly(name)[row]).all():
+        if np.isfinite(cases.field_anomaly(name)[row]).any():
+            continue
+        if isinstance(cases.record.fields[name], ForecastField):
+            missing[name] = f"the run of {name} for {label(cases.issued[row])}"
+        else:
             missing[name] = f"the field {name} for {label(cases.issued[row] - 1)}"
     return list(missing.values())

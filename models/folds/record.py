@@ -6,6 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...studies.cells import Cells
+from ...studies.seasons import Task
+from ..dynamical.forecast_field import ForecastField
+from ..predictors import Predictor
 
 _NO_MONTHS = np.empty(0, dtype="int64")
 _NO_LIMIT = 10**6
@@ -103,6 +106,7 @@ class Record:
 
     `monthly` is `(month, cell)` rain. `seasonal` holds the totals of a source that has no single months,
     keyed by first month and length. `imputed` is `(month, cell)`, true in the months flagged so.
+    `features` holds stored values of the index predictors that no fold changes, by the target's first month.
     Rain in the months `hidden`, and every observation from the month `until` on, reads as missing.
     """
 
@@ -110,11 +114,12 @@ class Record:
     monthly: Monthly
     seasonal: Mapping[tuple[int, int], np.ndarray] = field(default_factory=dict)
     indices: Mapping[str, IndexSeries] = field(default_factory=dict)
-    fields: Mapping[str, FieldSeries] = field(default_factory=dict)
+    fields: Mapping[str, FieldSeries | ForecastField] = field(default_factory=dict)
     systems: Mapping[str, System] = field(default_factory=dict)
     imputed: Monthly | None = None
     hidden: np.ndarray = field(default_factory=lambda: _NO_MONTHS)
     until: int = _NO_LIMIT
+    features: Mapping[tuple[Task, Predictor], Monthly] = field(default_factory=dict)
 
     def hide(self, months: np.ndarray = _NO_MONTHS, *, until: int | None = None) -> "Record":
         limit = self.until if until is None else min(until, self.until)

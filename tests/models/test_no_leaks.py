@@ -15,6 +15,7 @@ from rainhouse.models.registry import KINDS, build_model
 SETTINGS = {
     "eann": {"epochs": 50},
     "telnet": {"resamples": 1, "hidden": 8, "epochs": 3, "ensemble_size": 6, "learning_rate": 0.01},
+    "sklearn": {"estimator": "RandomForestRegressor", "params": {"n_estimators": 3}, "inner_folds": 2},
     "dynamical": {"dynamical": ["system"]},
     "calibrated": {"dynamical": ["system"]},
     "cca": {"dynamical": ["system"]},
@@ -37,6 +38,7 @@ def setting(kind, scheme):
         {name: SETTINGS.get(name, {}) for name in KINDS},
         seasons=["NDJ"],
         dynamical={"system": "system.nc"},
+        fields={"sst": "sst.nc"},
         domain={"drop_driest": 0.25},
         validation={"scheme": scheme, "test": [2005, 2005], **SCHEMES[scheme]},
     )
@@ -85,6 +87,9 @@ def test_under_expanding_nothing_from_the_issue_month_on_matters_and_earlier_rai
         indices={
             name: IndexSeries(Published(disturbed(one.learn.series, later)))
             for name, one in record.indices.items()
+        },
+        fields={
+            name: replace(one, series=disturbed(one.series, later)) for name, one in record.fields.items()
         },
         systems={"system": System(runs)},
     )

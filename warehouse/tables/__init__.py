@@ -1,9 +1,15 @@
 """Every table and view of a warehouse."""
 
 from ..schema import Table, View
-from . import issued, landed, modelled, scored
+from . import decisions, issued, landed, modelled, scored
 
-GROUPS = {"Inputs and checks": landed, "Models": modelled, "Skill": scored, "Issued forecasts": issued}
+GROUPS = {
+    "Inputs and checks": landed,
+    "Models": modelled,
+    "Skill": scored,
+    "Issued forecasts": issued,
+    "Regions and thresholds": decisions,
+}
 
 TABLES: dict[str, Table] = {table.name: table for module in GROUPS.values() for table in module.TABLES}
 VIEWS: dict[str, View] = {view.name: view for module in GROUPS.values() for view in module.VIEWS}

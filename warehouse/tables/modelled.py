@@ -4,6 +4,18 @@ from ..schema import CELL, LEAD, MODEL, SEASON, TARGET_START, Column, Table, Vie
 
 _FEATURE = Column("feature", "VARCHAR", "The predictor's name, as in `model_terms`", required=True)
 
+
+def _in_own_unit(name: str, description: str, sql_type: str = "DOUBLE") -> Column:
+    """`NAME_value`, which for rain reads `NAME_mm`, so that rain is stored once."""
+    text = f"{description} in the target's own unit. For rain it is `{name}_mm`, which is null otherwise"
+    return Column(f"{name}_value", sql_type, text, fallback=f"{name}_mm")
+
+
+def _reference_chance(category: str) -> Column:
+    text = f"Climatology's `p_{category}`: a third, unless whole days tie at a tercile"
+    return Column(f"climatology_p_{category}", "DOUBLE", text, low=0, high=1, fallback="1 / 3")
+
+
 FORECAST_COLUMNS = (
     Column("forecast_mm", "DOUBLE", "The forecast amount", low=0),
     Column("forecast_z", "DOUBLE", "The forecast as a standardised anomaly"),
@@ -17,21 +29,36 @@ FORECAST_COLUMNS = (
     Column("upper_tercile_mm", "DOUBLE", "Rain over this is above normal", low=0),
     Column("flag", "VARCHAR", "`imputed`, `dry` or `borderline_dry` if the row is out of regional scores"),
     Column("note", "VARCHAR", "Why the forecast is null or climatology, or which members it lacks"),
+    _in_own_unit("forecast", "The forecast"),
+    _in_own_unit("quantiles", "The distribution", "FLOAT[]"),
+    _in_own_unit("climatology", "The climatology's mean"),
+    _in_own_unit("climatology_sd", "Its deviation"),
+    _in_own_unit("lower_tercile", "The lower tercile"),
+    _in_own_unit("upper_tercile", "The upper tercile"),
+    _reference_chance("below"),
+    _reference_chance("above"),
+    Column("members", "FLOAT", "The ensemble's size, where the chances are shares of it", optional=True),
 )
 OUTCOME_COLUMNS = (
     Column("observed_mm", "DOUBLE", "The observed amount; null if any month is missing", low=0),
     Column("observed_z", "DOUBLE", "The observation as a standardised anomaly"),
     Column("observed_category", "VARCHAR", "`below`, `normal` or `above`; null in a dry cell"),
-    Column("crps", "DOUBLE", "The forecast's continuous ranked probability score, in mm", low=0),
+    Column("crps", "DOUBLE", "The forecast's continuous ranked probability score, in its unit", low=0),
     Column("climatology_crps", "DOUBLE", "The same score for the fold's climatology", low=0),
     Column("pit", "DOUBLE", "The forecast's chance of less than was observed, ties spread", low=0, high=1),
+    _in_own_unit("observed", "The observation"),
 )
 SEASON_YEAR = Column("year", "INTEGER", "The year in which the target's season starts", required=True)
 TERM_COLUMNS = (
     Column("cell_id", "BIGINT", "Null for a term of the whole domain"),
     Column("term", "VARCHAR", "A predictor, a pattern or a member", required=True),
     Column("weight", "DOUBLE", "Its coefficient, loading or weight"),
-    Column("kind", "VARCHAR", "`coefficient`, `intercept`, `selected`, `pattern`, `selection` or `member`"),
+    Column(
+        "kind",
+        "VARCHAR",
+        "`coefficient`, `intercept`, `selected`, `pattern`, `selection`, `member`, or `driver`: the shift "
+        "that a source gave one forecast, in normal scores",
+    ),
     Column("source", "VARCHAR", "The index, system, field or member behind the term, or `rain`"),
     Column("target_start", "DATE", "Set where the weight belongs to one forecast"),
 )

@@ -1,0 +1,29 @@
+-- Grain: model, season, lead, threshold, region and trigger. Each hindcast of the region's own mean counts once.
+with triggers as (
+    select step / 20 as trigger
+    from range(1, 20) as steps (step)
+),
+
+decisions as (
+    select *, probability >= trigger as acted
+    from threshold_hindcasts, triggers
+    where region is not null and probability is not null and happened is not null
+)
+
+select
+    model,
+    season,
+    lead,
+    threshold,
+    region,
+    trigger,
+    count(*) filter (where acted and happened) as hits,
+    count(*) filter (where not acted and happened) as misses,
+    count(*) filter (where acted and not happened) as false_alarms,
+    count(*) filter (where not acted and not happened) as correct_negatives,
+    coalesce(list(year order by year) filter (where acted and happened), []) as hit_years,
+    coalesce(list(year order by year) filter (where not acted and happened), []) as missed_years,
+    coalesce(list(year order by year) filter (where acted and not happened), []) as false_alarm_years
+from decisions
+group by all
+order by model, season, lead, threshold, region, trigger

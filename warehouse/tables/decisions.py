@@ -1,0 +1,99 @@
+"""The tables of regions' own forecasts, of thresholds, and of triggers."""
+
+from ..schema import LEAD, MODEL, SEASON, TARGET_START, Column, Table, View
+from .issued import _ISSUE, _PARTITIONS
+from .modelled import FORECAST_COLUMNS, OUTCOME_COLUMNS, SEASON_YEAR
+from .scored import _REGIONAL as SKILL_COLUMNS
+
+_TASK = ("model", "season", "lead")
+_REGION = Column("region", "VARCHAR", "A named region, or `all` for the whole domain", required=True)
+_CHANCE = (
+    Column("threshold", "VARCHAR", "The name in the study's [thresholds]", required=True),
+    Column("cell_id", "BIGINT", "Null in a region's row"),
+    Column("region", "VARCHAR", "The region whose own mean is meant, or `all`; null in a cell's row"),
+    Column("probability", "DOUBLE", "The chance of passing the threshold", low=0, high=1),
+    Column("climatology_probability", "DOUBLE", "The same chance in the climatology", low=0, high=1),
+    Column("side", "VARCHAR", "`below` or `above`", required=True),
+    Column("threshold_value", "DOUBLE", "The threshold in this place, in the target's own unit"),
+)
+_CHANCE_KEY = ("target_start", "threshold", "cell_id", "region")
+
+TABLES = (
+    Table(
+        "regional_hindcasts",
+        "Hindcasts of each region's area mean, with its own terciles: a row per model, target and region.",
+        (MODEL, SEASON, LEAD, TARGET_START, _REGION, SEASON_YEAR, *FORECAST_COLUMNS, *OUTCOME_COLUMNS),
+        key=(*_TASK, "target_start", "region"),
+        partition_by=_TASK,
+    ),
+    Table(
+        "regional_skill",
+        "Scores of `regional_hindcasts`. Those in `skill` are means over a region's cells instead.",
+        (MODEL, SEASON, LEAD, *SKILL_COLUMNS),
+        key=(*_TASK, "region", "metric"),
+        partition_by=_TASK,
+    ),
+    Table(
+        "regional_forecast_versions",
+        "Every forecast ever issued of a region's area mean.",
+        (*_ISSUE, SEASON, LEAD, TARGET_START, _REGION, SEASON_YEAR, *FORECAST_COLUMNS),
+        key=(*_PARTITIONS, "season", "lead", "target_start", "region"),
+        partition_by=_PARTITIONS,
+    ),
+    Table(
+        "threshold_hindcasts",
+        "The hindcasts' chances of passing each threshold, by cell and by region, with the outcome.",
+        (
+            MODEL,
+            SEASON,
+            LEAD,
+            TARGET_START,
+            SEASON_YEAR,
+            *_CHANCE,
+            Column("happened", "BOOLEAN", "Whether it was passed; null if rain is missing or imputed"),
+        ),
+        key=(*_TASK, *_CHANCE_KEY),
+        partition_by=_TASK,
+    ),
+    Table(
+        "threshold_forecast_versions",
+        "Every chance of passing a threshold that was ever issued, by cell and by region.",
+        (*_ISSUE, SEASON, LEAD, TARGET_START, SEASON_YEAR, *_CHANCE),
+        key=(*_PARTITIONS, "season", "lead", *_CHANCE_KEY),
+        partition_by=_PARTITIONS,
+    ),
+)
+
+VIEWS = (
+    View(
+        "regional_forecasts",
+        "The newest version of each issue in `regional_forecast_versions`, with the same columns.",
+        "decisions/regional_forecasts",
+    ),
+    View(
+        "threshold_forecasts",
+        "The newest version of each issue in `threshold_forecast_versions`, with the same columns.",
+        "decisions/threshold_forecasts",
+    ),
+    View(
+        "trigger_skill",
+        "What acting whenever a region's chance reaches `trigger` (0.05 to 0.95) would have done in the "
+        "hindcasts: `model, season, lead, threshold, region, trigger, hits, misses, false_alarms, "
+        "correct_negatives`, and the lists `hit_years, missed_years, false_alarm_years`.",
+        "decisions/trigger_skill",
+    ),
+    View(
+        "value_of_acting",
+        "A macro: `value_of_acting(hits, misses, false_alarms, correct_negatives, cost_loss)` is the share "
+        "of a perfect forecast's saving that a trigger made, where acting costs `cost_loss` times the loss "
+        "that it prevents. At 0 or under, always or never acting did as well.",
+        "decisions/value_of_acting",
+        macros=True,
+    ),
+    View(
+        "tercile_of",
+        "A macro: `tercile_of(value, lower_tercile, upper_tercile)` is 0, 1 or 2 for below, normal or above.",
+        "staging/tercile_of",
+        macros=True,
+    ),
+)
