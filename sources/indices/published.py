@@ -44,7 +44,7 @@ def read_index(files: Sequence[Path], source: Source, name: str) -> Index:
     for file in files:
         with unpacked(file, source.unpack_limit_gb) as parts:
             for part in parts:
-                published = read_published(part, source, name)
+                published = read_published(part, source, source.product or name)
                 delay = max(delay, published.delay, _delay(f"{Path(part.name).name} {published.variable}"))
                 for month, value in zip(*monthly(published, source, part.name), strict=True):
                     kept, origin = found.setdefault(int(month), (value, part.name))

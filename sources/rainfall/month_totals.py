@@ -8,6 +8,8 @@ from ...studies.errors import InputError
 from ...studies.months import days_in, first_day, label
 from ..formats.times import Steps, spans
 
+_WET_DAYS_TO_TELL = 5
+
 
 def merge(kept: np.ndarray, new: np.ndarray, what: str, origins: tuple[str, str]) -> np.ndarray:
     """Two copies of a step as one: each fills the other's gaps, and they must agree elsewhere."""
@@ -27,19 +29,38 @@ def conflict(what: str, origins: tuple[str, str], values: str) -> InputError:
 
 @dataclass
 class _Month:
-    """A month being added up from shorter steps. `seen` holds each step's origin and fingerprint."""
+    """A month being added up from shorter steps. `seen` holds each step's origin and fingerprint.
+
+    `known` counts each cell's days that have a value, where a month may lack some. `moments` `(4, cell)`
+    are the sums from which its pattern of days comes.
+    """
 
     total: np.ndarray
     length: int
+    known: np.ndarray | None = None
+    moments: np.ndarray | None = None
     days: set[int] = field(default_factory=set)
     seen: dict[float, tuple[str, np.ndarray]] = field(default_factory=dict)
 
 
 class Ledger:
-    """Totals, or with `mean` averages, per period. Days themselves are kept only with `keep_days`."""
+    """Totals, or with `mean` averages, per period. Days themselves are kept only with `keep_days`.
 
-    def __init__(self, *, mean: bool = False, keep_days: bool = False) -> None:
+    A month may lack `missing_days`, which then count as its mean day. With `keep_patterns`, `patterns` gets
+    a number `(cell,)` for each month, which two months share only if their first 28 days are the same.
+    """
+
+    def __init__(
+        self,
+        *,
+        mean: bool = False,
+        keep_days: bool = False,
+        missing_days: int = 0,
+        keep_patterns: bool = False,
+    ) -> None:
         self.mean, self.keep_days = mean, keep_days
+        self.missing_days, self.keep_patterns = missing_days, keep_patterns
+        self.patterns: dict[int, np.ndarray] = {}
         self.periods: dict[tuple[int, int], tuple[str, np.ndarray]] = {}
         self.days: dict[np.datetime64, np.ndarray] = {}
         self._open: dict[int, _Month] = {}
@@ -61,7 +82,7 @@ class Ledger:
         for step in np.flatnonzero(prints[:, 0]):
             number, day = int(steps.month[step]), int(first[step])
             if number not in self._open:
-                self._open[number] = _Month(np.zeros(values.shape[1]), int(month_days[step]))
+                self._open[number] = self._new_month(values.shape[1], int(month_days[step]), kind)
             month, key = self._open[number], float(steps.day[step]) if kind == "sub-daily" else day
             if key in month.seen:
                 earlier, fingerprint = month.seen[key]
@@ -73,9 +94,21 @@ class Ledger:
             if kind != "sub-daily" and covered & month.days:
                 raise conflict(label(number), (next(iter(month.seen.values()))[0], origin), "steps overlap")
             month.days |= covered
-            month.total += values[step]
+            row = values[step]
+            if month.known is None:
+                month.total += row
+            else:
+                month.total += np.nan_to_num(row)
+                month.known += known[step] * np.int8(length[step])
+            if month.moments is not None and day < 28:
+                month.moments += (row * np.sqrt(day + np.pi), row > 0, row, row * row)
             if self.keep_days and kind == "daily" and day < real_days[step]:
                 self.days[np.datetime64(first_day(number).replace(day=day + 1))] = values[step]
+
+    def _new_month(self, cells: int, length: int, kind: str) -> _Month:
+        known = np.zeros(cells, dtype="int8") if self.missing_days else None
+        moments = np.zeros((4, cells)) if self.keep_patterns and kind == "daily" else None
+        return _Month(np.zeros(cells), length, known, moments)
 
     def add_period(self, month: int, months: int, row: np.ndarray, origin: str) -> None:
         if (month, months) in self.periods:
@@ -89,9 +122,14 @@ class Ledger:
             number, month = self._open.popitem()
             # On a model's calendar, the total is stretched to the month's real length.
             scale = 1 / len(month.seen) if self.mean else int(days_in(number)) / month.length
-            whole = len(month.days) == month.length
-            origin = next(iter(month.seen.values()))[0]
-            self.add_period(number, 1, month.total * (scale if whole else np.nan), origin)
+            known = len(month.days) if month.known is None else month.known
+            share = np.where(known >= month.length - self.missing_days, known / month.length, np.nan)
+            self.add_period(number, 1, month.total * (scale / share), next(iter(month.seen.values()))[0])
+            if month.moments is not None:
+                pattern, wet, total, squares = month.moments
+                # A few wet days, or days of one amount, can be the same by chance.
+                telling = (wet >= _WET_DAYS_TO_TELL) & (squares * wet > total * total * (1 + 1e-6))
+                self.patterns[number] = np.where(telling, pattern.round(8), np.nan)
         keys = sorted(self.periods)
         month, months = np.array(keys, dtype="int64").reshape(-1, 2).T
         return month, months, stack([self.periods.pop(key)[1] for key in keys])

@@ -1,14 +1,14 @@
 """Streams observed cubes into monthly series, one for each set of places that the files have."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ...studies.errors import InputError
 from ...studies.keys.sources import Source
 from ...studies.months import days_in
-from ..formats.cube import Cube
+from ..formats.cube import Cube, Stations
 from ..formats.times import Steps, frequency, spans
 from ..space.regrid import Regridder
 from ..units.conversion import RainUnits, without_fills
@@ -78,13 +78,17 @@ def _batches(
 
 @dataclass
 class Series:
-    """The rain of the files that share their places. `cube` is the first of them."""
+    """The rain of the files that share their places. `cube` is the first of them.
+
+    `pooled` has the date and the point of each day whose own rain is unknown (see `Cube.pooled`).
+    """
 
     cube: Cube
     regrid: Regridder
     ledger: Ledger
     units: RainUnits
     kind: str = "monthly"
+    pooled: list[tuple[np.datetime64, int]] = field(default_factory=list)
 
 
 def implausible(
@@ -112,14 +116,19 @@ def rain_series(
         stated = require_rain(cube, source.units)
         key = cube.places.signature
         if key not in found:
-            found[key] = Series(cube, choose(cube), Ledger(keep_days=daily), stated)
+            gauges = isinstance(cube.places, Stations)
+            ledger = Ledger(keep_days=daily, missing_days=source.missing_days, keep_patterns=gauges)
+            found[key] = Series(cube, choose(cube), ledger, stated)
         series = found[key]
+        if cube.pooled is not None:
+            steps, points = np.nonzero(cube.pooled)
+            series.pooled += zip(cube.steps.dates[steps], points.tolist(), strict=True)
 
         def sink(steps: Steps, kind: str, values: np.ndarray) -> None:
             if kind == "sub-daily":
                 raise InputError(f"{cube.origin} has several steps a day. Add them up to daily totals first.")
             if daily and kind != "daily":
-                raise InputError(f"{cube.origin} is {kind}, and [subseasonal] needs days. Give daily rain.")
+                raise InputError(f"{cube.origin} is {kind}, and this study needs days. Give daily rain.")
             units = stated
             if kind == "monthly":
                 months = np.maximum(steps.months, 1)

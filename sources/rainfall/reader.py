@@ -1,6 +1,6 @@
 """Observed rain on the study's cells."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from ...studies.keys.domain import Domain
 from ...studies.keys.sources import Source
 from ...studies.months import label
 from ..formats.cube import Cube, Grid, Stations
-from ..formats.opening import open_cubes
+from ..formats.opening import open_cubes, warned
 from ..formats.times import frequency
 from ..records import Finding, Rainfall
 from ..space.domain import Area
@@ -20,6 +20,7 @@ from ..space.gauges import gauges_in_area, gauges_on_cells, station_cells
 from ..space.geometry import describe_extent, is_wide, steps_of, west_to_east
 from ..space.regrid import Regridder, bilinear, coarsen, cover
 from ..units.magnitudes import too_dry
+from .gauge_checks import checked, copied_days
 from .month_totals import merge, stack
 from .monthly_series import Series, implausible, rain_series
 
@@ -46,15 +47,28 @@ def read_rainfall(files: Sequence[Path], source: Source, domain: Domain, *, dail
 
     rain, first = _read(files, source, on_grid, daily=daily)
     if isinstance(first.places, Stations):
-        rain = gauges_in_area(rain, area, domain.resolution, first.origin)
+        gauges = checked(rain, area, keep_zero_runs=source.keep_zero_runs)
+        rain = gauges_in_area(gauges, area, domain.resolution, first.origin)
     if not np.isfinite(rain.mm).any():
         if rain.mm.size and len(first.steps) < 28 and frequency(first.steps, first.origin) == "daily":
             raise InputError(f"{first.origin} covers no whole month. Give files with every day of a month.")
+        if swapped := [found.detail for found in rain.findings if found.flag == "swapped_coordinates"]:
+            raise InputError(f"{first.origin}: no station is in the domain. {swapped[0]}.")
         raise area.empty(first.origin, first.places)
     rain = _trimmed(rain, np.flatnonzero(np.isfinite(rain.mm).any(axis=0)))
     empty = [name for name, _ in area.regions if name not in rain.cells.regions]
     found = (Finding("empty_region", f"No cell with data has its centre in {name}") for name in empty)
-    return replace(rain, findings=(*rain.findings, *found))
+    return replace(rain, findings=(*_on_cells(rain.findings, rain.cells), *found))
+
+
+def _on_cells(findings: Sequence[Finding], cells: Cells) -> Iterator[Finding]:
+    """Findings of gauges that are no cells lose their `cell_id`, or go if they touch no rain here."""
+    ids = set() if cells.gridded else set(cells.id.tolist())
+    for found in findings:
+        if found.cell_id is None or found.cell_id in ids:
+            yield found
+        elif cells.gridded or found.first_month is None:
+            yield replace(found, cell_id=None)
 
 
 def read_rainfall_on(files: Sequence[Path], source: Source, cells: Cells) -> Rainfall:
@@ -67,7 +81,7 @@ def read_rainfall_on(files: Sequence[Path], source: Source, cells: Cells) -> Rai
 
     rain, first = _read(files, source, on_grid, daily=False)
     if isinstance(first.places, Stations):
-        rain = gauges_on_cells(rain, cells)
+        rain = gauges_on_cells(checked(rain, Area(), keep_zero_runs=source.keep_zero_runs), cells)
     if not np.isfinite(rain.mm).any():
         raise InputError(
             f"{first.origin} has no rain at the study's cells: its data lies at "
@@ -79,6 +93,8 @@ def read_rainfall_on(files: Sequence[Path], source: Source, cells: Cells) -> Rai
 def _read(files: Sequence[Path], source: Source, on_grid: OnGrid, *, daily: bool) -> tuple[Rainfall, Cube]:
     """Rain on the grid's chosen cells, or at every station, and the first cube read."""
     chosen: list[Cells] = []
+    account: list[str] = []
+    warnings: list[str] = []
 
     def choose(cube: Cube) -> Regridder:
         if isinstance(cube.places, Grid):
@@ -91,13 +107,22 @@ def _read(files: Sequence[Path], source: Source, on_grid: OnGrid, *, daily: bool
         chosen.append(cells)
         return regrid
 
-    found = rain_series(open_cubes(files, source, "rain"), source, choose, daily=daily)
+    def accounted(cubes: Iterator[Cube]) -> Iterator[Cube]:
+        for cube in cubes:
+            if cube.account:
+                account.append(f"{cube.origin}: {cube.format}; {cube.account}")
+            yield cube
+
+    cubes = accounted(warned(open_cubes(files, source, "rain"), warnings.append))
+    found = rain_series(cubes, source, choose, daily=daily)
     pieces = [
         (series.cube, _finish(series, cells, files, source))
         for series, cells in zip(found, chosen, strict=True)
     ]
     filled = [(cube, rain) for cube, rain in pieces if rain.mm.size] or pieces[:1]
-    return _joined(filled) if len(filled) > 1 else filled[0][1], filled[0][0]
+    rain = _joined(filled) if len(filled) > 1 else filled[0][1]
+    findings = tuple(found for _, piece in filled for found in piece.findings)
+    return replace(rain, findings=findings, account=tuple(account), warnings=tuple(warnings)), filled[0][0]
 
 
 def _finish(series: Series, cells: Cells, files: Sequence[Path], source: Source) -> Rainfall:
@@ -106,11 +131,17 @@ def _finish(series: Series, cells: Cells, files: Sequence[Path], source: Source)
     error = implausible(series, month, months, mm, source, wide=is_wide(cells))
     if error and not (too_dry(mm, series.units) and _wet_elsewhere(files, source, series)):
         raise error
-    if not series.ledger.keep_days:
-        return Rainfall(cells, month, months, mm)
-    day = sorted(series.ledger.days)
-    daily_mm = stack([series.ledger.days.pop(date) for date in day]).reshape(len(day), len(cells))
-    return Rainfall(cells, month, months, mm, np.array(day, dtype="datetime64[D]"), daily_mm)
+    rain, ledger = Rainfall(cells, month, months, mm), series.ledger
+    if numbers := sorted(ledger.patterns):
+        patterns = stack([ledger.patterns[number] for number in numbers])
+        rain = replace(rain, findings=tuple(copied_days(cells, np.array(numbers), patterns)))
+    if not ledger.keep_days:
+        return rain
+    for date, point in series.pooled:
+        ledger.days[date][point] = np.nan
+    day = sorted(ledger.days)
+    daily_mm = stack([ledger.days.pop(date) for date in day]).reshape(len(day), len(cells))
+    return replace(rain, day=np.array(day, dtype="datetime64[D]"), daily_mm=daily_mm)
 
 
 def _wet_elsewhere(files: Sequence[Path], source: Source, series: Series) -> bool:
