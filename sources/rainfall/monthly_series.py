@@ -128,7 +128,10 @@ def rain_series(
             if kind == "sub-daily":
                 raise InputError(f"{cube.origin} has several steps a day. Add them up to daily totals first.")
             if daily and kind != "daily":
-                raise InputError(f"{cube.origin} is {kind}, and this study needs days. Give daily rain.")
+                raise InputError(
+                    f"{cube.origin} is {kind}, and this study needs daily rain, for its target or for "
+                    "[subseasonal]. Give daily rain."
+                )
             units = stated
             if kind == "monthly":
                 months = np.maximum(steps.months, 1)

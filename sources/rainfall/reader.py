@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -28,28 +29,26 @@ OnGrid = Callable[[Grid, str], tuple[Cells, Regridder]]
 """From a file's grid and name, the cells to fill and the way to fill them."""
 
 
-def read_rainfall(files: Sequence[Path], source: Source, domain: Domain, *, daily: bool = False) -> Rainfall:
-    """The domain's cells that have data, in order of id. With `daily`, their days too."""
+def read_rainfall(
+    files: Sequence[Path],
+    source: Source,
+    domain: Domain,
+    *,
+    daily: bool = False,
+    band: tuple[int, int] | None = None,
+) -> Rainfall:
+    """The domain's cells that have data, in order of id. With `daily`, their days too.
+
+    `band` is the first and the last id to read, of a grid too large to hold at once. It may have no data.
+    """
     area = Area.of(domain)
-
-    def on_grid(grid: Grid, origin: str) -> tuple[Cells, Regridder]:
-        size, own = domain.resolution, steps_of(grid)
-        if size is None or len(grid) == 1 or np.allclose(own, size, rtol=0.01):
-            cells, points = area.cut(grid)
-            return cells, Regridder(points)
-        if size < max(own):
-            raise InputError(
-                f"{origin} has cells of {max(own):g} degrees, and resolution = {size:g} is finer. "
-                "Raise it, or remove it to keep the file's own grid."
-            )
-        cells = area.lattice(size, cover(grid))
-        return cells, coarsen(grid, cells, (size, size))
-
-    rain, first = _read(files, source, on_grid, daily=daily)
+    rain, first = _read(files, source, partial(_on_domain, area, domain.resolution, band), daily=daily)
     if isinstance(first.places, Stations):
         gauges = checked(rain, area, keep_zero_runs=source.keep_zero_runs)
         rain = gauges_in_area(gauges, area, domain.resolution, first.origin)
     if not np.isfinite(rain.mm).any():
+        if band is not None:
+            return replace(rain, cells=rain.cells.take(slice(0)), mm=rain.mm[:, :0], day=None, daily_mm=None)
         if rain.mm.size and len(first.steps) < 28 and frequency(first.steps, first.origin) == "daily":
             raise InputError(f"{first.origin} covers no whole month. Give files with every day of a month.")
         if swapped := [found.detail for found in rain.findings if found.flag == "swapped_coordinates"]:
@@ -59,6 +58,40 @@ def read_rainfall(files: Sequence[Path], source: Source, domain: Domain, *, dail
     empty = [name for name, _ in area.regions if name not in rain.cells.regions]
     found = (Finding("empty_region", f"No cell with data has its centre in {name}") for name in empty)
     return replace(rain, findings=(*_on_cells(rain.findings, rain.cells), *found))
+
+
+def domain_ids(files: Sequence[Path], source: Source, domain: Domain) -> np.ndarray:
+    """The ids of the domain's cells on the first file's grid, with data or not; none for stations."""
+    for cube in open_cubes(files[:1], source, "rain"):
+        if isinstance(cube.places, Grid):
+            return _on_domain(Area.of(domain), domain.resolution, None, cube.places, cube.origin)[0].id
+        break
+    return np.empty(0, "int64")
+
+
+def _on_domain(
+    area: Area, size: float | None, band: tuple[int, int] | None, grid: Grid, origin: str
+) -> tuple[Cells, Regridder]:
+    own = steps_of(grid)
+    if size is None or len(grid) == 1 or np.allclose(own, size, rtol=0.01):
+        cells, points = area.cut(grid)
+        regrid = Regridder(points)
+    elif size < max(own):
+        raise InputError(
+            f"{origin} has cells of {max(own):g} degrees, and resolution = {size:g} is finer. "
+            "Raise it, or remove it to keep the file's own grid."
+        )
+    else:
+        cells = area.lattice(size, cover(grid))
+        regrid = coarsen(grid, cells, (size, size))
+    if band is None:
+        return cells, regrid
+    kept = slice(*np.searchsorted(cells.id, [band[0], band[1] + 1]))
+    if regrid.weights is None:
+        return cells.take(kept), Regridder(regrid.points[kept])
+    weights = regrid.weights[kept]
+    used = np.unique(weights.indices)
+    return cells.take(kept), replace(regrid, points=regrid.points[used], weights=weights[:, used])
 
 
 def _on_cells(findings: Sequence[Finding], cells: Cells) -> Iterator[Finding]:
