@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 
 import dagster as dg
 
+from ..assets.resources.bindings import REFRESH_TAG
 from ..assets.resources.project import Project
 from ..assets.steps import issuing
 from ..sources.formats.files import find_files
@@ -14,7 +15,6 @@ from ..studies.study import Study, load_study
 from ..warehouse.receipts import hash_of
 from ..warehouse.store import Warehouse
 
-REFRESH_TAG = "rainhouse/refresh"
 # A file that changed more lately than this may still be being copied.
 _SETTLED_SECONDS = 30
 

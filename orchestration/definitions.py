@@ -1,72 +1,49 @@
 """The Dagster definitions of a study. The command line and the UI run these same assets."""
 
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import partial
 
 import dagster as dg
 
-from ..assets import graph
-from ..assets.dagster_assets import asset_key, build_asset, build_check
-from ..assets.receipts.work import Step
+from ..assets import catalogue, checks, features, fits, forecasts, hindcasts, landing, skill
+from ..assets.receipts import names
+from ..assets.resources.bindings import resources_of
+from ..assets.resources.partitions import by_month
 from ..assets.resources.project import Project
-from ..studies.study import load_study
-from .automation import REFRESH_TAG, monthly_schedule, new_data_sensor
-from .partitions import from_key, partitions_of
-from .selection import JOBS, steps_of_job
+from ..assets.resources.warehouse import OpenWarehouse
+from .automation import monthly_schedule, new_data_sensor
+from .jobs import jobs_of
 
 warnings.filterwarnings("ignore", category=dg.BetaWarning)
+warnings.filterwarnings("ignore", category=dg.PreviewWarning)
 
 
-class ProjectResource(dg.ConfigurableResource):
-    """The study and its warehouse, held for the length of a run. Set `scheduler` to use a Dask cluster."""
+def build_definitions(
+    project: Project, *, held: OpenWarehouse | None = None, earliest: int | None = None
+) -> dg.Definitions:
+    """The assets, checks, jobs, schedule and sensors of a study.
 
-    study: str
-    warehouse: str
-    scheduler: str | None = None
-    refresh: bool = True
-
-    @contextmanager
-    def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator[Project]:  # pyright: ignore[reportIncompatibleMethodOverride]
-        refresh = self.refresh and not (context.run and context.run.tags.get(REFRESH_TAG) == "false")
-        project = Project(load_study(self.study), self.warehouse, scheduler=self.scheduler, refresh=refresh)
-        project.progress.log = context.log.info if context.log else None
-        project.check(models=False)
-        with project.writing():
-            yield project
-
-
-def build_definitions(project: Project, *, live: bool = False, earliest: int | None = None) -> dg.Definitions:
-    """The assets, checks, jobs, schedule and sensor of a study.
-
-    With `live`, runs use this very project, which the caller holds open. `earliest` extends the months back.
+    With `held`, runs use that warehouse, which the caller keeps open. `earliest` extends the months back.
     """
-    study, steps = project.study, graph.steps_of(project)
-    partitions = partitions_of(study, earliest=earliest)
-
-    def asset(step: Step) -> dg.AssetsDefinition:
-        kind = step.partitioned_by or ""
-        return build_asset(step, partitions.get(kind), partial(from_key, study, kind))
-
-    jobs = {
-        name: dg.define_asset_job(name, [asset_key(step.key) for step in chosen], description=job.description)
-        for name, job in JOBS.items()
-        if (chosen := steps_of_job(steps, name))
-    }
-    resource = ProjectResource(
-        study=str(study.file),
-        warehouse=str(project.warehouse.path),
-        scheduler=project.scheduler,
-        refresh=project.refresh,
-    )
+    study = project.study
+    sources = names.landed(study)
+    assets = [*(landing.source_asset(study, source) for source in sources), checks.quality_asset(project)]
+    if study.seasons:
+        months = by_month(study, earliest)
+        assets += [features.features_asset(project), skill.leaderboard_asset(project)]
+        for factory in (fits.fit_asset, hindcasts.hindcast_asset, skill.skill_asset):
+            assets += [factory(project, name) for name in project.models]
+        assets += [forecasts.forecasts_asset(project, months), forecasts.forecast_skill_asset(project)]
+    if study.subseasonal:
+        assets.append(skill.subseasonal_asset(project, study.subseasonal.weeks))
+    assets.append(catalogue.catalogue_asset(assets))
+    jobs = jobs_of(study)
     return dg.Definitions(
-        assets=[asset(step) for step in steps],
-        asset_checks=[build_check(step, check) for step in steps for check in step.checks],
+        assets=assets,
+        asset_checks=[*map(checks.expectations_check, sources), checks.flag_checks(project)],
         jobs=list(jobs.values()),
         schedules=[monthly_schedule(project, jobs["issue"])] if "issue" in jobs else [],
         sensors=[new_data_sensor(project, jobs["issue"])] if "issue" in jobs else [],
-        resources={"project": dg.ResourceDefinition.hardcoded_resource(project) if live else resource},
+        resources=resources_of(project, held),
         # One process pays for the heavy imports once; the kernels and the cluster do the parallel work.
         executor=dg.in_process_executor,
     )

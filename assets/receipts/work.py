@@ -3,40 +3,39 @@
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
-from pathlib import Path
-from typing import Any, Literal
+from typing import Any, NamedTuple
 
-from ...warehouse.receipts import Receipt, Unit, hash_file, hash_of
+from ...warehouse.receipts import Receipt, Unit, hash_of
 from ...warehouse.writer import Writer
 from ..resources.project import Project
 
-Key = tuple[str, ...]
-_PACKAGE = Path(__file__).parents[2]
+
+class Outcome(NamedTuple):
+    receipt: Receipt
+    reused: bool
 
 
 @dataclass(frozen=True)
 class Work:
-    """`do` may depend on nothing but the units in `reads`, the `settings`, and the folders in `code`.
+    """`do` may depend on nothing but the units in `reads`, the `settings`, and the `code` of that version.
 
-    `about` gives the identity of each model whose results these are. They are removed when one changes.
+    `about` gives the forecast system of each model whose results these are; see `systems.system_of`.
     """
 
     unit: Unit
     do: Callable[[Writer], None]
     reads: Sequence[Unit] = ()
     settings: object = None
-    code: tuple[str, ...] = ()
-    about: Mapping[str, str] = field(default_factory=dict)
+    code: str = ""
+    about: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def version(self) -> str:
+        """What Dagster is given as the code version: to it, a change of settings is a change of code."""
+        return hash_of(self.code, self.settings)[:16]
 
     def fingerprint(self, project: Project) -> str:
-        digests = [project.receipt(unit).digest for unit in self.reads]
-        return hash_of(
-            self.settings,
-            self.about,
-            digests,
-            [_code_hash(path) for path in (*self.code, "warehouse/tables")],
-        )
+        return hash_of(self.version, self.about, [project.receipt(unit).digest for unit in self.reads])
 
     def is_fresh(self, project: Project) -> bool:
         receipt = project.warehouse.receipt(self.unit)
@@ -46,48 +45,22 @@ class Work:
             and receipt.fingerprint == self.fingerprint(project)
         )
 
-    def ensure(self, project: Project) -> tuple[Receipt, bool]:
-        """The unit's receipt, and whether the work had to be done."""
-        if self.is_fresh(project):
-            return project.receipt(self.unit), False
-        began = time.perf_counter()
-        with project.warehouse.write(self.unit, self.fingerprint(project)) as writer:
+    def is_due(self, project: Project) -> bool:
+        """Whether it is missing or stale. With `project.force`, fresh work is due too, once."""
+        return (project.force and self.unit not in project.done) or not self.is_fresh(project)
+
+    def ensure(self, project: Project) -> Outcome:
+        if not self.is_due(project):
+            return Outcome(project.receipt(self.unit), reused=True)
+        began, name = time.perf_counter(), " ".join(self.unit)
+        with (
+            project.progress.working(name),
+            project.warehouse.write(self.unit, self.fingerprint(project)) as writer,
+        ):
             self.do(writer)
             writer.info["about"] = dict(self.about)
-        project.progress.say(f"{' '.join(self.unit)}: done in {time.perf_counter() - began:.1f} s")
+        project.done.add(self.unit)
+        project.progress.say(f"{name}: done in {time.perf_counter() - began:.1f} s")
         for warning in writer.info.get("warnings", []):
             project.progress.warn(warning)
-        return project.receipt(self.unit), True
-
-
-@dataclass(frozen=True)
-class Check:
-    """An asset check. `verdict` gives whether it passed and what to show, after doing any `work`."""
-
-    name: str
-    description: str
-    verdict: Callable[[Project], tuple[bool, dict[str, Any]]]
-    work: Callable[[Project], Work] | None = None
-    blocking: bool = False
-
-
-@dataclass(frozen=True)
-class Step:
-    """An asset, free of Dagster. `work` takes the project, and a task, a week, a month or None."""
-
-    key: Key
-    group: str
-    description: str
-    work: Callable[[Project, Any], Sequence[Work]]
-    table: str | None = None
-    deps: Sequence[Key] = ()
-    partitioned_by: Literal["task", "week", "month"] | None = None
-    checks: Sequence[Check] = ()
-
-
-@cache
-def _code_hash(path: str) -> str:
-    """Results follow the code that made them, so a corrected release redoes what it corrects."""
-    root = _PACKAGE / path
-    files = [root] if root.is_file() else sorted(f for kind in ("py", "sql") for f in root.rglob(f"*.{kind}"))
-    return hash_of([hash_file(file) for file in files])
+        return Outcome(project.receipt(self.unit), reused=False)

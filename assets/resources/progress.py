@@ -3,6 +3,7 @@
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import TypeVar
 
 from rich.console import Console
@@ -19,9 +20,27 @@ class Progress:
         self.log = log
         self._console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
         self._warned: set[str] = set()
+        self._last_said = time.monotonic()
 
     def say(self, message: str) -> None:
+        self._last_said = time.monotonic()
         (self.log or self._console.print)(message)
+
+    @contextmanager
+    def working(self, label: str) -> Iterator[None]:
+        """Say now and then that work with no steps to count, such as one long fit, is going on."""
+        began, finished = time.monotonic(), threading.Event()
+
+        def report() -> None:
+            while not finished.wait(_SECONDS_BETWEEN_LINES):
+                if time.monotonic() - self._last_said > _SECONDS_BETWEEN_LINES * 1.5:
+                    self.say(f"  {label}: working, {time.monotonic() - began:.0f} s so far")
+
+        threading.Thread(target=report, daemon=True).start()
+        try:
+            yield
+        finally:
+            finished.set()
 
     def warn(self, message: str) -> None:
         if message not in self._warned:

@@ -12,7 +12,6 @@ from ...models.registry import build_model, model_tables
 from ...studies.errors import InputError
 from ...studies.keys.sources import Source
 from ...studies.study import Role, Study
-from ...warehouse import catalogue
 from ...warehouse.receipts import Receipt, Unit, hash_file
 from ...warehouse.store import Warehouse
 from ...warehouse.views import Connection, connect
@@ -27,6 +26,7 @@ class Project:
     """Lives for one command or one run, and remembers what it has read for that long.
 
     `chosen` limits the models that run; climatology always does. `refresh` asks providers for news.
+    `force` redoes work that is fresh.
     """
 
     def __init__(
@@ -37,11 +37,13 @@ class Project:
         chosen: Iterable[str] | None = None,
         scheduler: str | None = None,
         refresh: bool = True,
+        force: bool = False,
     ) -> None:
         self.study = study
         self.warehouse = Warehouse(warehouse or study.default_warehouse)
         self.progress = Progress()
-        self.scheduler, self.refresh = scheduler, refresh
+        self.scheduler, self.refresh, self.force = scheduler, refresh, force
+        self.done: set[Unit] = set()
         self.models: dict[str, Model[Any]] = {name: build_model(study, name) for name in model_tables(study)}
         names = self.models if chosen is None else ["climatology", *chosen]
         self.chosen = {name: build_model(study, name) for name in names}
@@ -73,23 +75,13 @@ class Project:
             model.check()
 
     @contextmanager
-    def writing(self) -> Iterator[None]:
-        """Hold the warehouse, and publish what was written at the end, after bad input too."""
-        with self.warehouse.locked(self.progress.say):
-            self._require_own_warehouse()
-            self.compute = Cluster(self.scheduler) if self.scheduler else Local()
-            try:
-                yield
-            except InputError:
-                self.publish()
-                raise
-            else:
-                self.publish()
-            finally:
-                self.compute.close()
-
-    def publish(self) -> Receipt | None:
-        return catalogue.publish(self.warehouse, self.progress.warn)
+    def computing(self) -> Iterator[Local]:
+        """Connect to the scheduler, if there is one, for the length of the block."""
+        self.compute = Cluster(self.scheduler) if self.scheduler else Local()
+        try:
+            yield self.compute
+        finally:
+            self.compute.close()
 
     def receipt(self, unit: Unit) -> Receipt:
         if (receipt := self.warehouse.receipt(unit)) is None:
@@ -148,12 +140,3 @@ class Project:
             return json.loads((self.warehouse.path / "hashes.json").read_text(encoding="utf-8"))
         except (OSError, ValueError):
             return {}
-
-    def _require_own_warehouse(self) -> None:
-        """Another study's run would replace the results here, and mix its forecasts with those issued."""
-        owner = self.warehouse.receipt(("study",))
-        if owner and owner.info["name"] != self.study.name:
-            raise InputError(
-                f"{self.warehouse.path} belongs to the study '{owner.info['name']}', and {self.study.file} "
-                f"is named '{self.study.name}'. Give --warehouse another folder, or use the same name."
-            )

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,7 +16,8 @@ from ...warehouse.tables import TABLES
 from ...warehouse.views import files_by_table, frame, select_from
 from ...warehouse.writer import Writer
 from ..receipts import names
-from ..receipts.work import Check, Work
+from ..receipts.code import code_version
+from ..receipts.work import Work
 from ..resources.project import Project
 
 if TYPE_CHECKING:
@@ -30,19 +31,11 @@ _EXAMPLES = 5
 _COMPLETE = 0.8
 
 
-def suite_check(source: Unit) -> Check:
-    def work(project: Project) -> Work:
-        code = ("assets/steps/expectations.py",)
-        return Work(
-            names.check(source), lambda writer: _validate(project, source, writer), [source], code=code
-        )
-
-    def verdict(project: Project) -> tuple[bool, dict[str, Any]]:
-        info = project.receipt(names.check(source)).info
-        return not info["failures"], {"expectations": info["expectations"], "failures": info["failures"]}
-
-    text = "Great Expectations: schema, ranges, uniqueness and completeness. Results are in `check_results`."
-    return Check("expectations", text, verdict, work, blocking=True)
+def suite_work(project: Project, source: Unit) -> Work:
+    """Its receipt's `failures` are those that block, in words."""
+    return Work(
+        names.check(source), partial(_validate, project, source), [source], code=code_version(__name__)
+    )
 
 
 def require_passed(project: Project, source: Unit) -> None:

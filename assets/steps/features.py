@@ -1,50 +1,72 @@
 """The features of a season and lead, read through the same accessors as the models use."""
 
+from dataclasses import asdict, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from ...models.base import Model
 from ...models.cases import Cases, Training
+from ...models.folds.record import Monthly, Record
 from ...models.folds.schemes import Plan, target_starts
 from ...models.predictors import Predictor
-from ...studies.months import to_dates
+from ...studies.errors import InputError
+from ...studies.months import to_dates, to_numbers
 from ...studies.seasons import Task
-from ...studies.study import Study
+from ...warehouse.views import frame
 from ...warehouse.writer import Writer
 from ..receipts import names
-from ..receipts.work import Step, Work
+from ..receipts.code import code_version, model_version
+from ..receipts.systems import fold_settings, index_settings, model_settings
+from ..receipts.work import Work
 from ..resources.project import Project
-from . import quality
-from .landing import key_of
 from .loading import load_record
 
-KEY = ("features",)
-_CODE = ("models", "sources/indices/computed", "assets/steps/features.py", "assets/steps/loading.py")
 _CORRELATED_LAGS = 6
 
 
-def features_step(study: Study) -> Step:
-    return Step(
-        KEY,
-        "features",
-        "The predictors as known at each issue, and the lagged correlations of the indices with the rain.",
-        _work,
-        table="feature_values",
-        deps=[quality.KEY, *(key_of(unit) for unit in names.sources(study, names.everything(study)))],
-        partitioned_by="task",
-    )
-
-
-def _work(project: Project, task: Task) -> list[Work]:
-    study = project.study
+def features_work(project: Project, task: Task) -> Work:
+    study, models = project.study, project.models
     reads = [*names.sources(study, names.everything(study)), names.IMPUTED]
-    settings = [names.rules(study), names.index_settings(study, study.indices)]
-    models = {name: names.model_settings(model) for name, model in project.models.items()}
-    return [
-        Work(
-            names.of_task("features", task), partial(_write, project, task), reads, [settings, models], _CODE
+    settings: list[Any] = [fold_settings(study), index_settings(study, study.indices)]
+    settings.append({name: [model_settings(model), model_version(model)] for name, model in models.items()})
+    unit = names.of_task("features", task)
+    return Work(unit, partial(_write, project, task), reads, settings, code_version(__name__))
+
+
+def reads_features(model: Model[Any]) -> bool:
+    return any(not model.study.indices[name].fields for name in model.needs().indices)
+
+
+def with_features(project: Project, record: Record, task: Task) -> Record:
+    """The record with the stored predictors that are the same in every fold: those of published anomalies.
+
+    A raw or computed index, lagged rain and a system's anomaly are learned again in each fold.
+    """
+    published = [name for name in record.indices if not project.study.indices[name].fields]
+    if not published:
+        return record
+    unit = names.of_task("features", task)
+    info = project.receipt(unit).info
+    if any(info.get("landed", {}).get(name) != _landed(project, name) for name in published):
+        raise InputError(
+            f"The features of {task} are older than their indices. Materialise `features` first, or use "
+            f"`rainhouse run {project.study.file}`."
         )
-    ]
+    with project.connect(unit) as con:
+        rows = frame(con, "select feature, target_start, value from feature_values where cell_id is null")
+    stored = {}
+    for predictor in (Predictor(**fields) for fields in info["fold_independent"]):
+        if predictor.source in published:
+            own = rows.filter(feature=predictor.name)
+            months = to_numbers(own["target_start"].to_numpy())
+            stored[task, predictor] = Monthly.gather(months, own["value"].to_numpy())
+    return replace(record, features=stored)
+
+
+def _landed(project: Project, index: str) -> str:
+    return project.receipt(names.index(index)).digest
 
 
 def _write(project: Project, task: Task, writer: Writer) -> None:
@@ -57,8 +79,15 @@ def _write(project: Project, task: Task, writer: Writer) -> None:
     predictors += [Predictor("system", name) for name in record.systems]
     predictors += [one for model in project.models.values() for one in model.predictors(cases)]
     writer.add("feature_values", {})
-    for predictor in {predictor.name: predictor for predictor in predictors}.values():
+    named = {predictor.name: predictor for predictor in predictors}
+    for predictor in named.values():
         _add_feature(writer, cases, predictor)
+    published = [name for name, index in project.study.indices.items() if not index.fields]
+    fixed = [name for name in published if not project.receipt(names.index(name)).info["raw"]]
+    writer.info["landed"] = {name: _landed(project, name) for name in published}
+    writer.info["fold_independent"] = [
+        asdict(one) for one in named.values() if one.kind == "index" and one.source in fixed
+    ]
     if record.indices:
         _add_correlations(writer, training)
 

@@ -21,40 +21,21 @@ from ...warehouse.receipts import Unit, escape, hash_of
 from ...warehouse.tables import TABLES
 from ...warehouse.writer import Writer, conform
 from ..receipts import names
-from ..receipts.work import Step, Work
+from ..receipts.code import code_version, model_version
+from ..receipts.systems import fold_settings, model_settings, system_of
+from ..receipts.work import Work
 from ..resources.project import Project
-from . import features
+from .features import with_features
 from .loading import load_record
 from .rows import forecast_rows, term_rows
-
-CODE = (
-    "models",
-    "sources/indices/computed",
-    "sql/staging",
-    "assets/steps/loading.py",
-    "assets/steps/rows.py",
-    "assets/steps/fits.py",
-)
-
-
-def fit_step(name: str) -> Step:
-    return Step(
-        ("fits", name),
-        "fits",
-        f"The model {name}, fitted on all training years: an npz artefact, and its terms.",
-        lambda project, task: _work(project, project.models[name], task),
-        table="model_terms",
-        deps=[features.KEY],
-        partitioned_by="task",
-    )
 
 
 def inputs(model: Model[Any]) -> tuple[list[Unit], list[Any]]:
     """The units and the settings on which a model's results depend."""
     study = model.study
     return [*names.sources(study, model.needs()), names.IMPUTED], [
-        names.rules(study),
-        names.model_settings(model),
+        fold_settings(study),
+        model_settings(model),
     ]
 
 
@@ -69,7 +50,7 @@ def stored_state(project: Project, model: Model[Any], fold: Fold) -> dict[str, n
 
 
 def require_fresh(project: Project, model: Model[Any], task: Task) -> None:
-    if not all(work.is_fresh(project) for work in _work(project, model, task)):
+    if not all(work.is_fresh(project) for work in fit_work(project, model, task)):
         raise InputError(
             f"The fit of {model.name} for {task} is missing or stale. Materialise it first, or use "
             f"`rainhouse run {project.study.file}`."
@@ -106,10 +87,18 @@ def _path(model: Model[Any], fold: Fold) -> str:
     return f"{folder}/fit-{hash_of(fold.key, fold.train)[:8]}.npz"
 
 
-def _work(project: Project, model: Model[Any], task: Task) -> list[Work]:
+def fit_work(project: Project, model: Model[Any], task: Task) -> list[Work]:
+    """The fit of one task, after the fit that all tasks share if the model has one."""
     reads, settings = inputs(model)
     unit, write = names.of_task("fits", task, model.name), partial(_write_fit, project, model, task)
-    own = Work(unit, write, reads, settings, CODE, {model.name: names.identity(model)})
+    own = Work(
+        unit,
+        write,
+        reads,
+        settings,
+        code_version(__name__) + model_version(model),
+        {model.name: system_of(project, model)},
+    )
     if not model.shared:
         return [own]
     shared = replace(own, unit=store_unit(model, task), do=partial(_write_shared, project, model))
@@ -118,7 +107,7 @@ def _work(project: Project, model: Model[Any], task: Task) -> list[Work]:
 
 def _write_fit(project: Project, model: Model[Any], task: Task, writer: Writer) -> None:
     model.check()
-    record = load_record(project, model.needs(), task)
+    record = with_features(project, load_record(project, model.needs(), task), task)
     fold = Plan(project.study, record, task, shared=model.shared).final_fold()
     writer.info["warnings"] = _check_coverage(model, record, fold)
     if model.shared:
@@ -159,13 +148,16 @@ def _check_coverage(model: Model[Any], record: Record, fold: Fold) -> list[str]:
 
     found = {name: years(training.values(Predictor("index", name))) for name in record.indices}
     found |= {name: years(training.field_anomaly(name)) for name in record.fields}
+    warnings = []
     for name, count in found.items():
-        if count < least:
+        if model.optional_sources and count < fold.fewest_years:
+            warnings.append(f"{name} covers only {count} of {span}, so {model.name} goes on without it.")
+        elif count < least and not model.optional_sources:
             raise model.fault(
                 f"too few years. {name} covers {count} of {span}, and {least} are needed. Use a longer "
                 "record of it, change validation.train, or leave it out of the model."
             )
     systems = {name: years(training.ensemble_mean(name)) for name in record.systems}
-    return [
+    return warnings + [
         f"{name} has runs for only {count} of {span}." for name, count in systems.items() if count < least
     ]

@@ -14,23 +14,14 @@ from ...studies.cells import Cells
 from ...studies.seasons import Task
 from ...warehouse.writer import Writer
 from ..receipts import names
-from ..receipts.work import Step, Work
+from ..receipts.code import code_version, model_version
+from ..receipts.systems import system_of
+from ..receipts.work import Work
 from ..resources.project import Project
 from . import fits
+from .features import with_features
 from .loading import load_record
 from .rows import FLAGS, forecast_rows, term_rows
-
-
-def hindcast_step(name: str) -> Step:
-    return Step(
-        ("hindcasts", name),
-        "hindcasts",
-        f"Out-of-sample forecasts of {name} for every test year, with their outcomes.",
-        lambda project, task: [hindcast_work(project, project.models[name], task)],
-        table="hindcasts",
-        deps=[("fits", name)],
-        partitioned_by="task",
-    )
 
 
 def hindcast_work(project: Project, model: Model[Any], task: Task) -> Work:
@@ -40,13 +31,13 @@ def hindcast_work(project: Project, model: Model[Any], task: Task) -> Work:
         partial(_write, project, model, task),
         [*reads, names.dry(task), fits.store_unit(model, task)],
         settings,
-        (*fits.CODE, "assets/steps/hindcasts.py"),
-        {model.name: names.identity(model)},
+        code_version(__name__) + model_version(model),
+        {model.name: system_of(project, model)},
     )
 
 
 def _write(project: Project, model: Model[Any], task: Task, writer: Writer) -> None:
-    record = load_record(project, model.needs(), task)
+    record = with_features(project, load_record(project, model.needs(), task), task)
     cells = record.cells
     folds = Plan(project.study, record, task, shared=model.shared).hindcast_folds()
     # A fit left over from other settings must not be taken for this fold's.

@@ -21,14 +21,13 @@ from ...warehouse.receipts import Receipt, hash_of
 from ...warehouse.store import Warehouse
 from ...warehouse.writer import Writer
 from ..receipts import names
-from ..receipts.work import Step, Work
+from ..receipts.code import code_version, model_version
+from ..receipts.work import Work
 from ..resources.project import Project
-from . import fits, quality
-from .landing import key_of
+from . import fits
 from .loading import load_cells, load_record
 from .rows import forecast_rows, term_rows
 
-KEY = ("forecasts",)
 _VERSIONS = "forecast"
 
 
@@ -39,18 +38,6 @@ class _Made:
     model: Model[Any]
     forecasts: dict[Task, Issued]
     lacking: list[str]
-
-
-def issuing_step(study: Study) -> Step:
-    return Step(
-        KEY,
-        "forecasts",
-        "The forecasts issued in a month, from the data before it. Issuing again keeps every version.",
-        lambda project, month: [_work(project, month)],
-        "forecast_versions",
-        [quality.KEY, *(key_of(unit) for unit in names.sources(study, names.everything(study)))],
-        "month",
-    )
 
 
 def tasks_issued_in(study: Study, month: int) -> list[Task]:
@@ -66,11 +53,11 @@ def issued_months(warehouse: Warehouse) -> set[int]:
     return {parse_month(receipt.unit[1]) for receipt in versions(warehouse)}
 
 
-def _work(project: Project, month: int) -> Work:
+def issue_work(project: Project, month: int) -> Work:
     inputs = [fits.inputs(model) for model in project.chosen.values()]
     reads = sorted({unit for reads, _ in inputs for unit in reads})
     settings = [list(project.chosen), [one for _, one in inputs], [str(task) for task in project.study.tasks]]
-    code = (*fits.CODE, "assets/steps/issuing.py")
+    code = code_version(__name__) + "".join(map(model_version, project.chosen.values()))
     return Work(("issue", label(month)), partial(_issue, project, month), reads, settings, code)
 
 

@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,51 +17,49 @@ from ...studies.study import Role, Study
 from ...warehouse.receipts import Unit, hash_of
 from ...warehouse.writer import Writer
 from ..receipts import names
-from ..receipts.work import Key, Step, Work
+from ..receipts.code import code_version
+from ..receipts.systems import source_settings
+from ..receipts.work import Work
 from ..resources.project import Project
-from .expectations import suite_check
 from .loading import load_cells
 
 Land = Callable[[Project, Sequence[Path], Writer], dict[str, Any]]
 """Writes a source's tables, and returns its row of `sources`."""
 
 
-def key_of(source: Unit) -> Key:
-    return {names.RAINFALL: ("rainfall",), names.COMPARED: ("rainfall_compared",)}.get(source, source[1:])
+class Landing(NamedTuple):
+    """How one source lands. A source `on_cells` is regridded to the cells of the rain."""
+
+    unit: Unit
+    role: Role
+    source: Source
+    land: Land
+    on_cells: bool = False
 
 
-def landing_steps(study: Study) -> list[Step]:
-    def step(unit: Unit, role: Role, source: Source, table: str, text: str, land: Land) -> Step:
-        on_cells = role == "dynamical" or unit == names.COMPARED
-        return Step(
-            key_of(unit),
-            "landed",
-            text,
-            lambda project, _: [_work(project, unit, role, source, land, on_cells)],
-            table=table,
-            deps=[key_of(names.RAINFALL)] if on_cells else [],
-            checks=[suite_check(unit)],
-        )
-
-    text = "Observed rain, cut to the domain, with its cells and regions."
-    steps = [step(names.RAINFALL, "rainfall", study.rainfall, "rainfall", text, _land_rainfall)]
+def landings(study: Study) -> dict[Unit, Landing]:
+    found = [Landing(names.RAINFALL, "rainfall", study.rainfall, _land_rainfall)]
     if other := study.quality.compare:
-        text = "A second rainfall product, on the study's cells."
-        land = partial(_land_compared, other)
-        steps.append(step(names.COMPARED, "rainfall", other, "rainfall_compared", text, land))
+        found.append(Landing(names.COMPARED, "rainfall", other, partial(_land_compared, other), True))
     for name, index in study.indices.items():
         if not index.fields:
-            text = "A climate index, as published."
-            steps.append(step(names.index(name), "index", index, "indices", text, partial(_land_index, name)))
+            found.append(Landing(names.index(name), "index", index, partial(_land_index, name)))
     for name, field in study.fields.items():
-        text = "A gridded monthly predictor."
-        steps.append(step(names.field(name), "field", field, "fields", text, partial(_land_field, name)))
+        found.append(Landing(names.field(name), "field", field, partial(_land_field, name)))
     for name, system in study.dynamical.items():
-        text = "A dynamical system's runs by start, lead and member, on the study's cells."
-        steps.append(
-            step(names.system(name), "dynamical", system, "dynamical", text, partial(_land_runs, name))
-        )
-    return steps
+        found.append(Landing(names.system(name), "dynamical", system, partial(_land_runs, name), True))
+    return {landing.unit: landing for landing in found}
+
+
+def landing_version(study: Study, unit: Unit) -> str:
+    """A hash of the code and the settings that land a source. It opens no input file."""
+    _, role, source, *_ = landings(study)[unit]
+    settings: list[Any] = [source_settings(source)]
+    if role in ("rainfall", "dynamical"):
+        settings.append(study.subseasonal is not None)
+    if unit == names.RAINFALL:
+        settings.append(study.domain.model_dump(exclude={"regions", "drop_driest"}))
+    return hash_of(code_version(__name__), settings)[:16]
 
 
 def study_work(project: Project) -> Work:
@@ -88,15 +86,13 @@ def _without_places(settings: Any) -> Any:
     return {key: _without_places(v) for key, v in settings.items() if key not in ("path", "url", "regions")}
 
 
-def _work(project: Project, unit: Unit, role: Role, source: Source, land: Land, on_cells: bool) -> Work:
+def landing_work(project: Project, unit: Unit) -> Work:
     study, name = project.study, unit[-1]
+    _, role, source, land, on_cells = landings(study)[unit]
     files = project.files(source, role, name)
     hashes = [project.hash_input(file) for file in files]
-    settings: list[Any] = [source.model_dump(exclude={"path", "url"}), [file.name for file in files], hashes]
-    if role in ("rainfall", "dynamical"):
-        settings.append(study.subseasonal is not None)
+    settings: list[Any] = [[file.name for file in files], hashes]
     if unit == names.RAINFALL:
-        settings.append(study.domain.model_dump(exclude={"regions", "drop_driest"}))
         settings.append(study.domain.regions and project.hash_input(Path(study.domain.regions)))
     elif on_cells:
         # New months of rain leave the cells, and so the regridded runs, as they are.
@@ -118,7 +114,7 @@ def _work(project: Project, unit: Unit, role: Role, source: Source, land: Land, 
         writer.add("sources", {column: [value] for column, value in row.items()})
         writer.info |= row
 
-    return Work(unit, do, settings=settings, code=("sources", "assets/steps/landing.py"))
+    return Work(unit, do, settings=settings, code=landing_version(study, unit))
 
 
 def _years(dates: np.ndarray) -> np.ndarray:

@@ -13,29 +13,30 @@ from ...models.folds.forecasting import STORED_LEVELS
 from ...sql import query
 from ...studies.months import to_numbers
 from ...studies.seasons import Season
+from ...studies.study import Study
+from ...warehouse.receipts import hash_of
 from ...warehouse.tables import TABLES
 from ...warehouse.views import frame
 from ...warehouse.writer import Writer, conform
 from ..receipts import names
-from ..receipts.work import Step, Work
+from ..receipts.code import code_version
+from ..receipts.systems import fold_settings
+from ..receipts.work import Work
 from ..resources.project import Project
-from . import issuing, skill
+from . import issuing
 from .loading import load_record
 from .rows import words
 
-KEY = ("forecast_skill",)
+
+def outcomes_version(study: Study) -> str:
+    return hash_of(code_version(__name__), fold_settings(study))[:16]
 
 
-def outcomes_step() -> Step:
-    text = "Scores of the issued forecasts whose rain has been observed. The first version of each is scored."
-    return Step(KEY, "forecasts", text, _work, "forecast_skill", [issuing.KEY])
-
-
-def _work(project: Project, _: None) -> list[Work]:
+def outcomes_work(project: Project) -> list[Work]:
+    """None until a forecast has been issued."""
     issued = [receipt.unit for receipt in issuing.versions(project.warehouse)]
-    reads, code = [names.RAINFALL, names.IMPUTED, *issued], (*skill.CODE, "assets/steps/outcomes.py")
-    settings = names.rules(project.study)
-    return [Work(KEY, partial(_write, project, reads), reads, settings, code)] if issued else []
+    reads, code = [names.RAINFALL, names.IMPUTED, *issued], outcomes_version(project.study)
+    return [Work(names.OUTCOMES, partial(_write, project, reads), reads, code=code)] if issued else []
 
 
 def _write(project: Project, reads: list[tuple[str, ...]], writer: Writer) -> None:

@@ -13,22 +13,22 @@ from ...models.folds.schemes import Plan, target_starts
 from ...sql import query
 from ...studies.months import first_day, month_of, to_dates
 from ...studies.seasons import ALL_SEASONS, Season, Task
-from ...studies.study import Study
 from ...warehouse.receipts import Unit
 from ...warehouse.views import Connection, frame
 from ...warehouse.writer import Writer
 from ..receipts import names
-from ..receipts.work import Check, Step, Work
+from ..receipts.code import code_version
+from ..receipts.systems import fold_settings
+from ..receipts.work import Work
 from ..resources.project import Project
 from .cell_checks import check_cells, find_imputed
-from .landing import key_of, study_work
+from .landing import study_work
 from .loading import load_record
 
-KEY = ("quality_flags",)
-_CODE = ("sql/checks", "sql/staging", "assets/steps/quality.py", "assets/steps/cell_checks.py")
 # Two products that agree in fewer years than this are nearer to chance, a third, than to each other.
 _LEAST_AGREEMENT = 0.5
-_WARNINGS = {
+# Each flag has an asset check, which passes when this holds.
+CHECKS = {
     "imputed": "No cell repeats one seasonal cycle year after year, as GPCC does where its gauges stop.",
     "dry": "Every cell has distinct terciles in every season. Dry cells get no probabilities.",
     "gap": "No month is missing inside a cell's or an index's record.",
@@ -39,37 +39,12 @@ _WARNINGS = {
 }
 
 
-def quality_step(study: Study) -> Step:
-    flags = [flag for flag in _WARNINGS if flag != "disagreement" or study.quality.compare]
-    return Step(
-        KEY,
-        "checked",
-        "What the checks over time found. Imputed and dry targets stay out of the scores.",
-        lambda project, _: quality_work(project),
-        table="quality_flags",
-        deps=[key_of(unit) for unit in landed_sources(study)],
-        checks=[Check(f"no_{flag}", _WARNINGS[flag], partial(_verdict, flag)) for flag in flags],
-    )
-
-
 def flag_counts(project: Project) -> Counter[str]:
     """How many cells, or sources, carry each flag."""
     receipts = [project.receipt(names.RAINFALL), *project.warehouse.receipts("flags")]
     with project.connect(*(receipt.unit for receipt in receipts)) as con:
         sql = "select flag, count(distinct coalesce(cell_id::text, detail)) from quality_flags group by 1"
         return Counter(dict(con.execute(sql).fetchall()))
-
-
-def _verdict(flag: str, project: Project) -> tuple[bool, dict[str, Any]]:
-    key = ("flag counts", *(receipt.digest for receipt in project.warehouse.receipts("flags")))
-    if key not in project.memory:
-        project.memory[key] = flag_counts(project)
-    count = project.memory[key][flag]
-    return count == 0, {"flagged": count, "query": f"select * from quality_flags where flag = '{flag}'"}
-
-
-def landed_sources(study: Study) -> list[Unit]:
-    return names.sources(study, names.everything(study)) + [names.COMPARED] * bool(study.quality.compare)
 
 
 def quality_work(project: Project) -> list[Work]:
@@ -84,7 +59,7 @@ def quality_work(project: Project) -> list[Work]:
             with project.connect(*reads, also=["indices"]) as con:
                 writer.add("quality_flags", find(con), found_by=unit[-1])
 
-        return Work(unit, do, reads, settings, _CODE)
+        return Work(unit, do, reads, settings, code_version(__name__))
 
     works = [
         study_work(project),
@@ -93,19 +68,27 @@ def quality_work(project: Project) -> list[Work]:
         by_query(("flags", "outliers"), [names.RAINFALL], lambda con: check_cells(con, "outliers")),
         by_query(
             ("flags", "stale"),
-            landed_sources(study),
+            names.landed(study),
             lambda con: frame(con, query("checks/stale"), stale),
             stale,
         ),
     ]
     for task in {task.season: task for task in study.tasks}.values():
         # Only under `expanding` do a season's folds differ from lead to lead.
-        settings = [names.rules(study), study.leads if study.validation.scheme == "expanding" else None]
-        reads, code = [names.RAINFALL, names.IMPUTED], (*_CODE, "models/folds/schemes.py")
+        settings = [fold_settings(study), study.leads if study.validation.scheme == "expanding" else None]
+        reads, code = [names.RAINFALL, names.IMPUTED], code_version(__name__)
         works.append(Work(names.dry(task), partial(_flag_dry, project, task), reads, settings, code))
     if study.quality.compare:
         reads = [names.RAINFALL, names.COMPARED]
-        works.append(Work(("flags", "agreement"), partial(_compare, project), reads, study.seasons, _CODE))
+        works.append(
+            Work(
+                ("flags", "agreement"),
+                partial(_compare, project),
+                reads,
+                study.seasons,
+                code_version(__name__),
+            )
+        )
     return works
 
 

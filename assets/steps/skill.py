@@ -4,56 +4,22 @@ from functools import partial
 from typing import Any
 
 from ...studies.seasons import Task
-from ...studies.study import Study
 from ...warehouse.receipts import Unit
 from ...warehouse.writer import Writer
 from ..receipts import names
-from ..receipts.work import Step, Work
+from ..receipts.code import code_version
+from ..receipts.work import Work
 from ..resources.project import Project
-from . import quality
 from .expectations import require_passed
 from .hindcasts import hindcast_work
-from .landing import key_of
 
-CODE = ("sql/skill", "verification", "assets/steps/skill.py")
 _HEADLINES = ("rpss", "pearson", "mae")
 
 
-def skill_step(name: str) -> Step:
-    def work(project: Project, task: Task) -> list[Work]:
-        reads = [names.of_task("hindcasts", task, name), names.RAINFALL]
-        do = partial(_score, project, reads)
-        return [
-            Work(
-                names.of_task("skill", task, name),
-                do,
-                reads,
-                project.study.seed,
-                CODE,
-                _about(project, reads),
-            )
-        ]
-
-    text = f"Scores of {name} by cell and region, with intervals, tests and the tables of diagrams."
-    return Step(("skill", name), "skill", text, work, "skill", [("hindcasts", name)], "task")
-
-
-def comparison_step(models: list[str]) -> Step:
-    text = "The models against each other and against climatology, on the cases that they share."
-    deps = [("hindcasts", name) for name in models]
-    return Step(("leaderboard",), "skill", text, _comparison_work, deps=deps, partitioned_by="task")
-
-
-def subseasonal_step(study: Study) -> Step:
-    return Step(
-        ("subseasonal_skill",),
-        "skill",
-        "Weekly totals verified at the three levels of Coelho et al. (2018).",
-        lambda project, week: [_subseasonal_work(project, system, week) for system in study.dynamical],
-        "subseasonal_skill",
-        [quality.KEY, *(key_of(names.system(name)) for name in study.dynamical)],
-        "week",
-    )
+def skill_work(project: Project, model: str, task: Task) -> Work:
+    reads = [names.of_task("hindcasts", task, model), names.RAINFALL]
+    unit, do = names.of_task("skill", task, model), partial(_score, project, reads)
+    return Work(unit, do, reads, project.study.seed, code_version(__name__), _about(project, reads))
 
 
 def metrics_work() -> Work:
@@ -62,10 +28,10 @@ def metrics_work() -> Work:
 
         writer.add("metrics", metrics_table())
 
-    return Work(("metrics",), do, code=CODE)
+    return Work(names.METRICS, do, code=code_version(__name__))
 
 
-def _about(project: Project, reads: list[Unit]) -> dict[str, str]:
+def _about(project: Project, reads: list[Unit]) -> dict[str, Any]:
     """Scores are about the models that made the stored hindcasts."""
     receipts = filter(None, map(project.warehouse.receipt, reads))
     return {name: one for receipt in receipts for name, one in receipt.info.get("about", {}).items()}
@@ -84,7 +50,7 @@ def _score(project: Project, reads: list[Unit], writer: Writer) -> None:
                 writer.info["rpss_90_percent_interval"] = f"{row['low']:.3f} to {row['high']:.3f}"
 
 
-def _comparison_work(project: Project, task: Task) -> list[Work]:
+def comparison_work(project: Project, task: Task) -> Work:
     """A model left out of this run takes part if its hindcasts are up to date."""
     hindcasts = [hindcast_work(project, model, task) for model in project.models.values()]
     reads = [*(work.unit for work in hindcasts if work.is_fresh(project)), names.RAINFALL]
@@ -95,12 +61,11 @@ def _comparison_work(project: Project, task: Task) -> list[Work]:
         with project.connect(names.of_task("hindcasts", task, "climatology"), *reads) as con:
             writer.add_all(compare_models(con, seed=project.study.seed))
 
-    return [
-        Work(names.of_task("leaderboard", task), do, reads, project.study.seed, CODE, _about(project, reads))
-    ]
+    unit = names.of_task("leaderboard", task)
+    return Work(unit, do, reads, project.study.seed, code_version(__name__), _about(project, reads))
 
 
-def _subseasonal_work(project: Project, system: str, week: int) -> Work:
+def subseasonal_work(project: Project, system: str, week: int) -> Work:
     study, reads = project.study, [names.RAINFALL, names.system(system)]
 
     def do(writer: Writer) -> None:
@@ -117,4 +82,4 @@ def _subseasonal_work(project: Project, system: str, week: int) -> Work:
         study.quality.dry_mm,
         study.subseasonal and study.subseasonal.model_dump(),
     ]
-    return Work(("subseasonal", system, str(week)), do, reads, settings, CODE)
+    return Work(("subseasonal", system, str(week)), do, reads, settings, code_version(__name__))

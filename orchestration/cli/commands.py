@@ -32,6 +32,13 @@ class Weights(StrEnum):
     NONE = "none"
 
 
+class Language(StrEnum):
+    EN = "en"
+    PT = "pt"
+    FR = "fr"
+    ES = "es"
+
+
 class ExportFormat(StrEnum):
     NETCDF = "netcdf"
     CPT = "cpt"
@@ -74,12 +81,15 @@ def _project(
     models: str | None = None,
     scheduler: str | None = None,
     offline: bool = False,
+    force: bool = False,
 ) -> "Project":
     from ...assets.resources.project import Project
     from ...studies.study import load_study
 
     chosen = None if models is None else [name.strip() for name in models.split(",") if name.strip()]
-    return Project(load_study(study), warehouse, chosen=chosen, scheduler=scheduler, refresh=not offline)
+    return Project(
+        load_study(study), warehouse, chosen=chosen, scheduler=scheduler, refresh=not offline, force=force
+    )
 
 
 @app.command()
@@ -129,12 +139,13 @@ def run(
     scheduler: Scheduler = None,
     warehouse: Folder = None,
     offline: Offline = False,
+    force: Annotated[bool, typer.Option("--force", help="Redo the chosen work though it is fresh.")] = False,
 ) -> None:
     """Materialise what is missing or stale, through the skill tables."""
     from ..runner import run_study
     from .querying import print_summary
 
-    project = _project(study, warehouse, models, scheduler, offline)
+    project = _project(study, warehouse, models, scheduler, offline, force)
     run_study(project, season=season, lead=lead)
     print_summary(project.warehouse.path, len(project.study.tasks))
 
@@ -194,6 +205,10 @@ def report(
     month: Annotated[str | None, typer.Option(metavar="YYYY-MM", help="By default the newest issue.")] = None,
     model: Model = None,
     warehouse: Folder = None,
+    language: Annotated[
+        Language | None, typer.Option(case_sensitive=False, help="By default the study's, or English.")
+    ] = None,
+    interactive: Annotated[bool, typer.Option("--interactive", help="Add the explorer to the page.")] = False,
 ) -> None:
     """Write the bulletin: one self-contained HTML file."""
     from ...products.bulletin.page import write_bulletin
@@ -201,7 +216,8 @@ def report(
     from ...studies.study import load_study
 
     loaded, number = load_study(study), None if month is None else parse_month(month)
-    write_bulletin(loaded, warehouse or loaded.default_warehouse, out, month=number, model=model)
+    folder, code = warehouse or loaded.default_warehouse, language.value if language else None
+    write_bulletin(loaded, folder, out, month=number, model=model, language=code, interactive=interactive)
     print(f"Wrote {out}")
 
 

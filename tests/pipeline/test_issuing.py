@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from rainhouse.assets.resources.project import Project
-from rainhouse.assets.steps.fits import forecast_from_fit
+from rainhouse.assets.fits import forecast_from_fit
 from rainhouse.orchestration import automation
 from rainhouse.orchestration.definitions import build_definitions
 from rainhouse.studies.study import load_study

@@ -1,0 +1,32 @@
+"""The catalogue: every table, as any DuckDB client sees it."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import dagster as dg
+
+from ..warehouse import catalogue as published
+from .receipts.code import code_version
+from .receipts.work import Outcome
+from .resources.bindings import WarehouseResource
+from .resources.metadata import materialised
+
+
+def catalogue_asset(tables: Iterable[dg.AssetsDefinition]) -> dg.AssetsDefinition:
+    # Virtual, as a view is: every run ends by publishing what it wrote, so the catalogue is never behind.
+    @dg.asset(
+        group_name="published",
+        deps=[asset.key for asset in tables],
+        code_version=code_version(published.__name__),
+        kinds={"duckdb"},
+        is_virtual=True,
+    )
+    def catalogue(
+        context: dg.AssetExecutionContext, warehouse: WarehouseResource
+    ) -> dg.MaterializeResult[Any]:
+        """warehouse.duckdb, which any DuckDB client opens. Every run brings it up to date."""
+        reused = published.is_current(warehouse.project.warehouse)
+        receipt = warehouse.publish()
+        return materialised(context, [Outcome(receipt, reused)] if receipt else [])
+
+    return catalogue

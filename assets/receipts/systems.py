@@ -1,0 +1,65 @@
+"""A forecast system: a model's settings and code, and the data that it reads. Skill belongs to one system."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from ...models.base import Model
+from ...studies.keys.sources import Source
+from ...studies.study import Study
+from ...warehouse.receipts import hash_of
+from ..resources.project import Project
+from . import names
+from .code import model_version
+
+System = dict[str, Any]
+
+
+def system_of(project: Project, model: Model[Any]) -> System:
+    """`data` has, for each source that has landed, the hashes of its files and of its rows, and its delay."""
+    landed = map(project.warehouse.receipt, names.sources(model.study, model.needs()))
+    data = {
+        one.info["source"]: {"files": one.info["sha256"], "rows": one.digest, "delay": one.info.get("delay")}
+        for one in landed
+        if one
+    }
+    return {"settings": settings_hash(model), "code": model_version(model), "data": data}
+
+
+def settings_hash(model: Model[Any]) -> str:
+    """A hash of every setting that a model's forecasts depend on."""
+    study = model.study
+    domain = study.domain.model_dump(exclude={"regions"}, exclude_defaults=True)
+    return hash_of(fold_settings(study), model_settings(model), source_settings(study.rainfall), domain)[:16]
+
+
+def fold_settings(study: Study) -> dict[str, Any]:
+    """The study's settings on which every fit depends."""
+    settings = {
+        "seed": study.seed,
+        "target": study.target,
+        "validation": study.validation.model_dump(exclude={"confidence"}),
+        "drop_driest": study.domain.drop_driest,
+        "dry_mm": study.quality.dry_mm,
+        "keep_imputed": study.quality.keep_imputed,
+    }
+    return settings | study.model_dump(include={"daily"}, exclude_defaults=True)
+
+
+def source_settings(source: Source) -> dict[str, Any]:
+    """How a source is read, apart from where its files are."""
+    return source.model_dump(mode="json", exclude={"path", "url", "coordinates"}, exclude_defaults=True)
+
+
+def index_settings(study: Study, indices: Iterable[str]) -> dict[str, Any]:
+    return {name: source_settings(study.indices[name]) for name in indices}
+
+
+def model_settings(model: Model[Any]) -> dict[str, Any]:
+    """All that defines a model: its kind and settings, its indices' definitions, and its members'."""
+    return {
+        "kind": type(model).__name__,
+        "settings": model.settings.model_dump(mode="json"),
+        "indices": index_settings(model.study, model.needs().indices),
+        "members": {name: model_settings(member) for name, member in model.members.items()},
+        "tasks": [str(task) for task in model.study.tasks] if model.shared else None,
+    }

@@ -1,0 +1,85 @@
+"""Launches a job in this process, for the assets whose work is missing or stale and those below them."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from ..assets.receipts import names
+from ..assets.receipts.plan import key_of
+from ..assets.receipts.work import Work
+from ..assets.resources.project import Project
+from ..assets.resources.warehouse import OpenWarehouse, opened
+from ..assets.steps.expectations import require_passed
+
+if TYPE_CHECKING:
+    import dagster as dg
+
+_QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+
+
+@contextmanager
+def launching(project: Project, earliest: int | None = None) -> Iterator["Launcher"]:
+    """Hold the warehouse and the cluster for several runs. `earliest` is the first month to be issued."""
+    project.check()
+    with project.computing(), opened(project) as warehouse, ExitStack() as stack:
+        yield Launcher(warehouse, stack, earliest)
+
+
+class Launcher:
+    """Dagster is imported only when there is work for it."""
+
+    def __init__(self, warehouse: OpenWarehouse, stack: ExitStack, earliest: int | None) -> None:
+        self.warehouse, self.project = warehouse, warehouse.project
+        self.launched = 0
+        self._stack, self._earliest = stack, earliest
+
+    def update(self, job: str, works: Iterable[Work], partitions: Sequence[str] = ()) -> bool:
+        """Bring `works` up to date in one run of `job`, over a range of partitions. Says if a run was needed."""
+        works = list(works)
+        stale = {key_of(work.unit) for work in works if work.is_due(self.project)}
+        if stale:
+            self._launch(job, stale, {key_of(work.unit) for work in works}, partitions)
+        self._require_checks_passed()
+        return bool(stale)
+
+    def _launch(
+        self, job: str, stale: set[tuple[str, ...]], wanted: set[tuple[str, ...]], partitions: Sequence[str]
+    ) -> None:
+        import dagster as dg
+
+        from ..assets.resources.partitions import range_tags
+        from .instance import WAREHOUSE_TAG
+
+        graph = self._definitions.resolve_asset_graph()
+        below = dg.AssetSelection.assets(*map(dg.AssetKey, stale)).downstream().resolve(graph)
+        selected = [key for key in below if tuple(key.path) in wanted]
+        tags = {WAREHOUSE_TAG: str(self.project.warehouse.path)}
+        if any(graph.get(key).is_partitioned for key in selected):
+            tags |= range_tags(partitions[0], partitions[-1])
+        self.launched += 1
+        try:
+            self._definitions.resolve_job_def(job).execute_in_process(
+                run_config=_QUIET, instance=self._instance, asset_selection=selected, tags=tags
+            )
+        except dg.DagsterExecutionInterruptedError:
+            raise KeyboardInterrupt from None
+        except dg.DagsterError:
+            self._require_checks_passed()
+            raise
+
+    def _require_checks_passed(self) -> None:
+        for source in names.landed(self.project.study):
+            require_passed(self.project, source)
+
+    @cached_property
+    def _definitions(self) -> "dg.Definitions":
+        from .definitions import build_definitions
+
+        return build_definitions(self.project, held=self.warehouse, earliest=self._earliest)
+
+    @cached_property
+    def _instance(self) -> "dg.DagsterInstance":
+        from .instance import open_instance
+
+        return self._stack.enter_context(open_instance(self.project.warehouse))
