@@ -56,7 +56,7 @@ def forecast_skill_asset(project: Project) -> dg.AssetsDefinition:
     def forecast_skill(
         context: dg.AssetExecutionContext, warehouse: WarehouseResource, compute: ComputeResource
     ) -> dg.MaterializeResult[Any]:
-        """Scores of the issued forecasts whose rain has been observed. The first version of each is scored."""
+        """Scores of the issued forecasts whose rain has been observed, in their first versions."""
         return materialised(context, warehouse.update(*outcomes_work(warehouse.project)))
 
     return forecast_skill

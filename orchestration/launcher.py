@@ -35,7 +35,7 @@ class Launcher:
         self._stack, self._earliest = stack, earliest
 
     def update(self, job: str, works: Iterable[Work], partitions: Sequence[str] = ()) -> bool:
-        """Bring `works` up to date in one run of `job`, over a range of partitions. Says if a run was needed."""
+        """Bring `works` up to date in one run of `job`, over these partitions. Says if one was needed."""
         works = list(works)
         stale = {key_of(work.unit) for work in works if work.is_due(self.project)}
         if stale:

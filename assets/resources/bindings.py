@@ -1,4 +1,4 @@
-"""The Dagster resources: `project` holds a run's settings, and `warehouse` and `compute` are opened from it."""
+"""The Dagster resources: `project` holds a run's settings, from which `warehouse` and `compute` open."""
 
 from collections.abc import Iterator
 from typing import Any

@@ -38,7 +38,7 @@ def picture(png: bytes | None) -> dict[str, Any]:
 def materialised(
     context: dg.AssetExecutionContext, *partitions: Sequence[Outcome]
 ) -> dg.MaterializeResult[Any]:
-    """The result of a run, from the outcomes of each of its partitions. The data version hashes the content."""
+    """A run's result, from the outcomes in each of its partitions. The data version hashes the content."""
     table = context.assets_def.metadata_by_key[context.asset_key].get("dagster/table_name")
     keys = context.partition_keys if context.assets_def.partitions_def else [None]
     for key, outcomes in zip(keys, partitions, strict=True):
