@@ -9,10 +9,11 @@ from typing import Any, Self
 import numpy as np
 
 from ..studies.cells import Cells
+from ..studies.months import days_in
 from ..studies.seasons import Task
 from .dynamical.forecast_field import ForecastField
-from .folds.climate import Climate
-from .folds.record import Monthly, Record, mean_of_known, seasonal_cycle
+from .folds.climate import Climate, among_driest, moments
+from .folds.record import Monthly, Record, Trend, mean_of_known, seasonal_cycle
 from .folds.schemes import Fold, target_starts
 from .predictors import Predictor
 
@@ -65,6 +66,11 @@ class Cases:
         """The fold's climatology for each row."""
         return self.season_climate.rows(self.position)
 
+    def with_trend(self, values: np.ndarray) -> np.ndarray:
+        """Amounts `(..., row, cell)` with the trend put back, if the fold took one out."""
+        trend = self.record.trend
+        return values if trend is None else np.maximum(values + trend.at(self.target_start), 0)
+
     def values(self, predictor: Predictor) -> np.ndarray:
         """`(row,)` for an index, `(row, cell)` otherwise; NaN where missing or hidden."""
         if predictor.kind == "system":
@@ -100,7 +106,22 @@ class Cases:
         return np.stack(np.broadcast_arrays(*columns), axis=-1) if columns else np.empty((len(self), 1, 0))
 
     def members(self, system: str) -> np.ndarray:
-        """A system's totals `(row, member, cell)`, NaN for absent runs and members."""
+        """A system's totals `(row, member, cell)`, NaN for absent runs and members.
+
+        For a target in days, each total becomes the target's value that is as unusual in the training years:
+        a wetter run has more wet days, or an earlier onset.
+        """
+        totals, quantity = self._system_totals(system), self.record.quantity
+        if not quantity.from_daily_rain:
+            return totals
+        if ("totals", system) not in self.cache:
+            past = self.of_years(self.fold.train)._system_totals(system)
+            self.cache["totals", system] = moments(past.reshape(-1, len(self.cells)), 2)
+        _, mean, sd = self.cache["totals", system]
+        scores = (totals - mean) / np.where(sd > 0, sd, np.inf) * (1 if quantity.rises_with_rain else -1)
+        return self.climate.at_score(scores.transpose(1, 0, 2)).transpose(1, 0, 2)
+
+    def _system_totals(self, system: str) -> np.ndarray:
         runs = self.record.systems[system].runs
         found = [runs.get((int(start), self.task.months, self.task.lead)) for start in self.target_start]
         size = max((len(run) for run in found if run is not None), default=1)
@@ -173,18 +194,17 @@ class Training(Cases):
 
     @classmethod
     def of(cls, record: Record, fold: Fold) -> "Training":
-        visible = record.hide(fold.hidden, until=fold.before)
-        task = fold.task
-        sample = visible.totals(target_starts(task, fold.climatology).reshape(-1, task.per_year), task.months)
-        climate = Climate.learn(
-            sample, fewest=fold.fewest_years, dry_mm=fold.rules.dry_mm, drop_driest=fold.rules.drop_driest
-        )
-        return cls(visible, fold, target_starts(task, fold.train), climate)
+        """Hide what the fold holds out, and learn any trend and the climatology from the rest."""
+        visible, task = fold.visible(record), fold.task
+        if fold.rules.detrend:
+            starts = np.unique([target_starts(one, fold.train) for one in fold.serves or (task,)])
+            visible = replace(visible, trend=Trend.learn(starts, visible.target(starts, task.months)))
+        return cls(visible, fold, target_starts(task, fold.train), _climate_of(visible, fold))
 
     @cached_property
     def observed(self) -> np.ndarray:
-        """The targets in millimetres, `(row, cell)`; NaN where missing or imputed."""
-        return self.record.totals(self.target_start, self.task.months)
+        """The targets in their own unit, `(row, cell)`; NaN where missing or imputed."""
+        return self.record.target(self.target_start, self.task.months)
 
     @cached_property
     def normal_scores(self) -> np.ndarray:
@@ -202,23 +222,36 @@ class Training(Cases):
 
     def forecasting(self, record: Record, starts: np.ndarray) -> Cases:
         """The cases of these targets, reading their predictors from `record`."""
-        return Cases(record, self.fold, starts, self.season_climate, self.cache)
+        return Cases(
+            replace(record, trend=self.record.trend), self.fold, starts, self.season_climate, self.cache
+        )
 
     def inner_folds(self, groups: Sequence[Sequence[int]]) -> Iterator[tuple["Training", Cases, np.ndarray]]:
-        """For each group of training years: the training without it, its cases, and their rain.
+        """For each group of training years: the training without it, its cases, and their outcomes.
 
         Each inner fold learns its own climatology, anomalies and computed indices.
         """
         for years in groups:
             inner = Training.of(self.record, self.fold.without(years))
-            starts = target_starts(self.task, years)
-            yield inner, inner.forecasting(self.record, starts), self.record.totals(starts, self.task.months)
+            cases = inner.forecasting(self.record, target_starts(self.task, years))
+            yield inner, cases, cases.record.target(cases.target_start, self.task.months)
 
     def dealt_years(self, folds: int, *, run: int = 1) -> list[tuple[int, ...]]:
         """The training years dealt out to `folds` groups in turn, `run` consecutive years at a time."""
         years = self.fold.train
         groups = [tuple(y for i, y in enumerate(years) if i // run % folds == k) for k in range(folds)]
         return [group for group in groups if group]
+
+
+def _climate_of(record: Record, fold: Fold) -> Climate:
+    task, rules, fewest = fold.task, fold.rules, fold.fewest_years
+    starts = target_starts(task, fold.climatology).reshape(-1, task.per_year)
+    sample = record.target(starts, task.months)
+    if record.targets is None or record.targets.step is None:
+        return Climate.learn(sample, fewest=fewest, dry_mm=rules.dry_mm, drop_driest=rules.drop_driest)
+    driest = among_driest(moments(record.totals(starts, task.months), fewest)[1], rules.drop_driest)
+    season_days = days_in(starts, task.months).min()
+    return Climate.learn(sample, fewest=fewest).in_days(record.targets.step, season_days, driest)
 
 
 def scramble(numbers: np.ndarray) -> np.ndarray:

@@ -1,10 +1,11 @@
-"""Predictive distributions of rain. Amounts, tercile probabilities and quantiles all come from these.
+"""Predictive distributions. Amounts, tercile probabilities and quantiles all come from these.
 
-Parameters are `(row, cell)`, and NaN where there is no forecast.
+Parameters are `(row, cell)`, and NaN where there is no forecast. An argument named `mm` is in the target's
+own unit, which may be days.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -52,6 +53,10 @@ class Distribution(ABC):
     def terciles(self, climate: Climate) -> np.ndarray:
         """`(3, row, cell)`: the chances of below, normal and above."""
         return _from_bounds(self.cdf(climate.lower), self.cdf(climate.upper))
+
+    def members_counted(self) -> np.ndarray | float:
+        """The ensemble's size `(row, cell)` where the tercile chances are shares of members; else NaN."""
+        return np.nan
 
     def crps(self, observed: np.ndarray) -> np.ndarray:
         """Twice the mean quantile score, which is the CRPS (Gneiting and Ranjan 2011)."""
@@ -117,7 +122,8 @@ class NormalScores(_Bell):
         return self.climate.at_score(self._value(levels))
 
     def terciles(self, climate: Climate) -> np.ndarray:
-        return _from_bounds(self._chance(-TERCILE_Z), self._chance(TERCILE_Z))
+        bounds = (-TERCILE_Z, TERCILE_Z) if climate.step is None else ndtri(climate.tercile_levels)
+        return _from_bounds(*map(self._chance, bounds))
 
 
 @dataclass
@@ -128,24 +134,27 @@ class Reweighted(Distribution):
     climate: Climate
 
     def cdf(self, mm: np.ndarray) -> np.ndarray:
-        thirds = 3 * self.climate.level(mm) - np.arange(3)[:, None, None]
-        return (self.chances * np.clip(thirds, 0, 1)).sum(axis=0)
+        level, usual = self.climate.level(mm), self.climate.chances
+        return (self.chances * np.stack(list(_passed(level, usual)))).sum(axis=0)
 
     def quantiles(self, levels: np.ndarray) -> np.ndarray:
-        starts = np.cumsum(self.chances, axis=0) - self.chances
-        thirds = sum(
-            np.clip((levels[:, None, None] - start) / np.maximum(chance, 1e-12), 0, 1)
-            for start, chance in zip(starts, self.chances, strict=True)
-        )
-        return self.climate.quantile(np.asarray(thirds) / 3)
+        passed = _passed(levels[:, None, None], self.chances)
+        level = sum(usual * share for usual, share in zip(self.climate.chances, passed, strict=True))
+        return self.climate.quantile(np.asarray(level))
 
     def terciles(self, climate: Climate) -> np.ndarray:
         return self.chances
 
 
+def _passed(level: np.ndarray, chances: np.ndarray) -> Iterator[np.ndarray]:
+    """For each tercile, the share of its chance that lies under a level of probability."""
+    for start, chance in zip(np.cumsum(chances, axis=0) - chances, chances, strict=True):
+        yield np.clip((level - start) / np.maximum(chance, 1e-12), 0, 1)
+
+
 @dataclass
 class Climatological(Distribution):
-    """The reference forecast: the mean, and a third for each tercile."""
+    """The reference forecast: the mean, and each tercile's usual chance."""
 
     climate: Climate
 
@@ -161,7 +170,7 @@ class Climatological(Distribution):
         return self.climate.mean
 
     def terciles(self, climate: Climate) -> np.ndarray:
-        return np.stack([np.where(np.isfinite(self.climate.mean), 1 / 3, np.nan)] * 3)
+        return self.climate.chances
 
 
 @dataclass
@@ -195,6 +204,9 @@ class Ensemble(Distribution):
 
     def terciles(self, climate: Climate) -> np.ndarray:
         return super().terciles(climate) if self.chances is None else self.chances
+
+    def members_counted(self) -> np.ndarray:
+        return self._size
 
     def crps(self, observed: np.ndarray) -> np.ndarray:
         weight = 2 * np.arange(1, len(self.members) + 1)[:, None, None] - self._size - 1
@@ -243,11 +255,51 @@ class Patched(Distribution):
     def terciles(self, climate: Climate) -> np.ndarray:
         return np.where(self.where, self.patch.terciles(climate), self.usual.terciles(climate))
 
+    def members_counted(self) -> np.ndarray:
+        return np.where(self.where, self.patch.members_counted(), self.usual.members_counted())
+
     def crps(self, observed: np.ndarray) -> np.ndarray:
         return np.where(self.where, self.patch.crps(observed), self.usual.crps(observed))
 
     def pit(self, observed: np.ndarray, uniform: np.ndarray) -> np.ndarray:
         return np.where(self.where, self.patch.pit(observed, uniform), self.usual.pit(observed, uniform))
+
+
+@dataclass
+class WholeDays(Distribution):
+    """A `smooth` forecast of a target that takes whole `step`s from `least` to `most`.
+
+    The chance of 7 days is that of 6.5 to 7.5, and what lies beyond an end belongs to that end. Quantiles
+    are left unrounded, so that chances read from them at half days are right.
+    """
+
+    smooth: Distribution
+    step: np.ndarray
+    least: float
+    most: np.ndarray
+
+    def cdf(self, mm: np.ndarray) -> np.ndarray:
+        chance = self.smooth.cdf(mm)
+        return np.where(
+            np.isnan(chance), np.nan, np.select([mm <= self.least, mm > self.most], [0, 1], chance)
+        )
+
+    def quantiles(self, levels: np.ndarray) -> np.ndarray:
+        return np.clip(self.smooth.quantiles(levels), self.least, self.most)
+
+    @cached_property
+    def slices(self) -> np.ndarray:
+        return np.rint(np.clip(self.smooth.slices, self.least, self.most) / self.step) * self.step
+
+    def amount(self) -> np.ndarray:
+        return np.clip(self.smooth.amount(), self.least, self.most)
+
+    def members_counted(self) -> np.ndarray | float:
+        return self.smooth.members_counted()
+
+    def pit(self, observed: np.ndarray, uniform: np.ndarray) -> np.ndarray:
+        low = self.cdf(observed - self.step / 2)
+        return low + uniform * (self.cdf(observed + self.step / 2) - low)
 
 
 def or_climatology(forecast: Distribution, climate: Climate, reasons: dict[str, np.ndarray]) -> Distribution:

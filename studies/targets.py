@@ -5,6 +5,8 @@ from datetime import date, timedelta
 from math import floor
 from typing import Literal
 
+import numpy as np
+
 TargetName = Literal["total", "months", "wet_days", "longest_dry_spell", "onset", "cessation"]
 
 
@@ -21,10 +23,15 @@ class Quantity:
     terciles: tuple[str, str, str] = ("below normal", "near normal", "above normal")
     rises_with_rain: bool = True
     is_date: bool = False
+    least: int = 0
 
     @property
     def from_daily_rain(self) -> bool:
         return self.unit == "days"
+
+    def most(self, season_days: np.ndarray) -> np.ndarray:
+        """The highest value of a target in days. A date that never came is the day after the season."""
+        return season_days + self.is_date
 
 
 RAIN = Quantity("rainfall", "mm")
@@ -36,7 +43,7 @@ QUANTITIES: dict[str, Quantity] = {
     "longest_dry_spell": Quantity(
         "longest dry spell", terciles=("short", "normal", "long"), rises_with_rain=False
     ),
-    "onset": Quantity("onset of the rains", terciles=_TIMING, rises_with_rain=False, is_date=True),
+    "onset": Quantity("onset of the rains", terciles=_TIMING, rises_with_rain=False, is_date=True, least=1),
     "cessation": Quantity("end of the rains", terciles=_TIMING, is_date=True),
 }
 

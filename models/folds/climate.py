@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from .record import mean_of_known
 from .terciles import CATEGORIES as CATEGORIES
-from .terciles import tercile_bounds, tercile_of, too_dry
+from .terciles import between_steps, spread_ties, tercile_bounds, tercile_of, too_dry
 
 # A cell needs this share of the years that the study asks of the record as a whole.
 _SHARE_OF_YEARS = 0.8
@@ -33,12 +33,23 @@ def varies(mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
     return sd > 1e-9 * np.maximum(mean, 1)
 
 
+def among_driest(mean: np.ndarray, share: float) -> np.ndarray:
+    """Which cells are among this `share` with the lowest `mean` rain `(position, cell)`."""
+    flags = np.zeros(mean.shape, dtype=bool)
+    for position, means in enumerate(mean if share else ()):
+        driest = int(share * np.isfinite(means).sum() + 1e-9)
+        flags[position, np.argsort(means.round(6), kind="stable")[:driest]] = True
+    return flags
+
+
 @dataclass(frozen=True)
 class Climate:
     """Arrays are `(row, cell)`, and NaN in a cell with too few years.
 
     `ordered` is `(year, position, cell)`: the sample sorted with NaN last, for each target of the season;
     `position` `(row,)` says which of those a row is. `dry` cells get no tercile probabilities.
+    `step` `(cell,)` is set for a target in days. Its `ordered` then has its ties spread, and its terciles
+    lie between possible values, so that their `chances` are only near a third.
     """
 
     ordered: np.ndarray
@@ -49,6 +60,7 @@ class Climate:
     lower: np.ndarray
     upper: np.ndarray
     dry: np.ndarray
+    step: np.ndarray | None = None
 
     @classmethod
     def learn(
@@ -60,22 +72,42 @@ class Climate:
         position = np.arange(sample.shape[1])
         lower, upper = tercile_bounds(ordered, is_sorted=True)
         dry = too_dry(lower, upper, dry_mm)
-        for means, flags in zip(mean, dry, strict=True):
-            driest = int(drop_driest * np.isfinite(means).sum() + 1e-9)
-            flags[np.argsort(means.round(6), kind="stable")[:driest]] = True
-        return cls(ordered, position, count, mean, sd, lower, upper, dry)
+        return cls(ordered, position, count, mean, sd, lower, upper, dry | among_driest(mean, drop_driest))
+
+    def in_days(self, step: np.ndarray, season_days: float, driest: np.ndarray) -> "Climate":
+        """This climatology as one of whole days. The cells `driest` are dry whatever their terciles."""
+        ordered = spread_ties(self.ordered, step)
+        lower, upper = between_steps(tercile_bounds(ordered, is_sorted=True), step, season_days)
+        dry = too_dry(lower, upper, step) | driest
+        return replace(self, ordered=ordered, lower=lower, upper=upper, dry=dry, step=step)
 
     def rows(self, which: np.ndarray) -> "Climate":
-        per_row = (f.name for f in fields(self) if f.name != "ordered")
+        per_row = (f.name for f in fields(self) if f.name not in ("ordered", "step"))
         return replace(self, **{name: getattr(self, name)[which] for name in per_row})
 
     def take(self, block: slice) -> "Climate":
-        per_cell = (f.name for f in fields(self) if f.name != "position")
+        per_cell = (
+            f.name for f in fields(self) if f.name != "position" and getattr(self, f.name) is not None
+        )
         return replace(self, **{name: getattr(self, name)[..., block] for name in per_cell})
 
     @property
     def varies(self) -> np.ndarray:
         return varies(self.mean, self.sd)
+
+    @cached_property
+    def tercile_levels(self) -> np.ndarray:
+        """`(2, row, cell)`: climatology's chance of less than the lower tercile, and than the upper."""
+        if self.step is None:
+            return np.broadcast_to(np.array([1 / 3, 2 / 3])[:, None, None], (2, *self.mean.shape))
+        return self.level(np.stack([self.lower, self.upper]))
+
+    @property
+    def chances(self) -> np.ndarray:
+        """`(3, row, cell)`: climatology's chance of each tercile."""
+        if self.step is None:
+            return np.stack([np.where(np.isfinite(self.mean), 1 / 3, np.nan)] * 3)
+        return np.diff(self.tercile_levels, axis=0, prepend=0, append=1)
 
     def standardise(self, mm: np.ndarray) -> np.ndarray:
         """NaN where rain never varies."""

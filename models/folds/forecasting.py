@@ -2,40 +2,53 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from ...studies.months import label
+from ...studies.months import days_in, label
 from ..base import Model
 from ..cases import Cases, Training, scramble
-from ..distributions import Climatological, Distribution
+from ..distributions import Climatological, Distribution, WholeDays
 from ..dynamical.forecast_field import ForecastField
 from ..predictors import Term
 from .record import Record, mean_of_known
 from .schemes import Fold, target_starts
 from .terciles import CATEGORIES
 
+T = TypeVar("T")
 STORED_LEVELS = np.array([1, 10, 25, *range(50, 951, 50), 975, 990, 999]) / 1000
 """The levels of `quantiles_mm`. `sql/features/quantiles.sql` lists the same."""
 
 
 @dataclass(frozen=True)
 class Forecasts:
-    """`columns` are `(row, cell)`, named as in the `hindcasts` table; `quantiles_mm` adds a last axis."""
+    """`columns` are `(row, cell)`, named as in the `hindcasts` table; `quantiles_mm` adds a last axis.
+
+    The `_mm` columns hold the target in its own unit, which is days if `in_days`. See `for_table`.
+    """
 
     target_start: np.ndarray
     columns: dict[str, np.ndarray]
     terms: Sequence[Term] = field(default_factory=tuple)
+    in_days: bool = False
 
     @classmethod
     def join(cls, parts: Sequence["Forecasts"], *, axis: int) -> "Forecasts":
         """Folds (axis 0) or blocks of cells (axis 1), put together."""
         columns = {name: np.concatenate([p.columns[name] for p in parts], axis) for name in parts[0].columns}
         if axis == 1:
-            return cls(parts[0].target_start, columns, parts[0].terms)
+            return replace(parts[0], columns=columns)
         terms = [term for part in parts for term in part.terms]
-        return cls(np.concatenate([part.target_start for part in parts]), columns, terms)
+        return cls(np.concatenate([part.target_start for part in parts]), columns, terms, parts[0].in_days)
+
+    def for_table(self, columns: Mapping[str, T]) -> dict[str, T]:
+        """These columns under their stored names: days go into `_value` columns, never into `_mm` ones."""
+        return under_value_names(columns) if self.in_days else dict(columns)
+
+
+def under_value_names(columns: Mapping[str, T]) -> dict[str, T]:
+    return {name.replace("_mm", "_value"): values for name, values in columns.items()}
 
 
 def fitted(
@@ -70,7 +83,7 @@ def hindcast_fold(
     cases = training.forecasting(record, target_starts(fold.task, fold.test))
     distribution = model.predict(cases)
     forecasts = describe(model, cases, distribution)
-    observed = record.totals(cases.target_start, fold.task.months, keep_imputed=True)
+    observed = record.target(cases.target_start, fold.task.months, keep_imputed=True)
     forecasts.columns.update(outcomes(cases, distribution, observed))
     return forecasts
 
@@ -114,7 +127,8 @@ def issue_forecast(
 
 
 def describe(model: Model[Any], cases: Cases, distribution: Distribution) -> Forecasts:
-    climate = cases.climate
+    """The columns of a forecast, with any trend that the fold took out put back."""
+    climate, distribution = cases.climate, _on_scale(distribution, cases)
     amount = np.where(np.isfinite(climate.mean), distribution.amount(), np.nan)
     absent = np.isnan(amount)
     chances = np.where(climate.dry | absent, np.nan, distribution.terciles(climate))
@@ -129,31 +143,57 @@ def describe(model: Model[Any], cases: Cases, distribution: Distribution) -> For
         missing = missing_predictors(model, cases, int(row))
         note[row, unexplained[row]] = f"missing {'; '.join(missing) or 'a predictor in this cell'}"
     columns = {
-        "forecast_mm": amount,
+        "forecast_mm": cases.with_trend(amount),
         "forecast_z": anomaly,
         **{f"p_{name}": chance for name, chance in zip(CATEGORIES, chances, strict=True)},
-        "quantiles_mm": np.moveaxis(quantiles, 0, -1).astype("float32"),
-        "climatology_mm": climate.mean,
+        "quantiles_mm": np.moveaxis(cases.with_trend(quantiles), 0, -1).astype("float32"),
+        "climatology_mm": cases.with_trend(climate.mean),
         "climatology_sd_mm": climate.sd,
-        "lower_tercile_mm": climate.lower,
-        "upper_tercile_mm": climate.upper,
+        "lower_tercile_mm": cases.with_trend(climate.lower),
+        "upper_tercile_mm": cases.with_trend(climate.upper),
+        "members": np.where(np.isnan(chances[0]), np.nan, distribution.members_counted()),
         "dry": climate.dry,
         "note": note,
     }
-    return Forecasts(cases.target_start, columns, distribution.terms)
+    if in_days := climate.step is not None:
+        below, _, above = np.where(climate.dry, np.nan, climate.chances)
+        columns |= {"climatology_p_below": below, "climatology_p_above": above}
+    return Forecasts(cases.target_start, columns, distribution.terms, in_days)
+
+
+def _on_scale(distribution: Distribution, cases: Cases) -> Distribution:
+    """A model's forecast, as one of whole days within the season if the target is in days."""
+    if (step := cases.climate.step) is None:
+        return distribution
+    quantity = cases.record.quantity
+    most = quantity.most(days_in(cases.target_start, cases.task.months))[:, None]
+    extras: dict[str, Any] = {name: getattr(distribution, name) for name in ("note", "terms", "anomaly")}
+    return WholeDays(distribution, step, quantity.least, most, **extras)
+
+
+def climatological(cases: Cases) -> Distribution:
+    """The forecast that skill is measured against."""
+    return _on_scale(Climatological(cases.climate), cases)
 
 
 def outcomes(cases: Cases, distribution: Distribution, observed: np.ndarray) -> dict[str, np.ndarray]:
-    climate = cases.climate
-    noise = scramble(scramble(cases.cells.id) + cases.target_start.astype("uint64")[:, None])
+    """The columns that set a forecast against what was `observed` `(row, cell)`."""
+    climate, distribution = cases.climate, _on_scale(distribution, cases)
+    value = cases.record.without_trend(observed, cases.target_start)
+    uniform = tie_breakers(cases.cells.id, cases.target_start[:, None])
     return {
         "observed_mm": observed,
-        "observed_z": climate.standardise(observed),
-        "observed_category": climate.category(observed),
-        "crps": distribution.crps(observed),
-        "climatology_crps": Climatological(climate).crps(observed),
-        "pit": np.clip(distribution.pit(observed, noise / 2.0**64), 0, 1),
+        "observed_z": climate.standardise(value),
+        "observed_category": climate.category(value),
+        "crps": distribution.crps(value),
+        "climatology_crps": climatological(cases).crps(value),
+        "pit": np.clip(distribution.pit(value, uniform), 0, 1),
     }
+
+
+def tie_breakers(cell_id: np.ndarray, target_start: np.ndarray) -> np.ndarray:
+    """A fixed number from 0 to 1 for each cell and target, which spreads ties in the PIT."""
+    return scramble(scramble(cell_id) + target_start.astype("uint64")) / 2.0**64
 
 
 def missing_predictors(model: Model[Any], cases: Cases, row: int) -> list[str]:

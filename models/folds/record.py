@@ -7,6 +7,7 @@ import numpy as np
 
 from ...studies.cells import Cells
 from ...studies.seasons import Task
+from ...studies.targets import RAIN, Quantity
 from ..dynamical.forecast_field import ForecastField
 from ..predictors import Predictor
 
@@ -101,12 +102,61 @@ def seasonal_cycle(read: Callable[[np.ndarray], np.ndarray], months: np.ndarray)
 
 
 @dataclass(frozen=True)
+class Targets:
+    """A target that is not the sum of the record's months: one from daily rain, or a region's mean.
+
+    `values` are `(cell,)`, keyed by a season's first month and length. A target in days has a `step`
+    `(cell,)` between its possible values: 1, or 1/n for the mean of n places. `reach` is the number of months
+    after its season that a target may read.
+    """
+
+    values: Mapping[tuple[int, int], np.ndarray]
+    quantity: Quantity = RAIN
+    step: np.ndarray | None = None
+    reach: int = 0
+
+    def take(self, block: slice) -> "Targets":
+        values = {key: row[block] for key, row in self.values.items()}
+        return replace(self, values=values, step=None if self.step is None else self.step[block])
+
+
+@dataclass(frozen=True)
+class Trend:
+    """A straight line through each cell's targets. Arrays are `(12, cell)`, by a target's first month.
+
+    `slope` is per month, and the line is 0 in the month number `centre`.
+    """
+
+    slope: np.ndarray
+    centre: np.ndarray
+
+    @classmethod
+    def learn(cls, starts: np.ndarray, values: np.ndarray) -> "Trend":
+        """By least squares, from the targets `(row, cell)` that begin in the months `starts` `(row,)`."""
+        slope, centre = np.zeros((2, 12, values.shape[1]))
+        for calendar in np.unique(starts % 12):
+            y = values[starts % 12 == calendar]
+            x = np.where(np.isnan(y), np.nan, starts[starts % 12 == calendar, None])
+            centre[calendar] = np.nan_to_num(mean_of_known(x))
+            x -= centre[calendar]
+            slope[calendar] = np.nansum(x * y, axis=0) / np.maximum(np.nansum(x * x, axis=0), 1)
+        return cls(slope, centre)
+
+    def at(self, starts: np.ndarray) -> np.ndarray:
+        return self.slope[starts % 12] * (starts[..., None] - self.centre[starts % 12])
+
+    def take(self, block: slice) -> "Trend":
+        return Trend(self.slope[:, block], self.centre[:, block])
+
+
+@dataclass(frozen=True)
 class Record:
     """The inputs of a study. Read it through its methods, which blank whatever is hidden.
 
     `monthly` is `(month, cell)` rain. `seasonal` holds the totals of a source that has no single months,
     keyed by first month and length. `imputed` is `(month, cell)`, true in the months flagged so.
     `features` holds stored values of the index predictors that no fold changes, by the target's first month.
+    `targets` is set where the target is not the total of `monthly`, and `trend` by a fold that detrends.
     Rain in the months `hidden`, and every observation from the month `until` on, reads as missing.
     """
 
@@ -120,6 +170,16 @@ class Record:
     hidden: np.ndarray = field(default_factory=lambda: _NO_MONTHS)
     until: int = _NO_LIMIT
     features: Mapping[tuple[Task, Predictor], Monthly] = field(default_factory=dict)
+    targets: Targets | None = None
+    trend: Trend | None = None
+
+    @property
+    def quantity(self) -> Quantity:
+        return RAIN if self.targets is None else self.targets.quantity
+
+    @property
+    def reach(self) -> int:
+        return 0 if self.targets is None else self.targets.reach
 
     def hide(self, months: np.ndarray = _NO_MONTHS, *, until: int | None = None) -> "Record":
         limit = self.until if until is None else min(until, self.until)
@@ -128,16 +188,39 @@ class Record:
     def totals(self, starts: np.ndarray, months: int = 1, *, keep_imputed: bool = False) -> np.ndarray:
         """Rain in `months` months from each of `starts`: `(*starts.shape, cell)`, NaN if any is missing."""
         starts = np.asarray(starts, dtype="int64")
-        window = starts[..., None] + np.arange(months)
-        totals = self.monthly.at(window).sum(axis=-2)
+        totals = self.monthly.at(starts[..., None] + np.arange(months)).sum(axis=-2)
         if self.seasonal:
             for place, start in np.ndenumerate(starts):
                 if (whole := self.seasonal.get((int(start), months))) is not None:
                     totals[place] = np.where(np.isnan(whole), totals[place], whole)
-        totals[(np.isin(window, self.hidden) | (window >= self.until)).any(axis=-1)] = np.nan
-        if not keep_imputed and self.imputed is not None:
-            totals[self.is_imputed(starts, months)] = np.nan
-        return totals
+        totals[self.hides(starts, months)] = np.nan
+        return totals if keep_imputed else self._without_imputed(totals, starts, months)
+
+    def target(self, starts: np.ndarray, months: int = 1, *, keep_imputed: bool = False) -> np.ndarray:
+        """What is forecast, shaped as `totals`: the rain or the study's other target, less any `trend`."""
+        starts = np.asarray(starts, dtype="int64")
+        if self.targets is None:
+            values = self.totals(starts, months, keep_imputed=keep_imputed)
+        else:
+            values = np.full((*starts.shape, len(self.cells)), np.nan)
+            for place, start in np.ndenumerate(starts):
+                values[place] = self.targets.values.get((int(start), months), np.nan)
+            values[self.hides(starts, months + self.reach)] = np.nan
+            values = values if keep_imputed else self._without_imputed(values, starts, months)
+        return self.without_trend(values, starts)
+
+    def without_trend(self, values: np.ndarray, starts: np.ndarray) -> np.ndarray:
+        return values if self.trend is None else np.maximum(values - self.trend.at(starts), 0)
+
+    def hides(self, starts: np.ndarray, months: int) -> np.ndarray:
+        """Whether any of the `months` months from each of `starts` is hidden."""
+        window = starts[..., None] + np.arange(months)
+        return (np.isin(window, self.hidden) | (window >= self.until)).any(axis=-1)
+
+    def _without_imputed(self, values: np.ndarray, starts: np.ndarray, months: int) -> np.ndarray:
+        if self.imputed is not None:
+            values[self.is_imputed(starts, months)] = np.nan
+        return values
 
     def is_imputed(self, starts: np.ndarray, months: int) -> np.ndarray:
         if self.imputed is None:
@@ -166,4 +249,6 @@ class Record:
                 for name, system in self.systems.items()
             },
             imputed=None if self.imputed is None else self.imputed.take(block),
+            targets=None if self.targets is None else self.targets.take(block),
+            trend=None if self.trend is None else self.trend.take(block),
         )

@@ -30,10 +30,18 @@ class Rules:
     min_years: int = 10
     dry_mm: float = 1.0
     drop_driest: float = 0.0
+    detrend: bool = False
 
     @classmethod
     def of(cls, study: Study) -> "Rules":
-        return cls(study.seed, study.validation.min_years, study.quality.dry_mm, study.domain.drop_driest)
+        validation = study.validation
+        return cls(
+            study.seed,
+            validation.min_years,
+            study.quality.dry_mm,
+            study.domain.drop_driest,
+            validation.detrend,
+        )
 
 
 @dataclass(frozen=True)
@@ -55,7 +63,7 @@ class Fold:
 
     @property
     def key(self) -> str:
-        """Names the fold without reference to any data, for seeds."""
+        """A name for the fold that depends on no data. Seeds derive from it."""
         task = "all" if self.serves else self.task
         return f"{self.rules.seed}|{task}|{self.held_out}|{self.before}"
 
@@ -87,6 +95,11 @@ class Fold:
                 start = task.season.start(year)
                 avoid.update(range(start - max(12 - length, task.lead + _PREDICTOR_MONTHS), start + length))
         return np.array(sorted(month for month in learn - avoid if month < self.before), dtype="int64")
+
+    def visible(self, record: Record) -> Record:
+        """The record as a fit may see it: without the months that held-out targets read, or any trend."""
+        hidden = (self.hidden[:, None] + np.arange(record.reach + 1)).ravel()
+        return replace(record, trend=None).hide(hidden, until=self.before)
 
     def without(self, years: Sequence[int]) -> "Fold":
         """An inner fold, which holds these training years out as well."""
@@ -181,7 +194,7 @@ def _observed_years(record: Record, task: Task) -> tuple[int, ...]:
     return tuple(
         year
         for year in range(span.start - 1, span.stop)
-        if np.isfinite(record.totals(target_starts(task, [year]), task.months, keep_imputed=True)).any()
+        if np.isfinite(record.target(target_starts(task, [year]), task.months, keep_imputed=True)).any()
     )
 
 

@@ -14,6 +14,27 @@ def tercile_bounds(sample: np.ndarray, *, is_sorted: bool = False) -> np.ndarray
     return low + rank % 1 * (high - low)
 
 
+def spread_ties(ordered: np.ndarray, step: np.ndarray) -> np.ndarray:
+    """A sorted sample `(year, ...)` of whole `step`s, with equal values spread evenly over their step.
+
+    Four years with 7 days become 6.625, 6.875, 7.125 and 7.375. The result has no ties, so it serves as a
+    continuous climatology, in which the chance of 7 is that of 6.5 to 7.5.
+    """
+    rank = np.arange(len(ordered)).reshape(-1, *[1] * (ordered.ndim - 1))
+    differs = ~(np.diff(ordered, axis=0, prepend=np.nan, append=np.nan) < 1e-9)
+    first = np.maximum.accumulate(np.where(differs[:-1], rank, 0), axis=0)
+    last = np.minimum.accumulate(np.where(differs[1:], rank, len(ordered))[::-1], axis=0)[::-1]
+    return np.sort(ordered + step * ((rank - first + 0.5) / (last - first + 1) - 0.5), axis=0)
+
+
+def between_steps(bound: np.ndarray, step: np.ndarray, season_days: np.ndarray | float) -> np.ndarray:
+    """The nearest bound that no value can equal, so that equal values all fall on one side of it.
+
+    It stays within the season, which keeps an onset that never came on the late side.
+    """
+    return np.minimum((np.floor(bound / step + 1e-9) + 0.5) * step, season_days + 1 - step / 2)
+
+
 def tercile_of(values: np.ndarray, lower: np.ndarray | float, upper: np.ndarray | float) -> np.ndarray:
     """0, 1 or 2 for below, normal or above, and -1 where anything is missing. A value on a bound is normal.
 

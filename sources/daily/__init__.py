@@ -1,0 +1,1 @@
+"""Targets from daily rain: wet days, dry spells, onset and cessation."""
