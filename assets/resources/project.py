@@ -91,9 +91,11 @@ class Project:
             )
         return receipt
 
-    def connect(self, *units: Unit, also: Iterable[str] = ()) -> Connection:
+    def connect(
+        self, *units: Unit, also: Iterable[str] = (), cells: tuple[int, int] | None = None
+    ) -> Connection:
         """A connection that sees the tables of these units, and no others."""
-        return connect(self.warehouse.path, map(self.receipt, dict.fromkeys(units)), also=also)
+        return connect(self.warehouse.path, map(self.receipt, dict.fromkeys(units)), also=also, cells=cells)
 
     def files(self, source: Source, role: Role, name: str) -> list[Path]:
         """A source's files on this machine, downloaded first if it names a provider."""

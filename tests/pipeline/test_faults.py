@@ -61,7 +61,7 @@ def test_two_runs_at_once_and_a_reader_see_no_error_and_no_half_written_table(re
 def test_a_full_disk_is_reported_and_the_next_run_finishes(fresh, finished, monkeypatch):
     from rainhouse.warehouse import writer
 
-    write, calls = writer.pq.write_table, iter(range(10**6))
+    write, calls = writer.write_parquet, iter(range(10**6))
 
     def fill_up(table, path, **options):
         if next(calls) < 70:
@@ -70,7 +70,7 @@ def test_a_full_disk_is_reported_and_the_next_run_finishes(fresh, finished, monk
         raise OSError(28, os.strerror(28))
 
     with monkeypatch.context() as patch:
-        patch.setattr(writer.pq, "write_table", fill_up)
+        patch.setattr(writer, "write_parquet", fill_up)
         outcome = fresh.attempt("run")
     assert (outcome.status, "disk is full" in outcome.err) == (1, True)
     assert fresh.sql("from skill").is_empty()
