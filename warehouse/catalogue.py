@@ -11,7 +11,7 @@ from pathlib import Path
 import duckdb
 
 from ..sql import query
-from .receipts import Receipt, hash_of
+from .receipts import Receipt, hash_file, hash_of
 from .schema import Table
 from .store import Warehouse
 from .tables import TABLES, VIEWS
@@ -30,6 +30,7 @@ def is_current(warehouse: Warehouse) -> bool:
     return (
         published is not None
         and (warehouse.path / FILE).is_file()
+        and published.info.get("sha256") == hash_file(warehouse.path / FILE)
         and published.fingerprint == _fingerprint(warehouse, _contents(warehouse))
     )
 
@@ -44,6 +45,7 @@ def publish(warehouse: Warehouse, say: Callable[[str], None]) -> Receipt | None:
     # DuckDB cannot write in a folder with a question mark in its path, so the file is built elsewhere.
     with tempfile.TemporaryDirectory() as elsewhere, warehouse.scratch() as folder:
         _build(Path(elsewhere) / FILE, warehouse, receipts, linked)
+        digest = hash_file(Path(elsewhere) / FILE)
         shutil.move(Path(elsewhere) / FILE, folder / FILE)
         try:
             # A client's log of its own changes belongs to the old file, and would be replayed on the new.
@@ -56,7 +58,7 @@ def publish(warehouse: Warehouse, say: Callable[[str], None]) -> Receipt | None:
     (warehouse.path / _WAITING).unlink(missing_ok=True)
     with warehouse.write(_UNIT, _fingerprint(warehouse, receipts)) as writer:
         writer.info = {"tables": {name: rows[name] for name in TABLES if rows[name]}}
-        writer.info["home"] = _home(warehouse)
+        writer.info |= {"home": _home(warehouse), "sha256": digest}
     return warehouse.receipt(_UNIT)
 
 
@@ -67,14 +69,15 @@ def open_catalogue(path: Path | str) -> Iterator[Connection]:
     warehouse.require()
     file = warehouse.path / (_WAITING if (warehouse.path / _WAITING).is_file() else FILE)
     with ExitStack() as stack:
-        if not file.is_file():
-            file = Path(stack.enter_context(tempfile.TemporaryDirectory())) / FILE
-            _build(file, warehouse, _contents(warehouse), TABLES)
-        try:
-            con = _attach(file)
-        except (duckdb.IOException, duckdb.BinderException):
+        spare = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        con = _attach(file) if file.is_file() else None
+        if con is None and file.is_file():
             # A client that holds the file for writing locks readers out, but not from a copy.
-            con = _attach(Path(shutil.copy(file, stack.enter_context(tempfile.TemporaryDirectory()))))
+            con = _attach(Path(shutil.copy(file, spare / "copy.duckdb")))
+        if con is None:
+            _build(spare / FILE, warehouse, _contents(warehouse), TABLES)
+            con = _attach(spare / FILE)
+        assert con is not None
         stack.callback(con.close)
         views = con.execute(
             "select view_name from duckdb_views() where sql like '%read_parquet(%'"
@@ -86,9 +89,14 @@ def open_catalogue(path: Path | str) -> Iterator[Connection]:
         yield con
 
 
-def _attach(file: Path) -> Connection:
+def _attach(file: Path) -> Connection | None:
+    """None if the file is locked or damaged."""
     con = duckdb.connect(config=OFFLINE)
-    con.execute(f"attach {literal(file)} as warehouse (read_only); use warehouse")
+    try:
+        con.execute(f"attach {literal(file)} as warehouse (read_only); use warehouse")
+    except duckdb.Error:
+        con.close()
+        return None
     con.execute("set enable_progress_bar = false")
     return con
 

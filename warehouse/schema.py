@@ -51,6 +51,15 @@ class Column:
 
 
 @dataclass(frozen=True)
+class Packing:
+    """A shorter form of the column `name`: `columns` that only the files have, and the SQL that unpacks them."""
+
+    name: str
+    columns: tuple[Column, ...]
+    sql: str
+
+
+@dataclass(frozen=True)
 class Table:
     """`key` identifies a row. `partition_by` names the hive folders, outermost first."""
 
@@ -59,6 +68,7 @@ class Table:
     columns: tuple[Column, ...]
     key: tuple[str, ...] = ()
     partition_by: tuple[str, ...] = ()
+    packed: Packing | None = None
 
     @property
     def stored(self) -> tuple[Column, ...]:
@@ -88,3 +98,13 @@ SEASON = Column("season", "VARCHAR", "Month initials, as in FMA, or one month, a
 LEAD = Column("lead", "INTEGER", "Months from the issue to the target's first month", required=True, low=0)
 CELL = Column("cell_id", "BIGINT", "The cell, station or basin; see `cells`", required=True)
 TARGET_START = Column("target_start", "DATE", "The target's first month", required=True)
+BELL = Packing(
+    "quantiles_mm",
+    (
+        Column("bell_centre", "DOUBLE", "The centre of a normal or Student's distribution", optional=True),
+        Column("bell_scale", "DOUBLE", "Its scale", optional=True),
+        Column("bell_shape", "VARCHAR", "Its quantiles at centre 0 and scale 1, as a list", optional=True),
+    ),
+    "cast(list_transform(cast(bell_shape as double[]), lambda z: greatest(bell_centre + bell_scale * z, 0)) "
+    "as float[])",
+)

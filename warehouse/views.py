@@ -62,9 +62,13 @@ def select_from(table: Table, files: Sequence[Path], *, folder: str | None = Non
     types = ", ".join(f"'{c.name}': '{c.type}'" for c in table.columns if c.name in table.partition_by)
     hive = f"hive_partitioning = true, hive_types = {{{types}}}" if types else "hive_partitioning = false"
     source = f"read_parquet({paths}, {hive})"
-    if lacking := [column for column in table.stored if column.may_be_absent]:
+    packed = table.packed.columns if table.packed else ()
+    if lacking := [column for column in (*table.stored, *packed) if column.may_be_absent]:
         scan = f"read_parquet({paths}, {hive}, union_by_name = true)"
         source = f"(from {scan} union all by name {_no_rows(lacking)})"
+    if table.packed:
+        name = table.packed.name
+        source = f"(select * replace (coalesce({name}, {table.packed.sql}) as {name}) from {source})"
     columns = ", ".join(f'{column.sql} as "{column.name}"' for column in table.columns)
     return f"select {columns} from {source}"
 

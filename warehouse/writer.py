@@ -3,8 +3,9 @@
 import os
 import uuid
 import zipfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +38,15 @@ class Writer:
     def add(self, name: str, rows: Rows, /, **constants: object) -> None:
         """Add rows to a table. `constants` fill whole columns, NaN becomes null, and so do absent columns."""
         table = TABLES[name]
+        packed = {}
+        if table.packed and isinstance(rows, Mapping):
+            packed = {one.name: rows[one.name] for one in table.packed.columns if one.name in rows}
+            rows = {name: values for name, values in rows.items() if name not in packed}
         data = conform(table, rows, constants)
+        for column, values in packed.items():
+            data = data.append_column(
+                column, pa.array(values, from_pandas=True) if isinstance(values, np.ndarray) else values
+            )
         self._rows[name] = self._rows.get(name, 0) + len(data)
         for folder, part in _partitions(table, data, constants):
             self._waiting.setdefault(folder, []).append(part)
@@ -54,6 +63,11 @@ class Writer:
             for name, array in sorted(arrays.items()):
                 with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
                     np.save(member, array, allow_pickle=False)
+
+    def add_file(self, path: str, write: Callable[[Path], object]) -> None:
+        """Store the file that `write` makes at the place that it is given."""
+        with self._new_file(path) as file:
+            write(file)
 
     def for_tile(self, number: int) -> "Writer":
         """A writer of the same unit's rows for one tile, in any thread or process that sees the folder."""
@@ -100,7 +114,9 @@ class Writer:
 
 
 def write_parquet(parts: list[pa.Table], file: Path) -> None:
-    schema = parts[0].schema
+    # Some parts may have packed columns that others lack.
+    whole = pa.concat_tables(parts, promote_options="default")
+    schema = whole.schema
     encodings = {field.name: "BYTE_STREAM_SPLIT" for field in schema if pa.types.is_floating(field.type)}
     encodings |= {name: "DELTA_BINARY_PACKED" for name in schema.names if name == "cell_id"}
     repetitive: Any = [name for name in schema.names if name not in encodings]
@@ -110,12 +126,11 @@ def write_parquet(parts: list[pa.Table], file: Path) -> None:
         "column_encoding": encodings,
     }
     with pq.ParquetWriter(file, schema, **options) as parquet:
-        group: list[pa.Table] = []
-        for number, part in enumerate(parts, start=1):
-            group.append(part)
-            if number == len(parts) or sum(map(len, group)) >= _GROUP_ROWS:
-                parquet.write_table(pa.concat_tables(group).combine_chunks())
-                group = []
+        first = 0
+        for end in accumulate(map(len, parts)):
+            if end == len(whole) or end - first >= _GROUP_ROWS:
+                parquet.write_table(whole[first:end].combine_chunks())
+                first = end
 
 
 def conform(table: Table, rows: Rows, constants: Mapping[str, object]) -> pa.Table:

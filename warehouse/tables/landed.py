@@ -12,6 +12,13 @@ _RAIN = Column("mm", "DOUBLE", "Rain in the period; null if any of it is missing
 _SYSTEM = Column("system", "VARCHAR", "The name of the study's [dynamical] table", required=True)
 _START = Column("start", "DATE", "The run's start date", required=True)
 _MEMBER = Column("member", "INTEGER", "The member, from 0; an ensemble mean is one member", required=True)
+_RUN_LEAD = Column("lead", "INTEGER", "Months from the start's month to the period", required=True, low=0)
+_FIELD = Column("field", "VARCHAR", "The name of the study's [fields] table", required=True)
+_POINT = (
+    Column("lat", "DOUBLE", "Degrees north", required=True, low=-90, high=90),
+    Column("lon", "DOUBLE", "Degrees east", required=True, low=-180, high=180),
+    Column("value", "FLOAT", "In the reader's units for the quantity", required=True),
+)
 
 TABLES = (
     Table(
@@ -87,7 +94,7 @@ TABLES = (
     ),
     Table(
         "rainfall_daily",
-        "Observed daily rain, landed for sub-seasonal studies only.",
+        "Observed daily rain, landed for sub-seasonal studies and for targets from daily rain.",
         (CELL, Column("day", "DATE", "The day", required=True), _RAIN, _YEAR),
         key=("cell_id", "day"),
         partition_by=("year",),
@@ -112,15 +119,22 @@ TABLES = (
     Table(
         "fields",
         "Gridded predictors: a row per field, month and grid point with data.",
+        (_FIELD, _MONTH, *_POINT, _YEAR),
+        key=("field", "month", "lat", "lon"),
+        partition_by=("field", "year"),
+    ),
+    Table(
+        "forecast_fields",
+        "A system's ensemble-mean forecasts of a field, on its own grid: a row per start, lead and point.",
         (
-            Column("field", "VARCHAR", "The name of the study's [fields] table", required=True),
-            _MONTH,
-            Column("lat", "DOUBLE", "Degrees north", required=True, low=-90, high=90),
-            Column("lon", "DOUBLE", "Degrees east", required=True, low=-180, high=180),
-            Column("value", "FLOAT", "In the reader's units for the quantity", required=True),
+            _FIELD,
+            Column("start", "DATE", "The month in which the run started", required=True),
+            _RUN_LEAD,
+            _MONTHS,
+            *_POINT,
             _YEAR,
         ),
-        key=("field", "month", "lat", "lon"),
+        key=("field", "start", "lead", "months", "lat", "lon"),
         partition_by=("field", "year"),
     ),
     Table(
@@ -129,7 +143,7 @@ TABLES = (
         (
             _SYSTEM,
             _START,
-            Column("lead", "INTEGER", "Months from the start's month to the period", required=True, low=0),
+            _RUN_LEAD,
             _MONTHS,
             _MEMBER,
             CELL,
@@ -163,7 +177,8 @@ TABLES = (
                 "flag",
                 "VARCHAR",
                 "`imputed`, `dry`, `borderline_dry`, `gap`, `outlier`, `stale`, `disagreement`, "
-                "or a reader's finding",
+                "or a reader's finding, such as `zero_run`, `repeated_month`, `swapped_coordinates` or "
+                "`reader_warning`",
                 required=True,
             ),
             Column("first_month", "DATE", "The first month affected"),
@@ -184,7 +199,11 @@ TABLES = (
             Column("columns", "VARCHAR", "Of which columns"),
             Column("passed", "BOOLEAN", "Whether it held", required=True),
             Column("blocking", "BOOLEAN", "Whether a failure stops what lies downstream", required=True),
-            Column("failed_rows", "BIGINT", "How many rows broke it"),
+            Column(
+                "failed_rows",
+                "BIGINT",
+                "How many rows broke it; in a large table, in the first part at fault",
+            ),
             Column("examples", "VARCHAR", "The first of those rows"),
         ),
         partition_by=("source",),
@@ -198,6 +217,7 @@ TABLES = (
             Column("same", "DOUBLE", "Share of years in the same tercile; chance gives 1/3", low=0, high=1),
             Column("opposite", "DOUBLE", "Share of years in opposite outer terciles", low=0, high=1),
             Column("n", "BIGINT", "Years that both products have"),
+            Column("correlation", "DOUBLE", "Of the two products' terciles", low=-1, high=1, optional=True),
         ),
         key=("cell_id", "season"),
     ),
