@@ -1,0 +1,190 @@
+"""Hindcasts and forecasts from arrays, by the steps of the pipeline."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..assets.receipts import names
+from ..assets.steps import features, fits, hindcasts, issuing, landing, quality
+from ..studies.errors import InputError
+from ..studies.months import label
+from ..studies.section import validate
+from ..studies.study import Role, Study
+from ..warehouse.receipts import Unit
+from ..warehouse.tables import TABLES
+from ..warehouse.views import frame
+from .arguments import Month, month_number_of, season_of
+from .inputs import Data, as_source
+from .layout import forecast_dataset
+from .memory import MemoryProject
+
+Sources = Mapping[str, Data] | None
+Table = Mapping[str, Any] | None
+
+_TABLES: dict[str, Role] = {"indices": "index", "fields": "field", "dynamical": "dynamical"}
+_STUDY_KEYS = ("target", "daily", "domain", "quality", "seed", "models")
+
+
+def hindcast(
+    rain: Data,
+    *,
+    season: str,
+    lead: int = 1,
+    model: str = "auto",
+    indices: Sources = None,
+    fields: Sources = None,
+    dynamical: Sources = None,
+    validation: Table = None,
+    settings: Table = None,
+    **study: Any,
+) -> xr.Dataset:
+    """Forecast each past season with a fit that has not seen it.
+
+    Any source may also be given as its table in a study file, with the array under `data`, as in
+    `{"data": tna, "delay": 3}` or, for an index computed from a field, `{"field": "sst"}`.
+
+    Args:
+        rain: Monthly or daily rain with a `units` attribute, on `(time, lat, lon)` or `(time, station)`.
+        season: Month initials, as in "OND", or one month, as in "Feb".
+        lead: Months from the issue to the season's first month.
+        model: A kind of model, as in "mlr", or the name of one of `dynamical`.
+        indices: Monthly series by name, as pandas Series or DataArrays.
+        fields: Monthly predictors by name, on `(time, lat, lon)`.
+        dynamical: Systems' forecasts of rain by name, on `(start, lead, member, lat, lon)`.
+        validation: The keys of `[validation]`. By default, each year is left out in turn.
+        settings: The keys of the model's table.
+        **study: `target`, `daily`, `domain`, `quality`, `seed`, and `models` for a combination's members.
+
+    Returns:
+        The variables of the table `hindcasts`, on `(target_start, lat, lon)` or `(target_start, station)`.
+
+    Raises:
+        InputError: An array or a setting is wrong. The message says which.
+
+    Example:
+        >>> past = rh.hindcast(rain, indices={"nino34": nino}, season="OND", lead=1, model="mlr")
+        >>> past["p_below"].dims
+        ('target_start', 'lat', 'lon')
+    """
+    sources = {"indices": indices, "fields": fields, "dynamical": dynamical}
+    project = _landed("rh.hindcast", rain, sources, season, lead, model, validation, settings, study)
+    chosen, (task,) = project.models[model], project.study.tasks
+    _flag(project, names.dry(task))
+    features.features_work(project, task).ensure(project)
+    for work in fits.fit_work(project, chosen, task):
+        work.ensure(project)
+    unit = hindcasts.hindcast_work(project, chosen, task).ensure(project).receipt.unit
+    return _as_dataset(project, "hindcasts", unit)
+
+
+def forecast(
+    rain: Data,
+    *,
+    season: str,
+    issued: Month,
+    lead: int | None = None,
+    model: str = "auto",
+    indices: Sources = None,
+    fields: Sources = None,
+    dynamical: Sources = None,
+    validation: Table = None,
+    settings: Table = None,
+    **study: Any,
+) -> xr.Dataset:
+    """Forecast one season from what was known before the month of issue. Later data is ignored.
+
+    Args:
+        issued: The month of issue, as in "2016-09".
+        lead: By default, the months from `issued` to the season's next beginning.
+
+        The others are those of `hindcast`.
+
+    Returns:
+        The variables of the table `forecasts`, laid out as by `hindcast`, for one `target_start`.
+
+    Raises:
+        InputError: An array or a setting is wrong, or a predictor does not reach the month of issue.
+
+    Example:
+        >>> outlook = rh.forecast(rain, indices={"nino34": nino}, season="OND", issued="2016-09", model="mlr")
+        >>> outlook.attrs["lead"]
+        1
+    """
+    month = month_number_of(issued)
+    lead = (season_of(season).start(1970) - month) % 12 if lead is None else lead
+    sources = {"indices": indices, "fields": fields, "dynamical": dynamical}
+    project = _landed("rh.forecast", rain, sources, season, lead, model, validation, settings, study)
+    if not issuing.tasks_issued_in(project.study, month):
+        raise InputError(
+            f"rh.forecast: {season} does not begin {lead} months after {label(month)}. Leave lead out."
+        )
+    issuing.issue_work(project, month).ensure(project)
+    (version,) = issuing.versions(project.warehouse)
+    return _as_dataset(project, "forecast_versions", version.unit)
+
+
+def _landed(
+    caller: str,
+    rain: Data,
+    sources: Mapping[str, Sources],
+    season: str,
+    lead: int,
+    model: str,
+    validation: Table,
+    settings: Table,
+    keys: Mapping[str, Any],
+) -> MemoryProject:
+    """The study that the arguments describe, with its sources read and checked."""
+    if unknown := [key for key in keys if key not in _STUDY_KEYS]:
+        raise TypeError(f"{caller}() got an unexpected keyword argument '{unknown[0]}'")
+    lead = int(lead) if isinstance(lead, np.integer) else lead
+    table = {"name": "arrays", "seasons": season_of(season).name, "leads": [lead], **keys}
+    table["validation"] = dict(validation or {})
+    table["rainfall"], part = as_source(rain, "rainfall", "rain")
+    parts = [part]
+    for key, role in _TABLES.items():
+        given, table[key] = {} if sources[key] is None else sources[key], {}
+        if not hasattr(given, "items") or hasattr(given, "dtype"):
+            raise InputError(f'{caller}: {key} must map names to arrays, as in {key}={{"name": array}}.')
+        for name, data in given.items():
+            table[key][name], part = as_source(data, role, f"{key}['{name}']")
+            parts.append(part)
+    table["models"] = dict(keys.get("models") or {})
+    if settings or model not in (*table["dynamical"], *table["models"]):
+        table["models"][model] = dict(settings or {})
+    study = validate(Study, table, file=Path(caller))
+    study._file = Path(caller)
+    project = MemoryProject(study, model, {str(Path(part.name)): part for part in parts if part})
+    project.check()
+    for unit in names.landed(study):
+        landing.landing_work(project, unit).ensure(project)
+        _require_plausible(project, unit)
+    _flag(project, names.IMPUTED)
+    return project
+
+
+def _flag(project: MemoryProject, unit: Unit) -> None:
+    next(work for work in quality.quality_work(project) if work.unit == unit).ensure(project)
+
+
+def _require_plausible(project: MemoryProject, source: Unit) -> None:
+    """The bounds that a run checks with Great Expectations, which takes seconds to import."""
+    receipt = project.receipt(source)
+    with project.connect(source) as con:
+        for table in (TABLES[name] for name in receipt.rows):
+            for column in (column for column in table.columns if column.low is not None):
+                sql = f'select "{column.name}" from "{table.name}" where "{column.name}" not between ? and ?'
+                bounds = [column.low, np.inf if column.high is None else column.high]
+                if wrong := con.execute(sql, bounds).fetchone():
+                    raise InputError(
+                        f"{receipt.info['files']} gives {column.name} = {wrong[0]:g}, outside {bounds[0]:g} "
+                        f"to {bounds[1]:g}. Correct its units, or make codes for missing values NaN."
+                    )
+
+
+def _as_dataset(project: MemoryProject, table: str, unit: Unit) -> xr.Dataset:
+    with project.connect(unit, names.RAINFALL) as con:
+        return forecast_dataset(con, frame(con, f"from {table}"), project.study)

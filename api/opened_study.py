@@ -1,0 +1,250 @@
+"""A study file with its warehouse: the command line's verbs as methods."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..studies.errors import InputError
+from ..studies.months import first_day
+from ..studies.study import Study, load_study
+from .arguments import Month, month_number_of, season_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import polars as pl
+    import xarray as xr
+
+    from ..assets.resources.project import Project
+    from ..warehouse.views import Connection
+
+_FORMATS = {".nc": "netcdf", ".csv": "csv", ".tsv": "cpt", ".cpt": "cpt", ".txt": "cpt"}
+
+
+def open_study(file: Path | str, warehouse: Path | str | None = None) -> "OpenStudy":
+    """Read a study file. Nothing runs yet, and nothing is written.
+
+    Args:
+        file: The study file.
+        warehouse: Its folder of results; by default `runs/<study name>`.
+
+    Example:
+        >>> study = rh.open_study("study.toml", warehouse="runs/mine")
+        >>> study.run()
+        >>> study.sql("select distinct model from skill order by model")["model"].tolist()
+        ['climatology', 'mlr']
+    """
+    study = load_study(file)
+    return OpenStudy(study.file, Path(warehouse or study.default_warehouse).absolute())
+
+
+@dataclass(frozen=True)
+class OpenStudy:
+    """The study file is read again at each call, so edits to it count, as on the command line."""
+
+    file: Path
+    warehouse: Path
+
+    @property
+    def study(self) -> Study:
+        """The study file's settings."""
+        return load_study(self.file)
+
+    def run(
+        self,
+        *,
+        models: Iterable[str] | str | None = None,
+        season: str | None = None,
+        lead: int | None = None,
+        force: bool = False,
+        offline: bool = False,
+        scheduler: str | None = None,
+    ) -> None:
+        """Bring the hindcasts and their skill up to date, as `rainhouse run` does.
+
+        Args:
+            models: Only these models, and climatology.
+            season: Only this season.
+            lead: Only this lead.
+            force: Redo the work though it is fresh.
+            offline: Do not ask providers whether downloads have changed.
+            scheduler: The address of a Dask scheduler to fit on.
+        """
+        from ..orchestration.runner import run_study
+
+        run_study(self._project(models, offline, scheduler, force), season=season, lead=lead)
+
+    def issue(
+        self,
+        month: Month,
+        *,
+        through: Month | None = None,
+        models: Iterable[str] | str | None = None,
+        offline: bool = False,
+        scheduler: str | None = None,
+    ) -> None:
+        """Issue and record a month's forecasts, as `rainhouse issue` does.
+
+        Args:
+            month: The month of issue, as in "2016-09".
+            through: The last month of a backfill.
+            models, offline, scheduler: As for `run`.
+        """
+        from ..orchestration.runner import issue_months
+
+        first, last = month_number_of(month), month_number_of(through or month)
+        issue_months(self._project(models, offline, scheduler), first, last)
+
+    def report(
+        self,
+        out: Path | str,
+        *,
+        month: Month | None = None,
+        model: str | None = None,
+        language: str | None = None,
+        interactive: bool = False,
+    ) -> Path:
+        """Write the bulletin, as `rainhouse report` does, and return its path.
+
+        Args:
+            out: The HTML file to write.
+            month: The month of issue; by default the newest.
+            model: The model that leads; by default the study's choice.
+            language: "en", "pt", "fr" or "es"; by default the study's.
+            interactive: Add the explorer to the page.
+        """
+        from ..products.bulletin.page import write_bulletin
+
+        number = None if month is None else month_number_of(month)
+        options: dict[str, Any] = {"model": model, "language": language, "interactive": interactive}
+        write_bulletin(self.study, self.warehouse, Path(out), month=number, **options)
+        return Path(out)
+
+    def export(
+        self,
+        out: Path | str,
+        *,
+        month: Month,
+        format: str | None = None,
+        model: str | None = None,
+    ) -> Path:
+        """Write a month's issued forecasts, as `rainhouse export` does, and return the file's path.
+
+        Args:
+            out: The file to write.
+            month: The month of issue.
+            format: "netcdf", "cpt" or "csv"; by default what the file's ending says.
+            model: Only this model.
+        """
+        from ..products.exports.forecasts import export_forecasts
+
+        form = (format or _FORMATS.get(Path(out).suffix.lower(), Path(out).suffix)).lower()
+        export_forecasts(
+            self.study, self.warehouse, Path(out), month=month_number_of(month), form=form, model=model
+        )
+        return Path(out)
+
+    def sql(self, query: str, parameters: Any = None) -> "pd.DataFrame":
+        """The result of a query on the warehouse, which is opened read-only.
+
+        Args:
+            query: DuckDB's SQL, as in "from skill".
+            parameters: A list of values for each `?`, or a dict of them for each `$name`.
+        """
+        import duckdb
+
+        from ..warehouse.catalogue import open_catalogue
+
+        with open_catalogue(self.warehouse) as con:
+            try:
+                return con.execute(query, parameters).df()
+            except duckdb.Error as error:
+                raise InputError(f"The query failed on {self.warehouse}: {error}") from None
+
+    def hindcasts(
+        self, model: str | None = None, season: str | None = None, lead: int | None = None
+    ) -> "xr.Dataset":
+        """One model's stored hindcasts of one season and lead, as `rainhouse.hindcast` gives them.
+
+        An argument may be left out where there is only one choice, climatology aside.
+        """
+        from ..warehouse.catalogue import open_catalogue
+        from .layout import forecast_dataset
+
+        with open_catalogue(self.warehouse) as con:
+            return forecast_dataset(con, self._rows(con, "hindcasts", model, season, lead), self.study)
+
+    def forecasts(
+        self,
+        model: str | None = None,
+        season: str | None = None,
+        lead: int | None = None,
+        *,
+        issued: Month | None = None,
+    ) -> "xr.Dataset":
+        """The newest version of issued forecasts, as `rainhouse.forecast` gives them.
+
+        Args:
+            model, season, lead: As for `hindcasts`.
+            issued: One month of issue; by default all, along `target_start`.
+        """
+        from ..warehouse.catalogue import open_catalogue
+        from ..warehouse.issue_view import as_issued
+        from ..warehouse.views import frame
+        from .layout import forecast_dataset
+
+        day = None if issued is None else first_day(month_number_of(issued))
+        with open_catalogue(self.warehouse) as con:
+            rows = self._rows(con, "forecasts", model, season, lead, issued=day)
+            as_issued(con, rows["issued"].sort()[-1])
+            if len(rows.join(frame(con, "from cells"), on="cell_id", how="anti")):
+                raise InputError(
+                    f"{self.warehouse}: the issues are for different places. Choose one with issued=."
+                )
+            return forecast_dataset(con, rows, self.study)
+
+    def _project(
+        self, models: Iterable[str] | str | None, offline: bool, scheduler: str | None, force: bool = False
+    ) -> "Project":
+        from ..assets.resources.project import Project
+
+        chosen = [models] if isinstance(models, str) else models
+        return Project(
+            self.study, self.warehouse, chosen=chosen, scheduler=scheduler, refresh=not offline, force=force
+        )
+
+    def _rows(
+        self,
+        con: "Connection",
+        table: str,
+        model: str | None,
+        season: str | None,
+        lead: int | None,
+        **more: Any,
+    ) -> "pl.DataFrame":
+        """The rows of the one model, season and lead that fit the arguments."""
+        from ..warehouse.views import frame
+
+        given = {"model": model, "season": season and season_of(season).name, "lead": lead, **more}
+        wanted = {name: value for name, value in given.items() if value is not None}
+        where = " and ".join(["true", *(f"{name} = ${name}" for name in wanted)])
+        choices = f"select distinct model, season, lead from {table} where {{}} order by all"
+        found = con.execute(choices.format(where), wanted).fetchall()
+        found = [one for one in found if one[0] != "climatology"] or found
+        if len(found) != 1:
+            offered = found or con.execute(choices.format("true")).fetchall()
+            listed = "; ".join(f"{name}, {months}, lead {ahead}" for name, months, ahead in offered[:12])
+            fault = "several" if found else "no"
+            remedy = (
+                f"Choose from: {listed}"
+                if offered
+                else f"Make them with {'run' if table == 'hindcasts' else 'issue'}()"
+            )
+            asked = "".join(f", {name} {value}" for name, value in wanted.items())
+            raise InputError(
+                f"{self.warehouse} has {fault} {table}{asked.replace(',', ' with', 1)}. {remedy}."
+            )
+        wanted |= dict(zip(("model", "season", "lead"), found[0], strict=True))
+        return frame(
+            con, f"from {table} where {' and '.join(f'{name} = ${name}' for name in wanted)}", wanted
+        )
