@@ -1,19 +1,18 @@
 """Unpacking gzip, zip and tar files into a temporary folder, up to a limit."""
 
 import gzip
-import re
 import tarfile
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 from typing import IO, TYPE_CHECKING
 
 from ...studies.errors import InputError, MachineError
-from .files import sniff
+from .files import NOT_DATA, sniff
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -23,18 +22,15 @@ _ARCHIVES = ("gzip", "zip", "tar")
 _RATIO, _FLOOR_GB, _CEILING_GB = 200, 0.25, 8.0
 _DEEPEST = 3
 _MOST_MEMBERS = 100_000
-_NOT_DATA = re.compile(
-    r"(^|/)(__MACOSX/|\.[^/.]|readme|leia-?me|licen[cs]e|thumbs\.db)|\.(pdf|md|png|jpe?g|json|xml|html?|docx?)$",
-    re.I,
-)
-_DAMAGE = (EOFError, zlib.error, zipfile.BadZipFile, gzip.BadGzipFile, tarfile.TarError)
+DAMAGE = (EOFError, zlib.error, zipfile.BadZipFile, gzip.BadGzipFile, tarfile.TarError)
 
 
 @dataclass(frozen=True)
 class Part:
     """A plain file: where its bytes are, what messages call it, and its kind (see `files.sniff`).
 
-    With `dataset`, it is an undecoded NetCDF dataset in memory, and has no bytes.
+    With `dataset`, it is an undecoded NetCDF dataset in memory, and has no bytes. `member` is its name in
+    the archive that it came from.
     """
 
     path: Path
@@ -42,8 +38,19 @@ class Part:
     kind: str
     dataset: "Dataset | None" = None
 
+    member: str = ""
+
     def __str__(self) -> str:
         return self.name
+
+    @property
+    def file_name(self) -> str:
+        """The name that the file was given, without folders."""
+        return PurePosixPath(self.member).name or self.path.name
+
+
+def unpack_limit_gb(archive: Path) -> float:
+    return min(max(_RATIO * archive.stat().st_size / 1e9, _FLOOR_GB), _CEILING_GB)
 
 
 @contextmanager
@@ -56,7 +63,7 @@ def unpacked(path: Path | Part, limit_gb: float | None = None) -> Iterator[list[
     if whole.kind not in _ARCHIVES:
         yield [whole]
         return
-    limit_gb = limit_gb or min(max(_RATIO * path.stat().st_size / 1e9, _FLOOR_GB), _CEILING_GB)
+    limit_gb = limit_gb or unpack_limit_gb(path)
     with TemporaryDirectory(prefix="rainhouse-", ignore_cleanup_errors=True) as folder:
         parts = _Unpacker(Path(folder), whole.name, limit_gb).unpack(whole, depth=0)
         if not parts:
@@ -78,10 +85,10 @@ class _Unpacker:
         if depth == _DEEPEST:
             raise InputError(f"{self.name} has archives nested over {_DEEPEST} deep. Unpack it first.")
         try:
-            members = [self._save(stream, name) for name, stream in self._members(part)]
-        except _DAMAGE as error:
+            members = [self._save(stream, part, member) for member, stream in self._members(part)]
+        except DAMAGE as error:
             raise InputError(f"{part.name} is cut off or damaged ({error}). Download it again.") from None
-        except (RuntimeError, NotImplementedError) as error:
+        except (RuntimeError, NotImplementedError, ValueError) as error:
             raise InputError(f"{part.name} cannot be unpacked ({error}). Unpack it first.") from None
         except OSError as error:
             raise MachineError(f"Could not unpack {part.name} into {self.folder}: {error}.") from None
@@ -90,27 +97,28 @@ class _Unpacker:
     def _members(self, part: Part) -> Iterator[tuple[str, IO[bytes] | gzip.GzipFile]]:
         if part.kind == "gzip":
             with gzip.open(part.path) as stream:
-                yield part.name, stream
+                yield "", stream
         elif part.kind == "zip":
             with zipfile.ZipFile(part.path) as archive:
                 if "[Content_Types].xml" in archive.namelist() or "mimetype" in archive.namelist():
                     raise InputError(f"{part.name} is a document, not data. Check the path.")
                 self._allow(sum(entry.file_size for entry in archive.infolist()))
                 for entry in sorted(archive.infolist(), key=lambda entry: entry.filename):
-                    if not entry.is_dir() and not _NOT_DATA.search(entry.filename):
+                    if not entry.is_dir() and not NOT_DATA.search(entry.filename):
                         with archive.open(entry) as stream:
-                            yield f"{part.name} ({entry.filename})", stream
+                            yield entry.filename, stream
         else:
             with tarfile.open(part.path) as bundle:
                 for item in bundle:
                     if (
                         item.isfile()
-                        and not _NOT_DATA.search(item.name)
+                        and not NOT_DATA.search(item.name)
                         and (data := bundle.extractfile(item))
                     ):
-                        yield f"{part.name} ({item.name})", data
+                        yield item.name, data
 
-    def _save(self, stream: IO[bytes] | gzip.GzipFile, name: str) -> Part:
+    def _save(self, stream: IO[bytes] | gzip.GzipFile, archive: Part, member: str) -> Part:
+        name = f"{archive.name} ({member})" if member else archive.name
         self.count += 1
         if self.count > _MOST_MEMBERS:
             raise InputError(f"{self.name} holds over {_MOST_MEMBERS:,} files. Unpack those that you need.")
@@ -119,7 +127,7 @@ class _Unpacker:
             while block := stream.read(1 << 22):
                 self._allow(len(block))
                 self.written += file.write(block)
-        return Part(path, name, sniff(path, name))
+        return Part(path, name, sniff(path, name), member=member or archive.file_name)
 
     def _allow(self, size: int) -> None:
         if self.written + size > self.limit_gb * 1e9:

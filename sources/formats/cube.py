@@ -74,6 +74,7 @@ class Cube:
     are the file's own numbers for them. `notes` are warnings, for `rainhouse inspect` and the run's log.
     `account` says what became of a table's columns and rows. `pooled` `(step, point)` marks days that hold a
     share of one reading over several days. `version` is the product's, where the file gives it.
+    `doubt` is why its `units` are refused as rain unless the study gives them.
     """
 
     origin: str
@@ -90,6 +91,7 @@ class Cube:
     account: str = ""
     pooled: np.ndarray | None = None
     version: str = ""
+    doubt: str = ""
     close: Callable[[], None] = field(default=lambda: None)
 
     def batches(self, steps: np.ndarray, points: np.ndarray) -> Iterator[np.ndarray]:

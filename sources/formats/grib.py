@@ -37,6 +37,7 @@ class _Message:
     valid: np.datetime64
     start: np.datetime64 | None
     month: int | None
+    system: str
 
 
 def message_places(part: Part) -> list[slice]:
@@ -114,7 +115,7 @@ def _describe(part: Part, place: slice) -> _Message:
         return _Message(
             place, get("shortName", str) if name == "unknown" else name, get("name", str), get("units", str),
             get("level", float), get("md5GridSection", str), get("number", int, 0), begin, valid,
-            None if observed else start, None if observed else month,
+            None if observed else start, None if observed else month, get("systemNumber", str, ""),
         )  # fmt: skip
 
 
@@ -175,7 +176,8 @@ def _cube(part: Part, messages: list[_Message]) -> Cube:
         return np.where(out == _NO_VALUE, np.nan, out)
 
     places = _places(part, first.place)
-    return Cube(part.name, "GRIB", first.name, first.title, first.units, places, steps, read, tuple(members))
+    about = first.name, first.title, first.units
+    return Cube(part.name, "GRIB", *about, places, steps, read, tuple(members), version=first.system)
 
 
 def _places(part: Part, place: slice) -> Grid | Stations:

@@ -7,16 +7,20 @@ from pathlib import Path
 
 from ...studies.errors import InputError
 from ...studies.keys.sources import Source
+from ..units.season_totals import may_be_totals, settled
 from ..units.variables import NoSuchVariableError, require_rain
 from .archives import Part, unpacked
 from .cpt.cubes import open_cpt
 from .cube import Cube, Want
+from .dated_names import NameDates, UndatedError
+from .geotiff import open_geotiff
 from .grib import open_grib
 from .netcdf.cubes import open_netcdf
 from .tables.cubes import table_cubes
 from .tables.layout import NoRowsError
 from .tables.text import TABLE_KINDS, read_sheets
 from .times import as_season
+from .versions import noting_versions, version_in
 
 Warn = Callable[[str], None]
 """Takes a warning for the user."""
@@ -39,41 +43,60 @@ def open_cubes(
     """A cube can be read until the next is asked for or, with `keep`, until that stack closes."""
     if not files:
         raise InputError("No file was given. Set `path` in the study file.")
-    tables = []
+    with ExitStack() as held:
+        yield from noting_versions(_cubes(files, source, want, keep, keep or held))
+
+
+def _cubes(
+    files: Sequence[Path | Part], source: Source, want: Want, keep: ExitStack | None, held: ExitStack
+) -> Iterator[Cube]:
+    """Seasons that may be totals are judged together, so they come last, and stay open on `held`."""
+    tables, seasons = [], []
+    dates = NameDates((file.file_name if isinstance(file, Part) else file.name for file in files), source)
     for file in files:
         with ExitStack() as own:
-            stack = keep or own
+            stack, waiting = keep or own, len(seasons)
             parts = stack.enter_context(unpacked(file, source.unpack_limit_gb))
+            dates.add(part.file_name for part in parts)
             lacking: list[InputError] = []
             for part in parts:
                 try:
                     if part.kind in TABLE_KINDS:
                         tables += read_sheets(part, source)
                         continue
-                    cubes = _open(part, source, want, several=len(parts) > 1)
-                except (NoSuchVariableError, NoRowsError) as error:
+                    cubes = _open(part, source, want, dates, several=len(parts) > 1)
+                except (NoSuchVariableError, NoRowsError, UndatedError) as error:
                     lacking.append(error)
                     continue
-                for cube in cubes:
-                    stack.callback(cube.close)
-                    yield _in_season(cube, source)
+                for opened in cubes:
+                    stack.callback(opened.close)
+                    cube = _in_season(opened, source)
+                    if may_be_totals(cube, source):
+                        seasons.append(cube)
+                    else:
+                        yield cube
                     cube.close()
             if len(lacking) == len(parts):
                 raise lacking[0]
+            if len(seasons) > waiting:
+                held.enter_context(own.pop_all())
+    for cube in settled(seasons, source):
+        yield cube
+        cube.close()
     for cube in table_cubes(tables, source, want):
         yield _in_season(cube, source)
 
 
-def _open(part: Part, source: Source, want: Want, *, several: bool) -> list[Cube]:
-    if part.kind == "netcdf":
-        cubes = [open_netcdf(part, source, want)]
+def _open(part: Part, source: Source, want: Want, dates: NameDates, *, several: bool) -> list[Cube]:
+    if part.kind in ("netcdf", "geotiff"):
+        cubes = [(open_netcdf if part.kind == "netcdf" else open_geotiff)(part, source, want, dates)]
     else:
         cubes = (open_grib if part.kind == "grib" else open_cpt)(part, source, want)
     # The Climate Data Store zips rain and other variables as files of their own.
     if several and want in ("rain", "runs"):
         cubes[0].close()
         require_rain(cubes[0], source.units, anomalies=want == "runs")
-    return cubes
+    return [replace(cube, version=cube.version or version_in(part.file_name)) for cube in cubes]
 
 
 def _in_season(cube: Cube, source: Source) -> Cube:

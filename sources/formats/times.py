@@ -19,6 +19,7 @@ _CALENDARS = {
 }
 _SINCE = re.compile(r"\s*(\w+?)s?\s+since\s+(\d{1,4})(?:-(\d{1,2}))?", re.I)
 _JULIAN_DAY_OF_1970 = 2440587.5
+_LONGEST_LEAD = 23
 
 
 @dataclass(frozen=True)
@@ -27,8 +28,9 @@ class Steps:
 
     `month` is the step's first month, and `day` the days from that month's beginning to its time stamp, so
     that 30 February of a model's calendar can be told. `months` is a period's length, and 0 where the step is
-    shorter than a month or the file does not say. `daily` is set where the file says so. Forecasts have
-    `start`, and with steps of a day or less also `hours` since the start.
+    shorter than a month or the file does not say. `daily` is set where the file says so, and `parts` where it
+    says `dekadal` or `pentadal`. Forecasts have `start`, and with steps of a day or less also `hours` since
+    the start.
     """
 
     month: np.ndarray
@@ -38,6 +40,7 @@ class Steps:
     daily: bool = False
     start: np.ndarray | None = None
     hours: np.ndarray | None = None
+    parts: str = ""
 
     @classmethod
     def of_months(cls, month: np.ndarray, months: np.ndarray | int = 1) -> "Steps":
@@ -78,28 +81,37 @@ class Steps:
 def decode_times(values: np.ndarray, attrs: dict[str, Any], where: str) -> Steps:
     """A time coordinate `(step,)` with its CF or IRI attributes. `where` names it in messages."""
     units = str(attrs.get("units", "")).strip()
-    since = _SINCE.match(units)
     try:
-        if values.dtype.kind in "OSU" and not np.char.isdigit(values.astype(str)).all():
-            return Steps.of_dates(np.char.rstrip(values.astype(str), "Z").astype("datetime64[m]"))
-        values = values.astype(float)
-        if not (np.abs(values) < 9e18).all():
-            raise ValueError("some of its values are missing")
-        if since and since[1].lower() in ("month", "year"):
-            scale = 12 if since[1].lower() == "year" else 1
-            first, months = whole_months(values * scale, float(attrs.get("pointwidth", 0)) * scale)
-            return Steps.of_months(month_number(int(since[2]), int(since[3] or 1)) + first, months)
-        if since:
-            return _on_calendar(values, units, str(attrs.get("calendar", "standard")).lower())
-        if units.lower().startswith("julian"):
-            minutes = np.rint((values - _JULIAN_DAY_OF_1970) * 1440).astype("int64")
-            return Steps.of_dates(minutes.astype("datetime64[m]"))
-        return _from_digits(values)
-    except (ValueError, OverflowError) as error:
+        steps = _decode(values, units, attrs)
+        if not (
+            (steps.month >= month_number(1, 1)) & (steps.month + steps.months < month_number(9990, 1))
+        ).all():
+            raise ValueError("some lie outside the years 1 to 9989")
+    except (ValueError, OverflowError, TypeError) as error:
         raise InputError(
             f"{where} cannot be read as dates (units '{units}': {error}). "
             "Give it CF units, as in 'days since 1980-01-01'."
         ) from None
+    return steps
+
+
+def _decode(values: np.ndarray, units: str, attrs: dict[str, Any]) -> Steps:
+    since = _SINCE.match(units)
+    if values.dtype.kind in "OSU" and not np.char.isdigit(values.astype(str)).all():
+        return Steps.of_dates(np.char.rstrip(values.astype(str), "Z").astype("datetime64[m]"))
+    values = values.astype(float)
+    if not (np.abs(values) < 9e18).all():
+        raise ValueError("some of its values are missing")
+    if since and since[1].lower() in ("month", "year"):
+        scale = 12 if since[1].lower() == "year" else 1
+        first, months = whole_months(values * scale, float(attrs.get("pointwidth", 0)) * scale)
+        return Steps.of_months(month_number(int(since[2]), int(since[3] or 1)) + first, months)
+    if since:
+        return _on_calendar(values, units, str(attrs.get("calendar", "standard")).lower())
+    if units.lower().startswith("julian"):
+        minutes = np.rint((values - _JULIAN_DAY_OF_1970) * 1440).astype("int64")
+        return Steps.of_dates(minutes.astype("datetime64[m]"))
+    return _from_digits(values)
 
 
 def whole_months(middle: np.ndarray, width: float) -> tuple[np.ndarray, int]:
@@ -151,12 +163,40 @@ def from_first_to_last(first: Steps, last: Steps, where: str) -> Steps:
         raise InputError(f"{where} has a period that ends before it begins. Get the file again.")
     if (first.day < 1).all() and (days > 26).all():
         return Steps.of_months(first.month, last.month - first.month + (last.day >= 1))
-    if days.max() > 11:
+    if days.max() <= 1:
+        return replace(first, daily=True)
+    if days.max() > 11 or len(first) < 2 or frequency(first, where) not in ("dekadal", "pentadal"):
         raise InputError(
-            f"{where} has periods of {days.max():.0f} days that are not whole calendar months. Give months, "
-            "seasons or days."
+            f"{where} has periods of about {days.max() + 1:.0f} days that are not whole calendar months. "
+            "Give months, seasons or days."
         )
     return first
+
+
+def with_own_starts(steps: Steps) -> tuple[Steps, tuple[str, ...]]:
+    """Gives each year its start where a file repeats one year's, as PyCPT 1 does, and says so in a note.
+
+    A real run of over a year has every month on the way, so only a start with years between its periods,
+    or years before them, is moved.
+    """
+    if steps.start is None or steps.hours is not None:
+        return steps, ()
+    first = to_numbers(steps.start)
+    lead, years = steps.month - first, np.zeros(len(steps), dtype="int64")
+    for start in np.unique(first):
+        own = first == start
+        leads = np.unique(lead[own])
+        yearly = len(np.unique(leads % 12)) < len(leads) and np.diff(leads).max() > steps.months.max()
+        if yearly or leads[0] > _LONGEST_LEAD:
+            shortest = leads[0] if 0 <= leads[0] <= _LONGEST_LEAD else (leads % 12).min()
+            years[own] = (lead[own] - shortest) // 12
+    if not years.any():
+        return steps, ()
+    note = (
+        f"the start {steps.start[years != 0][0]} stands for other years too, so each year's forecast is "
+        "taken to start in that month of its own year"
+    )
+    return replace(steps, start=to_dates(first + 12 * years) + (steps.start - to_dates(first))), (note,)
 
 
 def as_season(steps: Steps, name: str, where: str) -> Steps:
@@ -165,7 +205,8 @@ def as_season(steps: Steps, name: str, where: str) -> Steps:
         season = Season.parse(name)
     except ValueError as error:
         raise InputError(f"{where}: {error}.") from None
-    if len(steps) > 1 and np.median(np.diff(np.unique(steps.month))) < 12:
+    gaps = np.diff(np.unique(steps.month))
+    if gaps.size and np.median(gaps) < 12:
         raise InputError(
             f"{where} has several steps a year, so season = '{name}' cannot hold. Remove the key."
         )
@@ -178,8 +219,8 @@ def frequency(steps: Steps, where: str) -> str | None:
     """`monthly` (or longer), `dekadal`, `pentadal`, `daily` or `sub-daily`; None for a lone time stamp."""
     if steps.months.all():
         return "monthly"
-    if steps.daily:
-        return "daily"
+    if steps.daily or steps.parts:
+        return steps.parts or "daily"
     stamps = np.unique(steps.stamps)
     if len(stamps) < 2:
         return None

@@ -1,6 +1,5 @@
 """The study's box and regions, and the cells that lie in them."""
 
-import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,18 +7,15 @@ from typing import Any
 
 import numpy as np
 import shapely
-from shapely.errors import ShapelyError
-from shapely.geometry import shape
 
 from ...studies.cells import Cells, grid_ids
 from ...studies.errors import InputError
 from ...studies.keys.domain import Box, Domain
-from ...studies.text import decode
 from ..formats.cube import Grid, Stations, wrap
-from ..formats.files import read_bytes
-from .geometry import describe_extent, extent, ordered, west_to_east
-
-_NAME_KEYS = ("name", "nome", "nombre", "nom", "region", "shapename", "admin", "name_1", "name_0")
+from ..formats.files import shapefile_parts
+from ..limits import MOST_CELLS, require_at_most
+from .geometry import describe_extent, extent, ordered, steps_of, west_to_east
+from .regions import Regions, read_regions
 
 
 @dataclass(frozen=True)
@@ -27,11 +23,13 @@ class Area:
     """A study's `[domain]` with its regions read. The default is everywhere."""
 
     box: Box | None = None
-    regions: tuple[tuple[str, shapely.Geometry], ...] = ()
+    regions: Regions = ()
 
     @classmethod
     def of(cls, domain: Domain) -> "Area":
-        return cls(domain.box, read_regions(Path(domain.regions)) if domain.regions else ())
+        if domain.regions is None:
+            return cls(domain.box)
+        return cls(domain.box, read_regions(Path(domain.regions), domain.name_field, domain.layer))
 
     @property
     def limited(self) -> bool:
@@ -65,6 +63,9 @@ class Area:
         rows, columns = ordered(grid)
         for box in self._boxes():
             rows, columns = rows[box.within_lat(grid.lat[rows])], columns[box.within_lon(grid.lon[columns])]
+        size = f"{len(rows):,} x {len(columns):,} = {{}} cells of {max(steps_of(grid)):.3g} degrees"
+        remedy = "Under [domain], give a smaller `box` or `regions`, or a coarser `resolution`."
+        require_at_most(len(rows) * len(columns), MOST_CELLS, f"The domain spans {size}", remedy)
         lat, lon = np.repeat(grid.lat[rows], len(columns)), np.tile(grid.lon[columns], len(rows))
         inside, masks = self.locate(lat, lon)
         grid_lat, grid_lon = grid.lat[rows], grid.lon[columns]
@@ -120,41 +121,6 @@ def _holds(
     return np.any([test(outline, lon + turn, lat) for turn in turns], axis=0)
 
 
-def read_regions(path: Path) -> tuple[tuple[str, shapely.Geometry], ...]:
-    """The named outlines of a GeoJSON file. Features that share a name make one region."""
-    data = read_bytes(path, str(path))
-    outlines: dict[str, list[shapely.Geometry]] = {}
-    try:
-        content = json.loads(decode(data, str(path)))
-        features = content.get("features", [content])
-        for number, feature in enumerate(features, 1):
-            if (geometry := feature.get("geometry", feature)) is not None:
-                name = _name(feature) or (path.stem if len(features) == 1 else None)
-                if name is None:
-                    raise InputError(f"{path}: feature {number} has no `name` property. Give each a name.")
-                outlines.setdefault(name, []).append(shapely.make_valid(shape(geometry)))
-    except (ValueError, KeyError, TypeError, AttributeError, ShapelyError) as error:
-        raise InputError(f"{path} is not GeoJSON ({error}). Export the regions as GeoJSON.") from None
-    regions = tuple((name, shapely.union_all(parts)) for name, parts in outlines.items())
-    if not regions or any(outline.area == 0 for _, outline in regions):
-        raise InputError(f"{path}: a region must be a polygon. Export outlines, not points or lines.")
-    if "all" in outlines:
-        raise InputError(f"{path}: the name 'all' stands for the whole domain. Rename that region.")
-    if (np.abs(shapely.total_bounds([outline for _, outline in regions])) > [360, 90, 360, 90]).any():
-        raise InputError(f"{path} is not in degrees of longitude and latitude. Export it in EPSG:4326.")
-    return regions
-
-
-def _name(feature: dict[str, Any]) -> str | None:
-    properties = {key.lower(): value for key, value in (feature.get("properties") or {}).items()}
-    return next((str(properties[key]).strip() for key in _NAME_KEYS if properties.get(key) is not None), None)
-
-
 def region_files(domain: Domain) -> list[Path]:
     """The files that the regions are read from: a shapefile has several."""
-    if domain.regions is None:
-        return []
-    path = Path(domain.regions)
-    beside = path.parent.iterdir() if path.suffix.lower() == ".shp" and path.is_file() else ()
-    parts = (".dbf", ".prj", ".cpg")
-    return [path, *sorted(file for file in beside if file.stem == path.stem and file.suffix.lower() in parts)]
+    return shapefile_parts(Path(domain.regions)) if domain.regions else []

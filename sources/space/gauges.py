@@ -31,7 +31,9 @@ def misplaced(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
     return (np.abs(lat) > 90) | (np.abs(lon) > 360) | ((lat == 0) & (lon == 0))
 
 
-def gauges_in_area(rain: Rainfall, area: Area, resolution: float | None, origin: str) -> Rainfall:
+def gauges_in_area(
+    rain: Rainfall, area: Area, resolution: float | None, origin: str, *, gridding: str = "inverse-distance"
+) -> Rainfall:
     """The stations in the area or, with a `resolution`, its grid cells from all stations, even outside."""
     needs_places = area.limited or resolution is not None
     if needs_places and np.isnan(rain.cells.lat + rain.cells.lon).all():
@@ -48,9 +50,8 @@ def gauges_in_area(rain: Rainfall, area: Area, resolution: float | None, origin:
         return _take(replace(rain, cells=replace(gauges, regions=regions)), np.flatnonzero(inside))
     _require_sound(rain, origin)
     everywhere = Box(south=-90, north=90, west=-180, east=180)
-    return _gridded(
-        rain, area.lattice(resolution, everywhere if area.limited else extent(gauges.lat, gauges.lon))
-    )
+    cells = area.lattice(resolution, everywhere if area.limited else extent(gauges.lat, gauges.lon))
+    return _gridded(rain, cells, gridding)
 
 
 def gauges_on_cells(rain: Rainfall, cells: Cells) -> Rainfall:
@@ -92,8 +93,12 @@ def _require_sound(rain: Rainfall, origin: str) -> None:
         )
 
 
-def _gridded(rain: Rainfall, cells: Cells) -> Rainfall:
+def _gridded(rain: Rainfall, cells: Cells, gridding: str = "inverse-distance") -> Rainfall:
     def spread(values: np.ndarray) -> np.ndarray:
+        if gridding == "kriging":
+            from .kriging import kriging
+
+            return kriging(values, rain.cells.lat, rain.cells.lon, cells)
         return inverse_distance(values, rain.cells.lat, rain.cells.lon, cells)
 
     daily_mm = None if rain.daily_mm is None else spread(rain.daily_mm)

@@ -10,13 +10,15 @@ from ..formats.cube import Grid, Stations, wrap
 def west_to_east(lon: np.ndarray) -> np.ndarray:
     """The positions of the distinct longitudes, going east from the widest gap, or from -180 if none."""
     distinct, order = np.unique(wrap(lon), return_index=True)
+    if not len(order):
+        return order
     gaps = np.diff(distinct, prepend=distinct[-1] - 360)
     return np.roll(order, -int(gaps.argmax())) if gaps.max() > 1.2 * gaps[0] else order
 
 
 def unwrapped(lon: np.ndarray) -> np.ndarray:
     """West-to-east longitudes as ascending numbers, past 180 where they cross the date line."""
-    return lon[0] + (lon - lon[0]) % 360
+    return lon[:1] + (lon - lon[:1]) % 360
 
 
 def ordered(grid: Grid) -> tuple[np.ndarray, np.ndarray]:

@@ -8,10 +8,11 @@ from scipy import sparse
 from ...studies.cells import Cells, station_ids
 from ...studies.keys.domain import Box
 from ..formats.cube import Grid, Stations
+from ..limits import MOST_POINTS, require_at_most
 from .geometry import on_sphere, ordered, spacing, unwrapped
 
 _NEIGHBOURS = 8
-_REACH_KM = 250.0
+REACH_KM = 250.0
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,9 @@ def _from_axes(
     rows, columns = ordered(grid)
     north, east = along_lat.tocoo(), along_lon
     counts = np.diff(east.indptr)[north.row]
+    remedy = "Narrow [domain], or the field's `box`, or get the product on a coarser grid."
+    what = f"The cells lie over {{}} points of a grid of {len(grid.lat):,} x {len(grid.lon):,}"
+    require_at_most(int(counts.sum()), MOST_POINTS, what, remedy)
     pair = np.repeat(np.arange(north.nnz), counts)
     at = east.indptr[north.row][pair] + np.arange(len(pair)) - (np.cumsum(counts) - counts)[pair]
     points, position = np.unique(
@@ -88,7 +92,7 @@ def nearest(places: Grid | Stations, cells: Cells) -> Regridder:
     if len(placed) and len(targets):
         tree = KDTree(on_sphere(places.lat[placed], places.lon[placed]))
         km, found = tree.query(on_sphere(cells.lat[targets], cells.lon[targets]))
-        which[targets] = np.where(km <= _REACH_KM, placed[found], -1)
+        which[targets] = np.where(km <= REACH_KM, placed[found], -1)
     elif len(places) == len(cells) == 1:
         which[0] = 0
     if isinstance(places, Stations):
@@ -145,20 +149,22 @@ def inverse_distance(values: np.ndarray, lat: np.ndarray, lon: np.ndarray, cells
 
     gauges, targets = on_sphere(lat, lon), on_sphere(cells.lat, cells.lon)
     out = np.full((len(values), len(cells)), np.nan)
-    networks: dict[bytes, list[int]] = {}
-    for step, known in enumerate(np.isfinite(values)):
-        networks.setdefault(known.tobytes(), []).append(step)
-    for steps in networks.values():
-        reporting = np.flatnonzero(np.isfinite(values[steps[0]]))
-        if reporting.size:
-            km, nearest = KDTree(gauges[reporting]).query(
-                targets, _NEIGHBOURS, distance_upper_bound=_REACH_KM
-            )
-            weights = 1 / np.maximum(km, 1e-3) ** 2
-            total = weights.sum(axis=1, keepdims=True)
-            weights /= np.where(total > 0, total, np.nan)
-            # A neighbour that is not there has the index past the last, and no weight.
-            which = reporting[np.minimum(nearest, len(reporting) - 1)]
-            for step in steps:
-                out[step] = (values[step][which] * weights).sum(axis=1)
+    for reporting, steps in networks(values):
+        km, nearest = KDTree(gauges[reporting]).query(targets, _NEIGHBOURS, distance_upper_bound=REACH_KM)
+        weights = 1 / np.maximum(km, 1e-3) ** 2
+        total = weights.sum(axis=1, keepdims=True)
+        weights /= np.where(total > 0, total, np.nan)
+        # A neighbour that is not there has the index past the last, and no weight.
+        which = reporting[np.minimum(nearest, len(reporting) - 1)]
+        for step in steps:
+            out[step] = (values[step][which] * weights).sum(axis=1)
     return out
+
+
+def networks(values: np.ndarray) -> list[tuple[np.ndarray, list[int]]]:
+    """Each set of gauges that report together in `(step, gauge)`, and the steps in which they do."""
+    steps: dict[bytes, list[int]] = {}
+    for step, known in enumerate(np.isfinite(values)):
+        if known.any():
+            steps.setdefault(known.tobytes(), []).append(step)
+    return [(np.flatnonzero(np.isfinite(values[own[0]])), own) for own in steps.values()]

@@ -6,8 +6,14 @@ from ...studies.months import days_in
 from ..formats.cube import Cube
 from .conversion import RainUnits, UnitsError, rain_units
 
-_CANDIDATES = ("mm", "mm/day", "mm/month", "m", "m/day", "mm/s", "m/s", "mm/hr", "m/hr")
+# The likeliest first.
+_CANDIDATES = (
+    "mm", "mm/day", "mm/month", "0.1 mm", "in", "cm", "0.01 in", "m", "m/day", "mm/s", "m/s", "mm/hr", "m/hr",
+    "in/day",
+)  # fmt: skip
 _USUAL_MM_A_DAY = 3.0
+# A reading fits if its mean is no desert's and not too wet for a region. Totals may be a dry season's.
+_DRIEST, _DRIEST_TOTALS = 0.1, 0.01
 # Means that no stretch of the earth reaches over a season, for a wide region and for any.
 _WETTEST_WIDE, _WETTEST = 22.0, 50.0
 # Monthly means in mm/day stay below this; monthly totals pass it wherever it rains.
@@ -51,20 +57,51 @@ def too_wet(mm: np.ndarray, days: np.ndarray, *, wide: bool) -> bool:
 def wrong_units(
     cube: Cube, units: RainUnits, mm: np.ndarray, month: np.ndarray, months: np.ndarray, *, daily: bool
 ) -> UnitsError:
-    """The message for implausible totals `(period, cell)`, with the units that would make them usual."""
+    """The refusal of implausible totals `(period, cell)`."""
+    wet = np.nanmean(_sample(mm) / days_in(month, months)[:, None]) > _USUAL_MM_A_DAY
+    verdict = f"implausibly {'wet' if wet else 'dry'}"
+    return UnitsError(advice(cube, units, mm, month, months, verdict=verdict, daily=daily))
+
+
+def advice(
+    cube: Cube,
+    units: RainUnits,
+    mm: np.ndarray,
+    month: np.ndarray,
+    months: np.ndarray,
+    *,
+    verdict: str,
+    daily: bool = False,
+) -> str:
+    """Every reading that fits, with the mean that it gives, for totals `(period, cell)` read in `units`."""
     days = days_in(month, months)
-    rate = float(np.nanmean(_sample(mm) / days[:, None]))
+    rate, mean = float(np.nanmean(_sample(mm) / days[:, None])), float(np.nanmean(_sample(mm)))
     step = (1.0, 1 / 30.4) if daily else (float(days.mean()), float(months.mean()))
-
-    def rate_in(text: str) -> float:
-        return rate * float(rain_units(text, "").to_mm(*step) / units.to_mm(*step))
-
-    others = [text for text in _CANDIDATES if not np.isclose(rate_in(text), rate)]
-    # Totals are the likeliest, so the first candidate within a factor of five of the usual wins.
-    best = min(others, key=lambda text: max(abs(np.log(abs(rate_in(text)) / _USUAL_MM_A_DAY)), np.log(5)))
-    return UnitsError(
+    factors: dict[str, float] = {}
+    for text in _CANDIDATES:
+        factor = float(rain_units(text, "").to_mm(*step) / units.to_mm(*step))
+        # What is too dry is not mended by less, nor what is too wet by more.
+        mends = (factor > 1) == (rate < _USUAL_MM_A_DAY)
+        if mends and not np.isclose(factor, [1, *factors.values()], atol=0).any():
+            factors[text] = factor
+    fitting = [
+        text
+        for text, factor in factors.items()
+        if (_DRIEST_TOTALS if text == "mm" else _DRIEST) <= rate * factor <= _WETTEST_WIDE
+    ]
+    period = "month" if months.max() == 1 else "season"
+    readings = "; or ".join(
+        f'units = "{text}"{" (totals)" * (text == "mm")} '
+        f"for a mean of {mean * factors[text]:.1f} mm a {period}"
+        for text in fitting
+    )
+    remedy = (
+        f"In the study file, set {readings}"
+        if fitting
+        else "No usual units fit: check `missing` and `variable`"
+    )
+    return (
         f"{cube.origin}: '{cube.variable}' is labelled '{cube.units}', which makes its mean rain "
-        f"{rate:.3g} mm a day: implausibly {'wet' if rate > _USUAL_MM_A_DAY else 'dry'}. If it holds {best}"
-        f'{" totals" * ("/" not in best)} ({rate_in(best):.3g} mm a day), set units = "{best}" in the study '
-        f'file. If the label is right, confirm it with units = "{cube.units}".'
+        f"{rate:.3g} mm a day: {verdict}. {remedy}. If the label is right, confirm it with "
+        f'units = "{cube.units}".'
     )

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from ...studies.errors import InputError, suggest
 from ...studies.keys.sources import Source
 from ..formats.cube import Cube, Want
-from .conversion import RainUnits, is_temperature, parse_rain_units, rain_units
+from .conversion import RainUnits, UnitsError, is_temperature, parse_rain_units, rain_units
 
 _RAIN_NAMES = (
     "p|pr|tp|rr|rf|pp|ppt|pcp|pre|prec|precip|prcp|prate|tprate|mtpr|avg tprate|rfe|"
@@ -94,6 +94,8 @@ def require_rain(cube: Cube, override: str | None, *, anomalies: bool = False) -
         )
     if "anomaly" in kind and not anomalies:
         raise InputError(f"{where} holds anomalies, not rain totals. Get the provider's file of totals.")
+    if cube.doubt and override is None:
+        raise UnitsError(cube.doubt)
     return rain_units(override or cube.units, where)
 
 

@@ -42,9 +42,10 @@ class Box(Section):
 
 
 class Domain(Section):
-    """`name_field` is the field of `regions` that holds their names. `gridding` puts gauges on a grid."""
+    """`layer` and `name_field` say where in `regions` the outlines and their names are."""
 
     regions: FilePath | None = None
+    layer: str | None = None
     name_field: str | None = None
     box: Box | None = None
     resolution: float | None = Field(default=None, ge=0.01, le=30)

@@ -13,7 +13,7 @@ from ...units.variables import choose_variable
 from ..archives import Part
 from ..cube import Cube, Grid, Stations, Want, in_memory
 from ..tables.text import read_text
-from ..times import Steps
+from ..times import Steps, with_own_starts
 from .blocks import Block, Period, numbers, parse_blocks, parse_period
 
 
@@ -87,9 +87,10 @@ def _cube(blocks: list[Block], origin: str, title: str, units: str) -> Cube:
     )
     if "c" in blocks[0].tags:
         title = "probabilities of categories"
-    steps = _steps(list(fields))
+    steps, notes = with_own_starts(_steps(list(fields)))
+    read = in_memory(values)
     return Cube(
-        origin, kind, _field(blocks[0]), title, units, places, steps, in_memory(values), tuple(labels)
+        origin, kind, _field(blocks[0]), title, units, places, steps, read, tuple(labels), notes=notes
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ....studies.errors import InputError
 from ....studies.months import to_numbers
+from ...limits import MOST_STEPS, require_at_most
 from ..times import Steps, decode_times, frequency, from_first_to_last, whole_months, within_bounds
 
 if TYPE_CHECKING:
@@ -90,6 +91,8 @@ class TimeAxes:
         self.names = {role: roles[role] for role in TIME_ROLES if role in roles}
         used = {dim for name in self.names.values() for dim in dataset.variables[name].dims}
         self.sizes = {str(dim): n for dim, n in dataset.variables[variable].sizes.items() if dim in used}
+        remedy = "Save it as several files, or as days or months."
+        require_at_most(prod(self.sizes.values()), MOST_STEPS, f"{origin} has {{}} time steps", remedy)
         self.ends = _period_ends(dataset, roles["time"]) if "time" in roles else []
 
     def steps(self, *, forecast: bool, seasonal: bool) -> Steps:

@@ -1,0 +1,97 @@
+"""Opening a NetCDF or HDF5 file: its groups as lazy datasets, whatever letters its path has."""
+
+import mmap
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ....studies.errors import InputError
+from ...limits import MOST_GROUPS, MOST_POINTS, require_at_most
+from ..archives import Part
+from .size import require_whole
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+# The library reads a classic header in blocks, and in memory a block may not pass the file's end.
+_SMALL_BYTES, _PADDING = 1 << 22, bytes(1 << 16)
+
+
+def open_groups(part: Part) -> tuple[dict[str, "Dataset"], Callable[[], None]]:
+    """Undecoded datasets by path, the root's being empty, and the way to close them.
+
+    A group has its parents' coordinates and attributes too. A read after the closing opens the file again.
+    """
+    if part.dataset is not None:
+        return {"": part.dataset}, lambda: None
+    from xarray.backends import CachingFileManager
+
+    require_whole(part.path, part.name)
+    manager = CachingFileManager(_open_file, part.path)
+    groups: dict[str, Dataset] = {}
+    try:
+        waiting = [manager.acquire()]
+        for group in waiting:
+            waiting += group.groups.values()
+            remedy = "Save the variable to a file of its own."
+            require_at_most(len(waiting), MOST_GROUPS, f"{part.name} has {{}} groups or more", remedy)
+            longest = max(map(len, group.dimensions.values()), default=0)
+            require_at_most(
+                longest, MOST_POINTS, f"{part.name} has an axis of {{}} values", "Cut out a part."
+            )
+            path = group.path.strip("/")
+            groups[path] = _inheriting(_dataset(manager, path), groups.get(path.rpartition("/")[0]))
+    except (OSError, ValueError, RuntimeError, AttributeError, InputError) as error:
+        manager.close()
+        if isinstance(error, InputError):
+            raise
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{part.name} is cut off or damaged ({cause}). Download it again.") from None
+    return groups, manager.close
+
+
+def _open_file(path: Path, mode: str = "r") -> Any:
+    """On Windows the library fails on a path that is not ASCII, so such a file is given to it as memory.
+
+    A large one is mapped, and only the pages that are read are loaded.
+    """
+    import netCDF4
+
+    if str(path.absolute()).isascii():
+        return netCDF4.Dataset(path, mode="r")
+    with path.open("rb") as file:
+        small = path.stat().st_size < _SMALL_BYTES
+        memory: Any = (
+            file.read() + _PADDING if small else mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        )
+    return netCDF4.Dataset("memory.nc", mode="r", memory=memory)
+
+
+def _dataset(manager: Any, path: str) -> "Dataset":
+    import xarray
+    from xarray.backends import NetCDF4DataStore
+
+    store = NetCDF4DataStore(manager, group=path or None, mode="r")
+    dataset = xarray.open_dataset(store, decode_cf=False, cache=False)
+    if not any(str(dim).startswith("phony_dim") for dim in dataset.dims):
+        return dataset
+    # Plain HDF5 has no named dimensions. NASA's files name them in an attribute.
+    variables = {name: found.to_base_variable() for name, found in dataset.variables.items()}
+    for found in variables.values():
+        names = str(found.attrs.get("DimensionNames", "")).split(",")
+        if all(names) and len(names) == found.ndim:
+            found.dims = tuple(name.strip() for name in names)
+    return xarray.Dataset(variables, attrs=dataset.attrs)
+
+
+def _inheriting(dataset: "Dataset", parent: "Dataset | None") -> "Dataset":
+    if parent is None:
+        return dataset
+    inherited = {
+        name: found
+        for name, found in parent.variables.items()
+        if name not in dataset.variables and found.ndim
+        if dataset.sizes.get(found.dims[0]) == found.shape[0]
+        and (name in parent.coords or str(name).endswith(("bnds", "bounds")))
+    }
+    return dataset.assign(inherited).assign_attrs(parent.attrs | dataset.attrs)

@@ -1,0 +1,43 @@
+"""Periods, ranges and lists as `rainhouse inspect` words them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...studies.months import label
+from ...studies.seasons import Season
+
+Lines = dict[str, str]
+"""Labels and values, in the order to print them."""
+
+
+def span(month: np.ndarray, months: np.ndarray) -> Lines:
+    """The span of ascending periods, and the gaps in it. Months that no year has are not gaps."""
+    every = np.arange(month[0], month[-1] + 1)
+    held = np.unique(month % 12)
+    period = f"{label(month[0])} to {label(month[-1] + max(months[-1], 1) - 1)}"
+    if len(held) < 12 and len(every) > 12:
+        period += f", {', '.join(Season(int(first) + 1, int(max(months[0], 1))).name for first in held)} only"
+        every = every[np.isin(every % 12, held)]
+    missing = np.setdiff1d(every, month)
+    stretches = np.split(missing, np.flatnonzero(np.diff(missing) > 1) + 1) if len(missing) else []
+    named = [label(run[0]) + (f" to {label(run[-1])}" if len(run) > 1 else "") for run in stretches]
+    return {
+        "period": period,
+        "gaps": f"{counted(len(missing), 'month')}: {listed(named)}" if named else "none",
+    }
+
+
+def summary(values: np.ndarray) -> str:
+    known = values[np.isfinite(values)].astype(float)
+    if not known.size:
+        return "none"
+    return f"{known.min():.5g} to {known.max():.5g}, mean {known.mean():.5g}"
+
+
+def listed(names: Sequence[str]) -> str:
+    return ", ".join(names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
+
+
+def counted(number: int, thing: str) -> str:
+    return f"{number:,} {thing}{'s' * int(number != 1)}"
