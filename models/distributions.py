@@ -54,6 +54,10 @@ class Distribution(ABC):
         """`(3, row, cell)`: the chances of below, normal and above."""
         return _from_bounds(self.cdf(climate.lower), self.cdf(climate.upper))
 
+    def bell(self) -> np.ndarray | None:
+        """`(row, cell, 3)`: the centre, scale and degrees of freedom, if this is a bell curve cut at 0."""
+        return None
+
     def members_counted(self) -> np.ndarray | float:
         """The ensemble's size `(row, cell)` where the tercile chances are shares of members; else NaN."""
         return np.nan
@@ -61,8 +65,10 @@ class Distribution(ABC):
     def crps(self, observed: np.ndarray) -> np.ndarray:
         """Twice the mean quantile score, which is the CRPS (Gneiting and Ranjan 2011)."""
         total = np.zeros(observed.shape)
-        for level, mm in zip(LEVELS, self.slices, strict=True):
-            total += ((mm > observed) - level) * (mm - observed)
+        # A few levels at a time, which keeps the temporaries in the processor's cache.
+        for levels, mm in zip(np.split(LEVELS, 10), np.split(self.slices, 10), strict=True):
+            gap = mm - observed
+            total += (((gap > 0) - levels[:, None, None]) * gap).sum(axis=0)
         return 2 * total / len(LEVELS)
 
     def pit(self, observed: np.ndarray, uniform: np.ndarray) -> np.ndarray:
@@ -107,6 +113,10 @@ class Normal(_Bell):
 
     def amount(self) -> np.ndarray:
         return np.maximum(self.centre, 0)
+
+    def bell(self) -> np.ndarray:
+        df = np.inf if self.df is None else self.df
+        return np.stack(np.broadcast_arrays(self.centre, self.scale, df), axis=-1)
 
 
 @dataclass
@@ -164,7 +174,9 @@ class Climatological(Distribution):
     def quantiles(self, levels: np.ndarray) -> np.ndarray:
         # All rows of one calendar position share their quantiles.
         _, first, which = np.unique(self.climate.position, return_index=True, return_inverse=True)
-        return self.climate.rows(first).quantile(levels[:, None, None])[:, which]
+        if np.array_equal(which, np.arange(len(which))):
+            return self.climate.at_levels(levels)
+        return self.climate.rows(first).at_levels(levels)[:, which]
 
     def amount(self) -> np.ndarray:
         return self.climate.mean
@@ -234,6 +246,11 @@ class Tabulated(Distribution):
         weights = np.array([np.interp(levels, self.levels, knot) for knot in np.eye(len(self.levels))])
         return np.tensordot(weights.T, self.values, axes=1)
 
+    def at(self, level: np.ndarray) -> np.ndarray:
+        """`(row, cell)`: the quantiles at a level `(cell,)` of each cell's own."""
+        passed = np.clip((level - self.levels[:-1, None]) / np.diff(self.levels)[:, None], 0, 1)
+        return self.values[0] + (np.diff(self.values, axis=0) * passed[:, None]).sum(axis=0)
+
 
 @dataclass
 class Patched(Distribution):
@@ -254,6 +271,10 @@ class Patched(Distribution):
 
     def terciles(self, climate: Climate) -> np.ndarray:
         return np.where(self.where, self.patch.terciles(climate), self.usual.terciles(climate))
+
+    def bell(self) -> np.ndarray | None:
+        usual = self.usual.bell()
+        return None if usual is None else np.where(self.where[..., None], np.nan, usual)
 
     def members_counted(self) -> np.ndarray:
         return np.where(self.where, self.patch.members_counted(), self.usual.members_counted())

@@ -7,6 +7,7 @@ from math import prod
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from . import samples
 from .record import mean_of_known
 from .terciles import CATEGORIES as CATEGORIES
 from .terciles import between_steps, spread_ties, tercile_bounds, tercile_of, too_dry
@@ -125,6 +126,10 @@ class Climate:
         """
         return self.at_score(ndtri(np.clip(level, 1e-12, 1 - 1e-12)))
 
+    def at_levels(self, levels: np.ndarray) -> np.ndarray:
+        """`quantile` `(level, row, cell)` at levels `(level,)` that all cells share."""
+        return samples.amounts_at_levels(self.ordered, self.position, self.count, self.sd, levels)
+
     def at_score(self, score: np.ndarray) -> np.ndarray:
         """The rain at a normal score `(..., row, cell)`."""
         from ..kernels.ranks import amounts_at
@@ -135,18 +140,16 @@ class Climate:
 
     def level(self, mm: np.ndarray) -> np.ndarray:
         """The inverse of `quantile`. Tied values share their middle level."""
-        return ndtr(self._score(mm))
+        levels, beyond = samples.levels_of(self.ordered, self.position, self.count, self.sd, mm)
+        return ndtr(ndtri(levels) + beyond)
 
     def normal_score(self, mm: np.ndarray) -> np.ndarray:
         """Rain as the standard normal value of the same rank."""
-        return np.clip(self._score(mm), -_FARTHEST_SCORE, _FARTHEST_SCORE)
-
-    def _score(self, mm: np.ndarray) -> np.ndarray:
         from ..kernels.ranks import levels_of
 
         shape, amounts = self._stacked(mm)
         levels, beyond = levels_of(*self._sample, amounts)
-        return (ndtri(levels) + beyond).reshape(shape)
+        return np.clip(ndtri(levels) + beyond, -_FARTHEST_SCORE, _FARTHEST_SCORE).reshape(shape)
 
     @cached_property
     def _sample(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

@@ -26,6 +26,7 @@ class Forecasts:
     """`columns` are `(row, cell)`, named as in the `hindcasts` table; `quantiles_mm` adds a last axis.
 
     The `_mm` columns hold the target in its own unit, which is days if `in_days`. See `for_table`.
+    The column `bell`, if there is one, is `Distribution.bell` of the quantiles.
     """
 
     target_start: np.ndarray
@@ -36,11 +37,12 @@ class Forecasts:
     @classmethod
     def join(cls, parts: Sequence["Forecasts"], *, axis: int) -> "Forecasts":
         """Folds (axis 0) or blocks of cells (axis 1), put together."""
-        columns = {name: np.concatenate([p.columns[name] for p in parts], axis) for name in parts[0].columns}
+        common = [name for name in parts[0].columns if all(name in part.columns for part in parts)]
+        columns = {name: np.concatenate([part.columns[name] for part in parts], axis) for name in common}
         if axis == 1:
             return replace(parts[0], columns=columns)
-        terms = [term for part in parts for term in part.terms]
-        return cls(np.concatenate([part.target_start for part in parts]), columns, terms, parts[0].in_days)
+        starts = np.concatenate([part.target_start for part in parts])
+        return cls(starts, columns, [term for part in parts for term in part.terms], parts[0].in_days)
 
     def for_table(self, columns: Mapping[str, T]) -> dict[str, T]:
         """These columns under their stored names: days go into `_value` columns, never into `_mm` ones."""
@@ -85,6 +87,8 @@ def hindcast_fold(
     forecasts = describe(model, cases, distribution)
     observed = record.target(cases.target_start, fold.task.months, keep_imputed=True)
     forecasts.columns.update(outcomes(cases, distribution, observed))
+    if not forecasts.in_days and not fold.rules.detrend and (bell := distribution.bell()) is not None:
+        forecasts.columns["bell"] = bell
     return forecasts
 
 
@@ -92,13 +96,15 @@ def hindcast_fold(
 class Issued:
     """`predictors` are the columns of `forecast_predictors`, and `missing` names those that had not arrived.
 
-    `shared_state` is the fit, where it serves the other seasons and leads too.
+    `shared_state` is the fit, where it serves the other seasons and leads too. `readings` is
+    `(1 + training row, predictor)`: the predictors' means over the cells, at the issue and then in the past.
     """
 
     forecasts: Forecasts
     predictors: dict[str, list[Any]]
     missing: str
     shared_state: Mapping[str, np.ndarray] | None
+    readings: np.ndarray
 
 
 def issue_forecast(
@@ -111,19 +117,25 @@ def issue_forecast(
     forecasts = describe(model, cases, model.predict(cases))
     forecasts = replace(forecasts, terms=[*model.terms(fold.task), *forecasts.terms])
     read = list({one.name: one for one in model.predictors(cases) if one.kind != "rain"}.values())
-    now, past = (mean_of_known(rows.table(read), axis=1) for rows in (cases, training))
+    readings = np.concatenate([mean_of_known(rows.table(read), axis=1) for rows in (cases, training)])
+    predictors = {"feature": [one.name for one in read], "source": [one.source for one in read]}
+    missing = "; ".join(missing_predictors(model, cases, 0))
+    shared_state = model.state if model.shared else None
+    return Issued(
+        forecasts,
+        predictors | latest_values(readings),
+        missing and f"missing {missing}",
+        shared_state,
+        readings,
+    )
+
+
+def latest_values(readings: np.ndarray) -> dict[str, list[Any]]:
+    """The columns `value` and `value_z` of `forecast_predictors`, from `Issued.readings`."""
+    now, past = readings[0], readings[1:]
     mean = mean_of_known(past)
     sd = np.sqrt(mean_of_known((past - mean) ** 2))
-    predictors = {
-        "feature": [one.name for one in read],
-        "source": [one.source for one in read],
-        "value": now[0].tolist(),
-        "value_z": ((now[0] - mean) / np.where(sd > 0, sd, np.nan)).tolist(),
-    }
-    missing = "; ".join(missing_predictors(model, cases, 0))
-    return Issued(
-        forecasts, predictors, missing and f"missing {missing}", model.state if model.shared else None
-    )
+    return {"value": now.tolist(), "value_z": ((now - mean) / np.where(sd > 0, sd, np.nan)).tolist()}
 
 
 def describe(model: Model[Any], cases: Cases, distribution: Distribution) -> Forecasts:
@@ -181,12 +193,15 @@ def outcomes(cases: Cases, distribution: Distribution, observed: np.ndarray) -> 
     climate, distribution = cases.climate, _on_scale(distribution, cases)
     value = cases.record.without_trend(observed, cases.target_start)
     uniform = tie_breakers(cases.cells.id, cases.target_start[:, None])
+    crps = distribution.crps(value)
     return {
         "observed_mm": observed,
         "observed_z": climate.standardise(value),
         "observed_category": climate.category(value),
-        "crps": distribution.crps(value),
-        "climatology_crps": climatological(cases).crps(value),
+        "crps": crps,
+        "climatology_crps": crps
+        if type(distribution) is Climatological
+        else climatological(cases).crps(value),
         "pit": np.clip(distribution.pit(value, uniform), 0, 1),
     }
 

@@ -5,7 +5,8 @@ with triggers as (
 ),
 
 decisions as (
-    select *, probability >= trigger as acted
+    -- Quantiles are stored in single precision, so a chance of 20% may read as 0.199999.
+    select *, probability >= trigger - 1e-5 as acted
     from threshold_hindcasts, triggers
     where region is not null and probability is not null and happened is not null
 )

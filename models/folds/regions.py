@@ -1,0 +1,176 @@
+"""Regions as places of their own, so that any model can forecast a region's area mean."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...studies.cells import Cells, station_ids
+from ..base import Model, Settings
+from ..cases import Cases, Training
+from ..distributions import Distribution, NormalScores, Tabulated, or_climatology
+from .climate import moments
+from .forecasting import STORED_LEVELS
+from .record import Monthly, Record, System, Targets
+from .schemes import Fold, target_starts
+
+WHOLE_DOMAIN = "all"
+# A region's mean is missing unless this share of its area has a value.
+_LEAST_SHARE = 0.5
+# Lagged rain reaches at most this many months before a target.
+_LONGEST_LAG = 48
+
+
+@dataclass(frozen=True)
+class Regions:
+    """`places` has a cell for each distinct region, named after the first that has those cells.
+
+    `names` lists every region, `place` `(name,)` says which place it is, and `size` `(place,)` counts cells.
+    """
+
+    places: Cells
+    names: tuple[str, ...]
+    place: np.ndarray
+    size: np.ndarray
+
+    @classmethod
+    def of(cls, cells: Cells) -> "Regions":
+        masks = {name: _inside(cells, name) for name in (WHOLE_DOMAIN, *sorted(cells.regions))}
+        first: dict[bytes, str] = {}
+        same_as = [first.setdefault(np.packbits(mask).tobytes(), name) for name, mask in masks.items()]
+        ids, at, place = np.unique(station_ids(same_as), return_index=True, return_inverse=True)
+        names = np.array(same_as, dtype=object)[at]
+        # Longitudes are averaged as directions, since a region may cross the date line.
+        terms = np.stack([np.ones(len(cells)), cells.lat, np.exp(1j * np.radians(cells.lon))]) * cells.area
+        area, lat, east = np.stack([terms[:, masks[name]].sum(axis=1) for name in names], axis=1)
+        places = Cells(
+            ids, lat.real / area.real, np.angle(east, deg=True), area.real / area.real.mean(), names
+        )
+        return cls(places, tuple(masks), place, np.array([masks[name].sum() for name in names]))
+
+    def sums(self, cells: Cells, values: np.ndarray) -> np.ndarray:
+        """`(..., place)`: the area-weighted sum of the known `values` `(..., cell)` in these `cells`."""
+        weighted = np.where(np.isfinite(values), values, 0) * cells.area
+        return np.stack([weighted[..., _inside(cells, n)].sum(-1) for n in np.asarray(self.places.name)], -1)
+
+    def sums_and_areas(self, cells: Cells, values: np.ndarray) -> np.ndarray:
+        """`(2, ..., place)`: `sums`, and the area that has a value. Their ratio is the mean."""
+        return np.stack([self.sums(cells, values), self.sums(cells, np.isfinite(values))])
+
+
+def _inside(cells: Cells, region: str) -> np.ndarray:
+    return np.ones(len(cells), dtype=bool) if region == WHOLE_DOMAIN else cells.regions[region]
+
+
+def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
+    return above / np.where(below > 0, below, np.nan)
+
+
+def for_regions(fold: Fold) -> Fold:
+    """The same fold for regions, none of which is left out for being among the driest."""
+    return replace(fold, rules=replace(fold.rules, drop_driest=0))
+
+
+def regional_records(regions: Regions, parts: Iterable[Record], folds: Sequence[Fold]) -> list[Record]:
+    """For each fold of one task, the record with regions in place of cells. `parts` share out the cells.
+
+    Cells that lack a year are taken to be as far from their normal, in proportion, as the others, so that a
+    wet gauge that closes does not make a drought. The normals come from the fold's training years, which is
+    why each fold has a record of its own.
+    """
+    task = folds[0].task
+    starts = target_starts(task, sorted({year for fold in folds for year in (*fold.train, *fold.test)}))
+    months = np.arange(starts[0] - _LONGEST_LAG, max(starts[-1], _issue_month(folds[-1])) + 1)
+    totals: dict[Any, Any] = defaultdict(int)
+    record = None
+    for record in parts:
+        values = record.target(starts, task.months)
+        totals["monthly"] += regions.sums_and_areas(record.cells, record.totals(months))
+        totals["targets"] += np.stack([_sums_in_fold(regions, record, one, starts, values) for one in folds])
+        for name, system in record.systems.items():
+            for key, run in system.runs.items():
+                sums = regions.sums_and_areas(record.cells, run)
+                for member in range(len(run)):
+                    totals[name, key, member] += sums[:, member]
+    assert record is not None
+    monthly, systems = Monthly(int(months[0]), _ratio(*totals.pop("monthly"))), _systems(record, totals)
+    shared = replace(
+        record, cells=regions.places, monthly=monthly, seasonal={}, systems=systems, imputed=None
+    )
+    step = 1 / regions.size if record.quantity.from_daily_rain else None
+    keys = [(int(start), task.months) for start in starts]
+    means = (dict(zip(keys, _adjusted_mean(*sums), strict=True)) for sums in totals["targets"])
+    return [replace(shared, targets=Targets(one, record.quantity, step, record.reach)) for one in means]
+
+
+def _issue_month(fold: Fold) -> int:
+    """The month of a fold that issues a forecast, which has no test year."""
+    return 0 if fold.test else fold.before
+
+
+def _sums_in_fold(
+    regions: Regions, record: Record, fold: Fold, starts: np.ndarray, values: np.ndarray
+) -> np.ndarray:
+    """The arguments of `_adjusted_mean`, over the cells that have enough training years for a normal."""
+    task = fold.task
+    unseen = fold.visible(record).hides(starts, task.months + record.reach)
+    unseen |= ~np.isin(starts, target_starts(task, fold.train))
+    by_year = np.where(unseen[:, None], np.nan, values).reshape(-1, task.per_year, values.shape[1])
+    normals = np.tile(moments(by_year, fold.fewest_years)[1], (len(by_year), 1))
+    both = np.isfinite(values + normals)
+    terms = (np.where(both, values, 0), both, np.where(both, normals, 0), np.isfinite(normals), normals)
+    return regions.sums(record.cells, np.stack(terms))
+
+
+def _adjusted_mean(
+    total: np.ndarray, known_area: np.ndarray, known_normal: np.ndarray, area: np.ndarray, normal: np.ndarray
+) -> np.ndarray:
+    """The normal-ratio estimate, which is the plain area mean where no cell is missing."""
+    scale = np.where(known_normal > 0, _ratio(normal, known_normal), _ratio(area, known_area))
+    return np.where(known_area >= _LEAST_SHARE * area, _ratio(total, area) * scale, np.nan)
+
+
+def _systems(record: Record, totals: dict[Any, Any]) -> dict[str, System]:
+    members: dict[str, dict[Any, list[np.ndarray]]] = {name: defaultdict(list) for name in record.systems}
+    for name, key, member in sorted(key for key in totals if key != "targets"):
+        members[name][key].append(_ratio(*totals[name, key, member]))
+    return {
+        name: System({key: np.stack(run) for key, run in runs.items()}, record.systems[name].anomaly)
+        for name, runs in members.items()
+    }
+
+
+def fits_regions(model: Model[Any]) -> bool:
+    """Whether a model can be fitted to regions. One that learns from the whole grid at once cannot."""
+    return not model.shared and all(map(fits_regions, model.members.values()))
+
+
+class MeanOfCells(Model[Settings]):
+    """A region's forecast from its cells' forecasts, for a model that cannot be fitted to regions.
+
+    Each training year gives a scenario, in which every cell takes the rank in its forecast that it had in
+    that year (the Schaake shuffle). Cells then vary together as their rain does, the predictable part
+    included, so the range errs wide.
+    """
+
+    @staticmethod
+    def scenarios(
+        regions: Regions, record: Record, fold: Fold, quantiles: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """The state, from the cells' `record` and their forecasts' `quantiles` `(row, cell, level)`."""
+        training = Training.of(record, fold)
+        levels = np.nan_to_num(training.climate.level(training.observed), nan=0.5)
+        forecast = Tabulated(STORED_LEVELS, np.moveaxis(quantiles, -1, 0))
+        means = [_ratio(*regions.sums_and_areas(record.cells, forecast.at(level))) for level in levels]
+        return {"scenarios": np.stack(means)}
+
+    def fit(self, training: Training) -> None:
+        raise TypeError("MeanOfCells takes its state from `scenarios`")
+
+    def predict(self, cases: Cases) -> Distribution:
+        climate = cases.climate
+        scores = climate.normal_score(cases.record.without_trend(self.state["scenarios"], cases.target_start))
+        forecast = NormalScores(scores.mean(axis=0), scores.std(axis=0, ddof=1), climate)
+        return or_climatology(forecast, climate, {"rain never varies": ~climate.varies})
