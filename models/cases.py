@@ -9,7 +9,6 @@ from typing import Any, Self
 import numpy as np
 
 from ..studies.cells import Cells
-from ..studies.months import days_in
 from ..studies.seasons import Task
 from .dynamical.forecast_field import ForecastField
 from .folds.climate import Climate, among_driest, moments
@@ -250,8 +249,7 @@ def _climate_of(record: Record, fold: Fold) -> Climate:
     if record.targets is None or record.targets.step is None:
         return Climate.learn(sample, fewest=fewest, dry_mm=rules.dry_mm, drop_driest=rules.drop_driest)
     driest = among_driest(moments(record.totals(starts, task.months), fewest)[1], rules.drop_driest)
-    season_days = days_in(starts, task.months).min()
-    return Climate.learn(sample, fewest=fewest).in_days(record.targets.step, season_days, driest)
+    return Climate.learn(sample, fewest=fewest).in_days(record.targets.step, task.season.days, driest)
 
 
 def scramble(numbers: np.ndarray) -> np.ndarray:

@@ -291,29 +291,33 @@ class WholeDays(Distribution):
     """A `smooth` forecast of a target that takes whole `step`s from `least` to `most`.
 
     The chance of 7 days is that of 6.5 to 7.5, and what lies beyond an end belongs to that end. Quantiles
-    are left unrounded, so that chances read from them at half days are right.
+    are left unrounded, so that chances read from them at half days are right. In a season with a `leap_day`
+    `(row, 1)` the upper end is a day later, so that an onset that never comes is not taken for its last day.
     """
 
     smooth: Distribution
     step: np.ndarray
-    least: float
-    most: np.ndarray
+    least: int
+    most: int
+    leap_day: np.ndarray
 
     def cdf(self, mm: np.ndarray) -> np.ndarray:
-        chance = self.smooth.cdf(mm)
-        return np.where(
-            np.isnan(chance), np.nan, np.select([mm <= self.least, mm > self.most], [0, 1], chance)
-        )
+        chance = self.smooth.cdf(np.minimum(mm, self.most - self.step / 2))
+        beyond = [np.isnan(chance), mm <= self.least, mm > self.most + self.leap_day]
+        return np.select(beyond, [np.nan, 0, 1], chance)
 
     def quantiles(self, levels: np.ndarray) -> np.ndarray:
-        return np.clip(self.smooth.quantiles(levels), self.least, self.most)
+        return self._within_season(self.smooth.quantiles(levels))
 
     @cached_property
     def slices(self) -> np.ndarray:
-        return np.rint(np.clip(self.smooth.slices, self.least, self.most) / self.step) * self.step
+        return np.rint(self._within_season(self.smooth.slices) / self.step) * self.step
 
     def amount(self) -> np.ndarray:
-        return np.clip(self.smooth.amount(), self.least, self.most)
+        return self._within_season(self.smooth.amount())
+
+    def _within_season(self, days: np.ndarray) -> np.ndarray:
+        return np.where(days > self.most - self.step / 2, self.most + self.leap_day, np.maximum(days, self.least))
 
     def members_counted(self) -> np.ndarray | float:
         return self.smooth.members_counted()

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .months import NAMES, month_number
+from .months import NAMES, days_in, month_number
 
 _INITIALS = "".join(name[0] for name in NAMES) * 2
 
@@ -33,6 +33,11 @@ class Season:
         if self.length == 1:
             return NAMES[self.first - 1][:3]
         return _INITIALS[self.first - 1 : self.first - 1 + self.length]
+
+    @property
+    def days(self) -> int:
+        """The season's length when February has 28 days."""
+        return int(days_in(self.start(1970), self.length))
 
     def start(self, year: int) -> int:
         """The number of the season's first month. A season belongs to the year in which it starts."""

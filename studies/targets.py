@@ -5,8 +5,6 @@ from datetime import date, timedelta
 from math import floor
 from typing import Literal
 
-import numpy as np
-
 TargetName = Literal["total", "months", "wet_days", "longest_dry_spell", "onset", "cessation"]
 
 
@@ -29,7 +27,7 @@ class Quantity:
     def from_daily_rain(self) -> bool:
         return self.unit == "days"
 
-    def most(self, season_days: np.ndarray) -> np.ndarray:
+    def most(self, season_days: int) -> int:
         """The highest value of a target in days. A date that never came is the day after the season."""
         return season_days + self.is_date
 

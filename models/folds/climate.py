@@ -75,7 +75,7 @@ class Climate:
         dry = too_dry(lower, upper, dry_mm)
         return cls(ordered, position, count, mean, sd, lower, upper, dry | among_driest(mean, drop_driest))
 
-    def in_days(self, step: np.ndarray, season_days: float, driest: np.ndarray) -> "Climate":
+    def in_days(self, step: np.ndarray, season_days: int, driest: np.ndarray) -> "Climate":
         """This climatology as one of whole days. The cells `driest` are dry whatever their terciles."""
         ordered = spread_ties(self.ordered, step)
         lower, upper = between_steps(tercile_bounds(ordered, is_sorted=True), step, season_days)

@@ -177,10 +177,10 @@ def _on_scale(distribution: Distribution, cases: Cases) -> Distribution:
     """A model's forecast, as one of whole days within the season if the target is in days."""
     if (step := cases.climate.step) is None:
         return distribution
-    quantity = cases.record.quantity
-    most = quantity.most(days_in(cases.target_start, cases.task.months))[:, None]
+    quantity, season = cases.record.quantity, cases.task.season
+    leap_day = days_in(cases.target_start, season.length)[:, None] - season.days
     extras: dict[str, Any] = {name: getattr(distribution, name) for name in ("note", "terms", "anomaly")}
-    return WholeDays(distribution, step, quantity.least, most, **extras)
+    return WholeDays(distribution, step, quantity.least, quantity.most(season.days), leap_day, **extras)
 
 
 def climatological(cases: Cases) -> Distribution:

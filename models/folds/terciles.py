@@ -27,7 +27,7 @@ def spread_ties(ordered: np.ndarray, step: np.ndarray) -> np.ndarray:
     return np.sort(ordered + step * ((rank - first + 0.5) / (last - first + 1) - 0.5), axis=0)
 
 
-def between_steps(bound: np.ndarray, step: np.ndarray, season_days: np.ndarray | float) -> np.ndarray:
+def between_steps(bound: np.ndarray, step: np.ndarray, season_days: int) -> np.ndarray:
     """The nearest bound that no value can equal, so that equal values all fall on one side of it.
 
     It stays within the season, which keeps an onset that never came on the late side.

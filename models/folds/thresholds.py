@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import digamma, gammaincinv, ndtr, polygamma
 
 from ...studies.keys.decisions import Threshold
-from ...studies.months import days_in, first_day
+from ...studies.months import first_day
 from ...studies.targets import day_of_season
 from ..cases import Cases
 from ..distributions import Tabulated
@@ -24,9 +24,7 @@ def threshold_value(threshold: Threshold, cases: Cases) -> np.ndarray:
     if threshold.key.endswith("percentile"):
         value = climate.at_levels(np.array([given / 100]))[0]
         if climate.step is not None:
-            value = between_steps(
-                value, climate.step, days_in(cases.target_start, cases.task.months)[:, None]
-            )
+            value = between_steps(value, climate.step, cases.task.season.days)
         value = cases.with_trend(value)
     elif threshold.key == "below_spi":
         value = cases.with_trend(rain_at_spi(climate.ordered, given)[climate.position])
