@@ -317,7 +317,9 @@ class WholeDays(Distribution):
         return self._within_season(self.smooth.amount())
 
     def _within_season(self, days: np.ndarray) -> np.ndarray:
-        return np.where(days > self.most - self.step / 2, self.most + self.leap_day, np.maximum(days, self.least))
+        return np.where(
+            days > self.most - self.step / 2, self.most + self.leap_day, np.maximum(days, self.least)
+        )
 
     def members_counted(self) -> np.ndarray | float:
         return self.smooth.members_counted()

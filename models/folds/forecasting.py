@@ -26,23 +26,25 @@ class Forecasts:
     """`columns` are `(row, cell)`, named as in the `hindcasts` table; `quantiles_mm` adds a last axis.
 
     The `_mm` columns hold the target in its own unit, which is days if `in_days`. See `for_table`.
-    The column `bell`, if there is one, is `Distribution.bell` of the quantiles.
+    `bell` is `Distribution.bell` for the stored quantiles, NaN where they are not a bell curve.
     """
 
     target_start: np.ndarray
     columns: dict[str, np.ndarray]
     terms: Sequence[Term] = field(default_factory=tuple)
     in_days: bool = False
+    bell: np.ndarray | None = None
 
     @classmethod
     def join(cls, parts: Sequence["Forecasts"], *, axis: int) -> "Forecasts":
         """Folds (axis 0) or blocks of cells (axis 1), put together."""
-        common = [name for name in parts[0].columns if all(name in part.columns for part in parts)]
-        columns = {name: np.concatenate([part.columns[name] for part in parts], axis) for name in common}
+        columns = {name: np.concatenate([p.columns[name] for p in parts], axis) for name in parts[0].columns}
+        bells = [part.bell for part in parts if part.bell is not None]
+        bell = np.concatenate(bells, axis) if len(bells) == len(parts) else None
         if axis == 1:
-            return replace(parts[0], columns=columns)
+            return replace(parts[0], columns=columns, bell=bell)
         starts = np.concatenate([part.target_start for part in parts])
-        return cls(starts, columns, [term for part in parts for term in part.terms], parts[0].in_days)
+        return cls(starts, columns, [term for part in parts for term in part.terms], parts[0].in_days, bell)
 
     def for_table(self, columns: Mapping[str, T]) -> dict[str, T]:
         """These columns under their stored names: days go into `_value` columns, never into `_mm` ones."""
@@ -87,8 +89,6 @@ def hindcast_fold(
     forecasts = describe(model, cases, distribution)
     observed = record.target(cases.target_start, fold.task.months, keep_imputed=True)
     forecasts.columns.update(outcomes(cases, distribution, observed))
-    if not forecasts.in_days and not fold.rules.detrend and (bell := distribution.bell()) is not None:
-        forecasts.columns["bell"] = bell
     return forecasts
 
 
@@ -170,7 +170,8 @@ def describe(model: Model[Any], cases: Cases, distribution: Distribution) -> For
     if in_days := climate.step is not None:
         below, _, above = np.where(climate.dry, np.nan, climate.chances)
         columns |= {"climatology_p_below": below, "climatology_p_above": above}
-    return Forecasts(cases.target_start, columns, distribution.terms, in_days)
+    bell = distribution.bell() if cases.record.trend is None else None
+    return Forecasts(cases.target_start, columns, distribution.terms, in_days, bell)
 
 
 def _on_scale(distribution: Distribution, cases: Cases) -> Distribution:

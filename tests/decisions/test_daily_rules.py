@@ -30,7 +30,9 @@ def one(rule, *runs, **options):
         ("Agades", "onset", 5, 153, {1960: 154}),
     ],
 )
-def test_the_gauges_of_niger_give_the_reference_values(reference_data, station, target, month, days, expected):
+def test_the_gauges_of_niger_give_the_reference_values(
+    reference_data, station, target, month, days, expected
+):
     table = pl.read_csv(reference_data / "daily" / "niger_stations.csv", try_parse_dates=True)
     rain = dict(table.filter(station=station).select("date", "rain").iter_rows())
     for year, value in expected.items():
@@ -49,7 +51,9 @@ def test_wet_days_and_dry_spells_are_those_of_xclim():
         ("wet_days", indices.wetdays(rain, thresh="1 mm/d")),
         ("longest_dry_spell", indices.maximum_consecutive_dry_days(rain, thresh="1 mm/d")),
     ):
-        np.testing.assert_array_equal(season_value(target, mm, date(2001, 1, 1), RULES), theirs.squeeze("time"))
+        np.testing.assert_array_equal(
+            season_value(target, mm, date(2001, 1, 1), RULES), theirs.squeeze("time")
+        )
 
 
 def plain_onset(mm, rules, length):

@@ -1,6 +1,6 @@
 """The tables of features, fitted terms and hindcasts."""
 
-from ..schema import CELL, LEAD, MODEL, SEASON, TARGET_START, Column, Table, View
+from ..schema import BELL, CELL, LEAD, MODEL, SEASON, TARGET_START, Column, Table, View
 
 _FEATURE = Column("feature", "VARCHAR", "The predictor's name, as in `model_terms`", required=True)
 
@@ -113,6 +113,7 @@ TABLES = (
         (MODEL, SEASON, LEAD, TARGET_START, CELL, SEASON_YEAR, *FORECAST_COLUMNS, *OUTCOME_COLUMNS),
         key=("model", "season", "lead", "target_start", "cell_id"),
         partition_by=("model", "season", "lead"),
+        packed=BELL,
     ),
 )
 

@@ -84,7 +84,7 @@ def regional_rows(forecasts: Forecasts, task: Task, regions: Regions) -> dict[st
         kinds = [FLAGS.index("dry"), FLAGS.index("borderline_dry")]
         flag[calendar == month] = np.select([dry.all(axis=0), dry.any(axis=0)], kinds, -1)
     numbered = replace(regions.places.take(regions.place), id=np.arange(len(regions.names)))
-    rows = forecast_rows(replace(forecasts, columns=columns), task, numbered, flag)
+    rows = forecast_rows(replace(forecasts, columns=columns, bell=None), task, numbered, flag)
     rows["region"] = pa.array(regions.names).take(rows.pop("cell_id"))
     return rows
 
