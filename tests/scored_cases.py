@@ -6,6 +6,11 @@ import pandas as pd
 import pyarrow as pa
 from scipy.special import ndtr, ndtri
 
+from rainhouse.sql import query
+from rainhouse.verification.scores.seasonal import score_model
+from rainhouse.verification.significance.comparisons import compare_models
+from rainhouse.warehouse.tables.scored import VIEWS
+
 TERCILES = ["below", "normal", "above"]
 
 
@@ -84,3 +89,25 @@ def connection(frame, *, view="hindcasts", threads=1, **domain):
 
 def frames(tables):
     return {name: table.to_pandas() for name, table in tables.items()}
+
+
+def catalogue(frame, *, target="total", **domain):
+    """The tables and views of skill that a run on these hindcasts publishes."""
+    tables = {}
+    for _, task in frame.groupby(["season", "lead"]):
+        scored = [score_model(connection(own, **domain), seed=0) for _, own in task.groupby("model")]
+        for found in (*scored, compare_models(connection(task, **domain), seed=0)):
+            for name, table in found.items():
+                tables.setdefault(name, []).append(table)
+    con = connection(frame, view="stored", **domain)
+    for name, parts in tables.items():
+        con.register(name, pa.concat_tables(parts))
+    con.register("study", pa.table({"target": [target]}))
+    con.execute(
+        "CREATE VIEW hindcasts AS SELECT *, COLUMNS('(.*)_mm') AS '\\1_value', "
+        "1 / 3 AS climatology_p_below, 1 / 3 AS climatology_p_above, NULL::FLOAT AS members FROM stored"
+    )
+    for view in VIEWS:
+        if view.name != "predictor_shares":
+            con.execute(f"CREATE VIEW {view.name} AS {query(view.file)}")
+    return con

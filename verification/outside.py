@@ -1,4 +1,4 @@
-"""Scores of forecasts made elsewhere, by the same SQL as the hindcasts'."""
+"""Scores of forecasts made elsewhere, by the same code as the hindcasts'."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -8,12 +8,14 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from ..models.folds.climate import CATEGORIES, Climate
+from ..models.folds.climate import Climate
+from ..models.folds.terciles import CATEGORIES, tercile_of
 from ..sources.outlooks.columns import CHANCES
 from ..sources.outlooks.reader import read_outlook
 from ..studies.errors import InputError
+from .intervals import Bootstrap
 from .scores.frames import to_table
-from .scores.seasonal import score_table
+from .scores.seasonal import skill_of
 
 _CLIMATE = ("climatology_mm", "lower_tercile_mm", "upper_tercile_mm")
 _FEWEST_YEARS = 10
@@ -28,24 +30,26 @@ def verify_file(
     cases = _completed(outlook.cases)
     if outlook.record is not None:
         cases = _with_climate(cases, outlook.record, lambda message: warn(f"{observed or path}: {message}"))
-    rain, lower, upper = pl.col("observed_mm"), pl.col("lower_tercile_mm"), pl.col("upper_tercile_mm")
-    category = pl.coalesce("category", (rain >= lower).cast(pl.Float64) + (rain > upper).cast(pl.Float64))
+    rain, lower, upper = (cases[name].to_numpy() for name in ("observed_mm", *_CLIMATE[1:]))
+    category = pl.coalesce("category", pl.Series(tercile_of(rain, lower, upper), dtype=pl.Float64))
+    # Seasons of different lengths can start in one month, so each length is a series of its own.
+    cases = cases.with_columns(cell_id=pl.struct("place", "months").rank("dense").cast(pl.Int64))
     hindcasts = cases.select(
         *CHANCES,
         "forecast_mm",
         "observed_mm",
         "climatology_mm",
         "year",
-        cell_id="place",
+        "cell_id",
         target_start=pl.date("year", "month", "day"),
         observed_category=category.replace_strict([0.0, 1.0, 2.0], CATEGORIES, default=None),
         flag=pl.when(pl.col("flag").is_in(["imputed", "dry", "borderline_dry"])).then("flag"),
     )
     _check(hindcasts, path, warn)
     area = _area(outlook.cases, path, warn) if weights == "area" else pl.lit(1.0)
-    cells = cases.select(cell_id="place", area=area).group_by("cell_id").agg(pl.col("area").max())
-    regions = outlook.regions.rename({"place": "cell_id"})
-    parts = score_table(hindcasts.to_arrow(), cells.to_arrow(), regions.to_arrow(), seed=0).regions.skill
+    cells = cases.select("cell_id", area=area).group_by("cell_id").agg(pl.col("area").max())
+    regions = outlook.regions.join(cases.select("place", "cell_id").unique(), on="place")
+    parts = skill_of(hindcasts.to_arrow(), cells.to_arrow(), regions.to_arrow(), Bootstrap())
     skill = pl.DataFrame(to_table("skill", parts, model="", season="", lead=0)).filter(pl.col("n") > 0)
     shown = skill.sort(pl.col("region") != "all", maintain_order=True)
     return shown.select("region", "metric", "value", "low", "high", "n").to_arrow()
@@ -57,7 +61,7 @@ def _completed(cases: pl.DataFrame) -> pl.DataFrame:
         **dict.fromkeys(
             (*CHANCES, *_CLIMATE, "forecast_mm", "observed_mm", "category"), pl.lit(None, pl.Float64)
         ),
-        **dict.fromkeys(("month", "day"), pl.lit(1)),
+        **dict.fromkeys(("month", "day", "months"), pl.lit(1)),
         "year": pl.lit(2000),
         "flag": pl.lit(None, pl.String),
     }

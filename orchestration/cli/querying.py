@@ -70,9 +70,29 @@ def print_summary(warehouse: Path, tasks: int) -> None:
         }
         for file, title in sections.items():
             result = con.execute(query(f"summary/{file}"))
+            names = [column[0] for column in result.description]
             if rows := result.fetchall():
                 print(f"\n{title}\n")
-                print_rows([column[0] for column in result.description], rows)
+                print_rows([_heading(con, name) for name in names], rows)
+                if file.startswith("skill"):
+                    _warn_of_other_cases(con)
+
+
+def _heading(con: Connection, column: str) -> str:
+    if column == "interval":
+        return con.sql("select format('{:g}% interval', 100 * max(confidence)) from skill").fetchall()[0][0]
+    if column.endswith("mae"):
+        units = con.sql("select unit from metrics where metric = 'mae'").fetchall()
+        return "_".join([column, *(unit for (unit,) in units)])
+    return column
+
+
+def _warn_of_other_cases(con: Connection) -> None:
+    if partial := con.execute(query("summary/other_cases")).fetchall():
+        print("\nThe models were not all scored on the same years and cells, so their order can mislead:")
+        for model, note in partial:
+            print(f"  {model} ({note})")
+        print("The tables `comparisons` and `shared_skill` compare them on the cases that they share.")
 
 
 def _print(result: Connection, form: Format) -> None:

@@ -1,4 +1,4 @@
--- One row per region and target: how that one forecast did over the region.
+-- One row per target: how that one forecast did over a region.
 WITH spreads AS (
     SELECT
         *,
@@ -8,12 +8,14 @@ WITH spreads AS (
 )
 
 SELECT
-    region,
     target_start,
     year,
-    forecast_mm / w_amount AS forecast_mm,
-    observed_mm / w_amount AS observed_mm,
-    climatology_mm / w_reference AS climatology_mm,
+    forecast / w_amount AS forecast_value,
+    observed / w_amount AS observed_value,
+    climatology / w_reference AS climatology_value,
+    CASE WHEN n_mm > 0 THEN forecast_value END AS forecast_mm,
+    CASE WHEN n_mm > 0 THEN observed_value END AS observed_mm,
+    CASE WHEN n_mm > 0 THEN climatology_value END AS climatology_mm,
     CASE
         WHEN n_reference >= 3
             AND forecast_spread > 1e-9 * departure_ff + 1e-18 * w_reference
@@ -22,8 +24,8 @@ SELECT
     END AS pattern_correlation,
     expected_tercile / w_tercile AS expected_tercile,
     (above - below) / w_tercile AS observed_tercile,
-    1 - 9 * (brier_below + brier_above) / (2 * w_tercile + 3 * (below + above)) AS rpss,
+    1 - (brier_below + brier_above) / (climatology_brier_below + climatology_brier_above) AS rpss,
     greatest(n_amount, n_tercile)::BIGINT AS n
 FROM spreads
 WHERE n > 0
-ORDER BY region, target_start
+ORDER BY target_start

@@ -1,10 +1,15 @@
--- One row per season, lead, region and model. A model outside the shared cases is listed without a rank.
+-- One row per season, lead, region and model. Each model is scored and tested on its own cases, so that only
+-- the ranks and the adjusted verdict depend on the other models.
 WITH amounts AS (
-    SELECT * FROM shared_skill WHERE metric = 'msss'
+    SELECT * FROM skill WHERE metric = 'msss'
 ),
 
 chances AS (
-    SELECT * FROM shared_skill WHERE metric = 'rpss'
+    SELECT * FROM skill WHERE metric = 'rpss'
+),
+
+correlations AS (
+    SELECT season, lead, region, model, value FROM skill WHERE metric = 'anomaly_correlation'
 ),
 
 paired AS (
@@ -19,29 +24,62 @@ paired AS (
         amounts.value AS msss,
         amounts.low AS msss_low,
         amounts.high AS msss_high,
-        -- Rounding lets models that differ by arithmetic alone share a rank.
-        CASE WHEN chances.shared THEN round(chances.value, 12) END AS shared_rpss,
-        CASE WHEN amounts.shared THEN round(amounts.value, 12) END AS shared_msss,
-        CASE WHEN chances.n > 0 THEN chances ELSE amounts END AS judged
+        correlations.value AS anomaly_correlation,
+        CASE WHEN chances.n > 0 THEN chances ELSE amounts END AS judged,
+        -- Climatology has every case that any model has.
+        max(chances.n) OVER board AS most_chances,
+        max(amounts.n) OVER board AS most_amounts,
+        max(amounts.years) OVER board AS most_years
     FROM amounts
     INNER JOIN chances USING (season, lead, region, model)
+    LEFT JOIN correlations USING (season, lead, region, model)
+    WINDOW board AS (PARTITION BY season, lead, region)
+),
+
+covered AS (
+    SELECT
+        paired.*,
+        judged.n / CASE WHEN judged.metric = 'rpss' THEN most_chances ELSE most_amounts END AS coverage,
+        -- A rank needs 10 years or half of them, and half of the cells in those years.
+        judged.value IS NOT NULL
+        AND judged.years >= least(10, most_years / 2)
+        AND coverage * most_years / judged.years >= 0.5 AS ranked,
+        paired.model <> 'climatology' AND judged.n > 0 AS tried,
+        -- Scores stored by the first release have their verdict in `shared_skill` only.
+        coalesce(judged.beats_climatology, CASE WHEN judged.first_year IS NULL THEN shared.beats_climatology END)
+            AS beats_climatology
+    FROM paired
+    LEFT JOIN shared_skill AS shared
+        ON (shared.season, shared.lead, shared.region, shared.model, shared.metric)
+        = (paired.season, paired.lead, paired.region, paired.model, judged.metric)
+),
+
+-- Holm 1979: the smallest of m p-values is multiplied by m, the next by m - 1, and so on.
+stepped AS (
+    SELECT
+        *,
+        count(*) FILTER (WHERE tried) OVER (PARTITION BY season, lead, region) AS models_tried,
+        judged.p_value * (count(*) OVER (PARTITION BY season, lead, region, tried) + 1 - rank() OVER (
+            PARTITION BY season, lead, region, tried ORDER BY judged.p_value NULLS LAST
+        )) AS stepped_p
+    FROM covered
 )
 
 SELECT
     season,
     lead,
     region,
-    CASE WHEN judged.shared AND judged.value IS NOT NULL THEN rank() OVER (
-        PARTITION BY season, lead, region
-        ORDER BY shared_rpss DESC NULLS LAST, CASE WHEN rpss IS NULL THEN shared_msss END DESC NULLS LAST
+    CASE WHEN ranked THEN rank() OVER (
+        PARTITION BY season, lead, region, ranked
+        ORDER BY rpss DESC NULLS LAST, CASE WHEN rpss IS NULL THEN msss END DESC NULLS LAST
     ) END AS rank,
     model,
-    judged.beats_climatology,
+    beats_climatology,
     rpss,
     rpss_low,
     rpss_high,
-    CASE WHEN shared_msss IS NOT NULL THEN rank() OVER (
-        PARTITION BY season, lead, region ORDER BY shared_msss DESC NULLS LAST
+    CASE WHEN ranked AND msss IS NOT NULL THEN rank() OVER (
+        PARTITION BY season, lead, region, ranked ORDER BY msss DESC NULLS LAST
     ) END AS amount_rank,
     msss,
     msss_low,
@@ -50,8 +88,18 @@ SELECT
     judged.years,
     CASE
         WHEN judged.n = 0 THEN 'no forecasts to score'
-        WHEN NOT judged.shared THEN 'too few cases in common with the others: scored on its own'
+        WHEN NOT ranked THEN 'too few cases to be ranked'
+        WHEN judged.years < most_years THEN format('scored on {} of the {} years', judged.years, most_years)
+        WHEN coverage < 1 THEN format('scored on {}% of the cases', floor(100 * coverage)::INTEGER)
         WHEN judged.metric = 'msss' THEN 'no probabilities: judged on amounts'
-    END AS note
-FROM paired
+    END AS note,
+    anomaly_correlation,
+    judged.first_year,
+    judged.last_year,
+    coalesce(coverage = 1, false) AS same_cases,
+    models_tried,
+    beats_climatology AND max(stepped_p) OVER (
+        PARTITION BY season, lead, region, tried ORDER BY judged.p_value NULLS LAST
+    ) <= 0.05 AS beats_climatology_adjusted
+FROM stepped
 ORDER BY season, lead, region, rank NULLS LAST, model

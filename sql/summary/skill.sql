@@ -1,13 +1,15 @@
--- Grain: season, lead and model. The whole domain's headline scores, best first.
+-- Grain: season, lead and model. The whole domain's headline scores, best first, each on its own years.
 select
     season,
     lead,
     model,
-    round(any_value(value) filter (where metric = 'rpss'), 3) + 0.0 as rpss,
-    any_value(format('{:.2f} to {:.2f}', round(low, 2) + 0.0, round(high, 2) + 0.0)) filter (where metric = 'rpss') as "90% interval",
-    round(any_value(value) filter (where metric = 'msss'), 2) + 0.0 as msss,
-    round(any_value(value) filter (where metric = 'mae'), 1) as mae_mm
-from skill
+    round(rpss, 3) + 0.0 as rpss,
+    format('{:.2f} to {:.2f}', round(rpss_low, 2) + 0.0, round(rpss_high, 2) + 0.0) as interval,
+    round(anomaly_correlation, 2) + 0.0 as anomaly_correlation,
+    round(msss, 2) + 0.0 as msss,
+    round(errors.value, 1) as mae,
+    board.years
+from leaderboard as board
+inner join (select * from skill where metric = 'mae') as errors using (model, season, lead, region)
 where region = 'all'
-group by all
-order by season, lead, rpss desc nulls last, model
+order by season, lead, rank nulls last, model

@@ -1,11 +1,13 @@
 -- Grain: model. The whole domain's headline scores, averaged over seasons and leads.
 select
     model,
-    count(*) filter (where metric = 'mae') as partitions,
-    round(avg(value) filter (where metric = 'rpss'), 3) + 0.0 as mean_rpss,
-    count(*) filter (where metric = 'rpss' and low > 1e-9) as interval_above_zero,
-    round(avg(value) filter (where metric = 'mae'), 1) as mean_mae_mm
-from skill
+    count(*) as partitions,
+    round(avg(rpss), 3) + 0.0 as mean_rpss,
+    count(*) filter (where board.beats_climatology) as beat_climatology,
+    round(avg(anomaly_correlation), 2) + 0.0 as mean_anomaly_correlation,
+    round(avg(errors.value), 1) as mean_mae
+from leaderboard as board
+inner join (select * from skill where metric = 'mae') as errors using (model, season, lead, region)
 where region = 'all'
 group by all
 order by mean_rpss desc nulls last, model

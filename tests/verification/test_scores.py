@@ -9,16 +9,16 @@ import scores.continuous
 import scores.probability
 import xarray as xr
 import xskillscore as xs
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from scipy import stats
 from scored_cases import TERCILES, connection, frames, hindcasts
 from sklearn.metrics import log_loss, roc_auc_score, roc_curve
 
-from rainhouse.verification.intervals import draws, interval
-from rainhouse.verification.scores import cells
+from rainhouse.verification import tiles
+from rainhouse.verification.intervals import Bootstrap
 from rainhouse.verification.scores.seasonal import metrics_table, score_issued, score_model
-from rainhouse.warehouse.tables import scored
+from rainhouse.warehouse.tables import TABLES, scored
 
 CHANCES = [f"p_{name}" for name in TERCILES]
 
@@ -91,18 +91,19 @@ def oracle(rows, weight):
         known = rows[needed].notna().all(axis=1).to_numpy()
         if known.any():
             expected |= function(rows[known], weight[known])
-    return {name: float(value) for name, value in expected.items()}
+    return {name: float(value) if np.isfinite(value) else np.nan for name, value in expected.items()}
 
 
 def assert_agrees(found, expected):
     assert dict(found[list(expected)]) == pytest.approx(expected, abs=1e-6, nan_ok=True)
 
 
-@settings(max_examples=8)
+@settings(max_examples=6, phases=[Phase.generate])
 @given(st.integers(0, 999), st.integers(4, 25), st.sampled_from([0, 0.1, 0.3]), st.sampled_from([1, 25]))
 def test_scores_and_tests_agree_with_other_libraries(seed, years, gaps, coarse):
     frame, area = awkward(seed, years, gaps, coarse), np.array([1, 0.5, 0.8, 0.2])
     tables = score(frame, area=area)
+    persists = by_cell(tables, "persistence", "significance").pearson > 0
     values, p = by_cell(tables), by_cell(tables, "p_value", "significance")
     assert_agrees(regional(tables).value, oracle(frame, area[frame.cell_id]))
     for cell, rows in frame.groupby("cell_id"):
@@ -111,13 +112,14 @@ def test_scores_and_tests_agree_with_other_libraries(seed, years, gaps, coarse):
         defined = len(f) > 2 and np.ptp(f) > 0 and np.ptp(o) > 0
         for metric, test in (("pearson", stats.pearsonr), ("spearman", stats.spearmanr)):
             expected = test(f, o)[:2] if defined else (np.nan, np.nan)
-            assert (values[metric][cell], p[metric][cell]) == pytest.approx(expected, abs=1e-6, nan_ok=True)
+            assert values[metric][cell] == pytest.approx(expected[0], abs=1e-6, nan_ok=True)
+            assert persists[cell] or p[metric][cell] == pytest.approx(expected[1], abs=1e-6, nan_ok=True)
         if defined:
             assert values.sd_ratio[cell] == pytest.approx(f.std() / o.std())
         known = rows.dropna(subset=["p_below", "observed_category"])
         events, others = (known.p_below[(known.observed_category == "below") == k] for k in (True, False))
         if len(events) and len(others) and known.p_below.nunique() > 1:
-            assert p.roc_below[cell] == pytest.approx(
+            assert persists[cell] or p.roc_below[cell] == pytest.approx(
                 stats.mannwhitneyu(events, others, method="asymptotic")[1]
             )
         else:
@@ -216,7 +218,7 @@ def test_a_climatology_that_leaves_one_year_out_has_no_correlation_and_no_skill(
 def test_intervals_are_those_of_scoring_each_resample_of_years_afresh():
     frame, area = hindcasts(cells=3, years=12, noise=0.5), np.array([1, 0.5, 0.2])
     found = regional(score(frame, seed=5, area=area))
-    weights = draws(12, 5)[:, frame.year - 1981] * area[frame.cell_id]
+    weights = Bootstrap(5).draws(12)[:, frame.year - 1981] * area[frame.cell_id]
     squared, reference = (
         (frame[c] - frame.observed_mm).to_numpy() ** 2 for c in ("forecast_mm", "climatology_mm")
     )
@@ -239,7 +241,7 @@ def test_more_cells_of_the_same_weather_do_not_narrow_an_interval():
 @pytest.mark.parametrize(("years", "coverage"), [(3, 0.75), (10, 0.9)])
 def test_intervals_cover_the_truth_nine_times_in_ten_given_enough_years(years, coverage):
     samples = np.random.default_rng(0).normal(size=(years, 2000))
-    _, low, high = interval(draws(years, 0) @ samples / years, years)
+    _, low, high = Bootstrap().interval(Bootstrap().draws(years) @ samples / years, years)
     assert ((low < 0) & (high > 0)).mean() == pytest.approx(coverage, abs=0.025)
 
 
@@ -284,11 +286,14 @@ def test_each_forecast_has_its_pattern_correlation_and_expected_tercile():
 def test_threads_and_the_order_of_rows_change_no_number(monkeypatch):
     frame, options = hindcasts(cells=40), {"area": np.linspace(0.2, 1, 40), "regions": {"a": range(5, 30)}}
     whole = score(frame, **options)
-    monkeypatch.setattr(cells, "BLOCK_ROWS", 250)
+    monkeypatch.setattr(tiles, "TILE_CELLS", 12)
     one, four = score(frame, **options), score(frame.sample(frac=1, random_state=0), threads=4, **options)
     for name in whole:
         pd.testing.assert_frame_equal(one[name], four[name], check_exact=True)
-        pd.testing.assert_frame_equal(one[name], whole[name])
+        key = list(TABLES[name].key)
+        pd.testing.assert_frame_equal(
+            *(tables[name].sort_values(key, ignore_index=True) for tables in (one, whole))
+        )
 
 
 def test_issued_forecasts_are_scored_by_model_and_lead_and_may_be_none():

@@ -1,111 +1,151 @@
-"""Scores in each cell, a block of cells at a time, and the sums that regional scores are made of."""
+"""One tile's scores in each cell, and the sums that regional scores are made of."""
 
-from collections import deque
-from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
-from ...sql import query
-from ..significance.skill import correlation_p, roc_test
+from ...models.folds.terciles import CATEGORIES
+from ..significance.skill import correlation_p, diebold_mariano, roc_p, yearly_gain
+from ..tiles import Bounds, Sums, read_tile
 from .diagrams import brier_parts, tally
-from .frames import calculate, to_columns, with_nulls
-from .metrics import TERCILES
-from .ranking import discrimination_within, round_ties, tercile_order
-from .series import Series, paired_series
+from .frames import calculate, to_columns
+from .ranking import RankedCases, centred_ranks, ordered_share, round_ties, tercile_order
+from .series import Moments, Series, dot, ratio
+from .terms import ModelCases, zero_filled
 
-BLOCK_ROWS = 200_000
-# Each thread holds a block's terms, so more would add to the peak of memory.
-_MOST_THREADS = 4
-_POOLED = ("cell_id", "year", "p_below", "p_normal", "p_above", "category", "pit")
+YEARS_IN_KEY = 4096
+"""A target's key is its day, counted from 1970, times this, plus its year."""
+
+Columns = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
-class CellScores:
-    """`by_cell` has `cell_id`, each metric, `p_METRIC` for the tested ones and `w_FAMILY` for the counts.
+class TileScores:
+    """`by_cell` has `cell_id`, each metric, `w_FAMILY` for the counts, and `p_METRIC` and `better_METRIC`.
 
-    `sums` are by region and target. `pooled` holds the probabilities that count in regional scores.
+    `sums` are by region and kind: `terms` (named by `terms`), the tallies of each diagram, both by target,
+    and the ranked cases of each ROC area.
     """
 
-    by_cell: pa.Table
-    sums: pa.Table
-    pooled: pa.Table
+    by_cell: Columns
+    terms: list[str]
+    sums: dict[tuple[str, str], Sums]
 
 
-def score_cells(con: DuckDBPyConnection, members: pa.Table, *, by_month: bool) -> CellScores:
-    """Score the view `hindcasts`. The blocks depend on the data alone, so threads change no number."""
-    [(threads,)] = con.execute("SELECT current_setting('threads')").fetchall()
-    cases = con.sql(query("skill/cases")).project("* EXCLUDE (model)").order("cell_id, target_start")
-    blocks = _blocks(cases.to_arrow_reader(BLOCK_ROWS))
-    scored = [_score_block(next(blocks), members, by_month)]
-    threads = min(threads, _MOST_THREADS)
-    waiting: deque[Future[CellScores]] = deque()
-    with ThreadPoolExecutor(threads) as pool:
-        for block in blocks:
-            waiting.append(pool.submit(_score_block, block, members, by_month))
-            if len(waiting) > threads:
-                scored.append(waiting.popleft().result())
-    scored += [future.result() for future in waiting]
-    return CellScores(
-        pa.concat_tables(block.by_cell for block in scored),
-        calculate("add_blocks", blocks=pa.concat_tables(block.sums for block in scored)),
-        pa.concat_tables(block.pooled for block in scored),
-    )
+def score_tile(
+    con: DuckDBPyConnection, bounds: Bounds = None, *, by_month: bool, horizon: int, steps: int
+) -> TileScores | None:
+    """Score one model's hindcasts. `steps` is the rounding of probabilities for the pooled ROC areas."""
+    if (tile := read_tile(con, bounds)) is None:
+        return None
+    [cases] = tile.cases.values()
+    model, regional = ModelCases(tile, cases, by_month=by_month), cases["regional"]
+    by_cell, by_region, membership, everywhere = {}, {}, tile.areas.astype(bool) * 1.0, regional.all()
+    for name, term in model.terms():
+        by_cell[name] = np.einsum("ct->c", term, dtype=float)
+        counted = term if everywhere else np.where(regional, term, 0)
+        by_region[name] = tile.areas @ counted
+        if name.startswith("w_"):
+            by_region[f"n_{name[2:]}"] = membership @ counted
 
+    scores = to_columns(calculate("scores", sums=pa.table(by_cell)))
+    scores |= {name: count for name, count in by_cell.items() if name.startswith("w_")}
+    scores |= _correlation_tests(model) | _tercile_scores(model, horizon)
+    scores |= {"cell_id": tile.cells, "persistence": model.persistence}
 
-def _blocks(reader: pa.RecordBatchReader) -> Iterator[pa.Table]:
-    """At least one table. Each ends with the cell that has its `BLOCK_ROWS`th row."""
-    held = reader.schema.empty_table()
-    for batch in reader:
-        held = pa.concat_tables([held, pa.Table.from_batches([batch])])
-        while len(held) > BLOCK_ROWS:
-            cells = held["cell_id"].to_numpy()
-            end = int(np.searchsorted(cells, cells[BLOCK_ROWS - 1], side="right"))
-            if end == len(held):
-                break
-            yield held.slice(0, end).combine_chunks()
-            held = held.slice(end)
-    yield held.combine_chunks()
-
-
-def _score_block(cases: pa.Table, members: pa.Table, by_month: bool) -> CellScores:
-    rows = to_columns(cases)
-    series = Series.of(rows["cell_id"], rows["year"], rows["month"] if by_month else None)
-    paired = paired_series(series, rows["forecast_mm"], rows["observed_mm"], rows["climatology_mm"])
-    added = with_nulls(paired)
-    wide = pa.table([*cases.columns, *added.columns], names=[*cases.column_names, *added.column_names])
-    terms = calculate("terms", cases=wide)
-    sums = calculate("sums_by_cell", terms=terms)
-
-    scores = to_columns(calculate("scores", sums=sums))
-    scores |= to_columns(sums.select(["cell_id", *(n for n in sums.column_names if n.startswith("w_"))]))
-    means = series.means_removed(paired["observed_anomaly"])
-    for metric, form in (("pearson", "scaled"), ("spearman", "rank")):
-        repeats = series.design_effect(paired[f"forecast_{form}"], paired[f"observed_{form}"])
-        scores[f"p_{metric}"] = correlation_p(scores[metric], (scores["w_series"] - means) / repeats - 1)
-    scores |= _probability_scores(series, rows)
-    return CellScores(
-        pa.table(scores),
-        calculate("sums_by_target", terms=terms, members=members),
-        cases.select(_POOLED).filter(cases["regional"]),
-    )
-
-
-def _probability_scores(series: Series, rows: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    category = rows["category"].astype(float)
-    known = ~np.isnan(category)
-    cell, ones = series.cells.index[known], np.ones(known.sum())
-    scores = {
-        "groc": discrimination_within(
-            tercile_order(rows["p_below"], rows["p_above"]), category, series.bounds
-        )
+    keys = tile.targets.astype("int64") * YEARS_IN_KEY + tile.years
+    terms, present = np.stack(list(by_region.values()), axis=-1), membership @ regional > 0
+    sums = {
+        (region, "terms"): Sums(keys[targets], values[targets])
+        for region, values, targets in zip(tile.regions, terms, present, strict=True)
     }
-    for number, name in enumerate(TERCILES):
-        chance, happened = rows[f"p_{name}"], np.where(known, category == number, np.nan)
-        scores[f"roc_{name}"], scores[f"p_roc_{name}"] = roc_test(series, round_ties(chance), happened)
-        tallies = tally(chance[known], happened[known], ones, cell, series.cells.size)
+    return TileScores(scores, list(by_region), sums | _tallies(model, keys) | _ranked_cases(model, steps))
+
+
+def _correlation_tests(model: ModelCases) -> Columns:
+    series, tests = model.series, {}
+    moments = Moments.of(*model.whitened_anomalies, series.count, model.fitted)
+    factor = moments.test_factor()
+    anomaly_r = factor * np.nan_to_num(ratio(moments.covariance, np.sqrt(moments.variance)))
+    for metric, pair in model.pairs.items():
+        x, y = series.whitened(*pair, model.persistence)
+        r = factor * ratio(dot(x, y), np.sqrt(dot(x, x) * dot(y, y)))
+        # Cross-validation makes a useless model's plain correlations negative, so they count no further
+        # against it than its anomaly correlation does.
+        r = np.where(model.fitted, np.maximum(r, np.minimum(anomaly_r, 0)), r)
+        freedom = (series.count - series.means_removed) / series.design_effect(x, y) - 1
+        tests |= {f"p_{metric}": correlation_p(r, freedom), f"better_{metric}": r > 0}
+    return tests
+
+
+def _roc_keys(model: ModelCases) -> Columns:
+    """What each ROC area sorts the forecasts by: their departure from climatology's chances.
+
+    Where values tie, cells differ in how often an event happens, and knowing only that must earn nothing.
+    """
+    cases, reference = model.cases, model.reference_chances()
+    usual = tercile_order(reference["below"], reference["above"])
+    return {f"roc_{name}": cases[f"p_{name}"] - reference[name] for name in CATEGORIES} | {
+        "groc": tercile_order(cases["p_below"], cases["p_above"]) - usual
+    }
+
+
+def _tercile_scores(model: ModelCases, horizon: int) -> Columns:
+    category, keys, persistence = model.cases["category"], _roc_keys(model), model.persistence
+    series = Series(model.tile, ~np.isnan(category), by_month=False, fewest=1)
+    scores = {"groc": ordered_share(round_ties(keys["groc"]), category)}
+    cell = np.arange(len(category))[:, None]
+    for number, name in enumerate(CATEGORIES):
+        metric, happened = f"roc_{name}", category == number
+        ranks, outcome = centred_ranks(round_ties(keys[metric])), series.centre(happened)
+        events = happened.sum(axis=1)
+        scores[metric] = 0.5 + ratio(dot(ranks, outcome), events * (series.count - events))
+
+        departure = series.whitened(series.centre(keys[metric]), outcome, persistence)
+        x, y = series.whitened(ranks, outcome, persistence)
+        moments = Moments.of(*departure, series.count, model.fitted)
+        # Leaving a year out moves the fold's terciles away from it by about one year's share of probability,
+        # which a forecast in millimetres then gives to the outcome for nothing.
+        unearned = ratio(model.fitted, series.count * np.abs(moments.covariance))
+        excess = dot(x, y) * moments.test_factor() * np.maximum(1 - np.nan_to_num(unearned), 0)
+        variance = ratio(dot(x, x) * dot(y, y), series.count - 1) * series.design_effect(x, y)
+        scores |= {f"p_{metric}": roc_p(excess, variance), f"better_{metric}": excess > 0}
+        tallies = tally(model.cases[f"p_{name}"], happened, 1.0, cell, len(cell))
         scores[f"reliability_{name}"], scores[f"resolution_{name}"] = brier_parts(tallies)
-    return scores
+
+    own, reference = (model.tile.by_year(zero_filled(rps)).T for rps in model.ranked_probability_scores)
+    gain = yearly_gain(own, reference, model.tile.by_year(series.known).T)
+    test = diebold_mariano(gain, horizon=horizon, persistence=model.persistence)
+    return scores | {"p_rpss": test.p, "better_rpss": test.statistic > 0}
+
+
+def _tallies(model: ModelCases, keys: np.ndarray) -> dict[tuple[str, str], Sums]:
+    cases = model.cases
+    pit = np.where(cases["regional"], cases["pit"], np.nan)
+    diagrams = {
+        name: (cases[f"p_{name}"], cases["category"] == number) for number, name in enumerate(CATEGORIES)
+    }
+    never = np.zeros(pit.shape, bool)
+    diagrams |= {
+        "pit": (pit, never),
+        "extreme_pit": (np.where(abs(cases["observed_z"]) > 1, pit, np.nan), never),
+    }
+    target = np.arange(len(keys))
+    return {
+        (region, name): Sums(keys, tally(chance[cells], happened[cells], area[:, None], target, len(keys)))
+        for region, cells, area in model.tile.members()
+        for name, (chance, happened) in diagrams.items()
+    }
+
+
+def _ranked_cases(model: ModelCases, steps: int) -> dict[tuple[str, str], Sums]:
+    tile, category, sums = model.tile, model.cases["category"], {}
+    outcomes = {f"roc_{name}": category == number for number, name in enumerate(CATEGORIES)} | {
+        "groc": category
+    }
+    for metric, key in _roc_keys(model).items():
+        ranked = RankedCases(round_ties(key, steps), outcomes[metric], tile.years, ~np.isnan(category))
+        sums |= {(region, metric): ranked.weights(cells, area) for region, cells, area in tile.members()}
+    return sums

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..intervals import interval
+from ..intervals import Bootstrap
 from .series import ratio
 
 BINS = 10
@@ -12,18 +12,19 @@ STEPS = 20
 Columns = dict[str, np.ndarray]
 
 
-def step_of(probability: np.ndarray, steps: int) -> np.ndarray:
-    """From 0 to `steps`. The nudge keeps 0.3, which is a little less in binary, in the step from 0.3."""
-    return (probability * steps + 1e-9).astype("int64")
-
-
 def tally(
-    probability: np.ndarray, happened: np.ndarray, weight: np.ndarray, group: np.ndarray, groups: int
+    probability: np.ndarray, happened: np.ndarray, weight: np.ndarray | float, group: np.ndarray, groups: int
 ) -> np.ndarray:
-    """`(group, 4, STEPS + 1)` from `(row,)`: each step's weight, probability, events and count of cases."""
-    slot = group * np.int64(STEPS + 1) + step_of(probability, STEPS)
-    parts = (weight, weight * probability, weight * happened, None)
-    sums = [np.bincount(slot, part, groups * (STEPS + 1)).reshape(groups, STEPS + 1) for part in parts]
+    """`(group, 4, STEPS + 1)`: each step's weight, probability, events and count of cases.
+
+    `weight` and `group` are broadcast to the shape of `probability`, where NaN is a missing case.
+    """
+    # The nudge keeps 0.3, which is a little less in binary, in the step from 0.3.
+    # Missing cases go to a further step, which is dropped.
+    step = np.fmin(probability * STEPS + 1e-9, STEPS + 1).astype("int64")
+    slot, weight = (group * (STEPS + 2) + step).ravel(), np.broadcast_to(weight, step.shape)
+    parts = (weight.ravel(), (weight * probability).ravel(), (weight * happened).ravel(), None)
+    sums = [np.bincount(slot, part, groups * (STEPS + 2)).reshape(groups, -1)[:, :-1] for part in parts]
     return np.stack(sums, axis=1, dtype=float)
 
 
@@ -50,37 +51,37 @@ def _edges() -> Columns:
     return {"bin": number + 1, "bin_low": number / BINS, "bin_high": (number + 1) / BINS}
 
 
-def _with_interval(name: str, resamples: np.ndarray, years: int) -> Columns:
-    return dict(zip((name, f"{name}_low", f"{name}_high"), interval(resamples, years), strict=True))
+def _with_interval(name: str, resamples: np.ndarray, years: int, bootstrap: Bootstrap) -> Columns:
+    return dict(zip((name, f"{name}_low", f"{name}_high"), bootstrap.interval(resamples, years), strict=True))
 
 
-def reliability_diagram(resampled: np.ndarray, yearly: np.ndarray) -> Columns:
+def reliability(resampled: np.ndarray, yearly: np.ndarray, bootstrap: Bootstrap) -> Columns:
     """From the tallies of each resample and of each year."""
     weight, forecast, events, count = _binned(resampled)
     # A bin that few years reach has no interval, however many cells fill it.
-    frequency, low, high = interval(ratio(events, weight), (_binned(yearly)[0] > 0).sum(axis=0))
+    frequency, low, high = bootstrap.interval(ratio(events, weight), (_binned(yearly)[0] > 0).sum(axis=0))
     return {
         **_edges(),
         "probability": ratio(forecast[0], weight[0]),
         "frequency": frequency,
         "low": low,
         "high": high,
-        **_with_interval("share", ratio(weight, weight.sum(axis=1, keepdims=True)), len(yearly)),
+        **_with_interval("share", ratio(weight, weight.sum(axis=1, keepdims=True)), len(yearly), bootstrap),
         "n": count[0],
     }
 
 
-def roc_curve(resampled: np.ndarray, years: int) -> Columns:
+def roc_curve(resampled: np.ndarray, years: int, bootstrap: Bootstrap) -> Columns:
     columns = {"threshold": np.arange(STEPS + 2) / STEPS}
     events = resampled[:, 2]
     for name, cases in (("hit_rate", events), ("false_alarm_rate", resampled[:, 0] - events)):
         warned = np.cumsum(np.pad(cases, ((0, 0), (0, 1)))[:, ::-1], axis=1)[:, ::-1]
-        columns |= _with_interval(name, ratio(warned, warned[:, :1]), years)
+        columns |= _with_interval(name, ratio(warned, warned[:, :1]), years, bootstrap)
     return columns
 
 
-def pit_histogram(resampled: np.ndarray, years: int) -> Columns:
-    """From the resampled tallies of the PIT values."""
-    weight, _, _, count = _binned(resampled)
-    share, low, high = interval(ratio(weight, weight.sum(axis=1, keepdims=True)), years)
+def pit_histogram(yearly: np.ndarray, bootstrap: Bootstrap) -> Columns:
+    """From each year's tallies of the PIT values."""
+    weight, _, _, count = _binned(bootstrap.sums(yearly))
+    share, low, high = bootstrap.interval(ratio(weight, weight.sum(axis=1, keepdims=True)), len(yearly))
     return {**_edges(), "share": share, "low": low, "high": high, "n": count[0]}

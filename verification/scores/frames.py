@@ -27,7 +27,7 @@ def to_table(name: str, parts: Iterable[Part], **labels: Any) -> pa.Table:
         rows = max((len(value) for value in values.values() if _is_array(value)), default=1)
         arrays = [
             _to_array(values[column.name], column, kind, rows)
-            for column, kind in zip(table.columns, table.arrow.types, strict=True)
+            for column, kind in zip(table.stored, table.arrow.types, strict=True)
         ]
         batches.append(pa.record_batch(arrays, schema=table.arrow))
     return pa.Table.from_batches(batches, table.arrow)

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Literal
 
-TERCILES = ("below", "normal", "above")
+from ...models.folds.terciles import CATEGORIES
 
 
 @dataclass(frozen=True)
 class Metric:
-    """`family` names the cases that the metric is computed on, as the `w_` columns of `terms.sql` do."""
+    """`family` names the cases that the metric is computed on, as the `w_` terms of `terms.py` do."""
 
     name: str
     family: str
@@ -42,7 +42,12 @@ SEASONAL = (
     Metric("bias_z", "standardised", "Mean error of the standardised anomaly", "sd", "nearer", 0),
     _loss("mae_z", "standardised", "Mean absolute error of the standardised anomaly", "sd"),
     _loss("rmse_z", "standardised", "Root mean squared error of the standardised anomaly", "sd"),
-    Metric("pearson", "series", "Correlation of forecasts and observations over time, within cells"),
+    Metric(
+        "anomaly_correlation",
+        "series",
+        "Correlation of the forecast anomaly with the outcome; 0 without skill",
+    ),
+    Metric("pearson", "series", "Correlation over time, within cells; cross-validation pulls it below 0"),
     Metric("spearman", "series", "Rank correlation of forecasts and observations over time, within cells"),
     Metric("sd_ratio", "series", "The forecasts' standard deviation over the observed one", better="nearer"),
     Metric("msss", "reference", "Mean squared skill score: 1 less the ratio to climatology's squared error"),
@@ -58,12 +63,13 @@ SEASONAL = (
     ),
     _loss("rps", "tercile", "Ranked probability score, summed over terciles; climatology scores about 4/9"),
     Metric("rpss", "tercile", "Ranked probability skill score; 0 is climatology"),
+    Metric("rpss_fair", "counted", "The `rpss` that a counted ensemble would have with unlimited members"),
     _loss("mbs", "tercile", "Multicategory Brier score, summed over terciles; climatology scores 2/3"),
     Metric("mbss", "tercile", "Multicategory Brier skill score; 0 is climatology"),
     _loss("ignorance", "tercile", "Mean of -log2 of the outcome's probability; null if one had none", "bits"),
     Metric("groc", "tercile", "Generalised ROC: how often the wetter of two cases is picked; 0.5 is chance"),
-    *(metric for name in TERCILES for metric in _of_event(f"_{name}", f"the tercile '{name}'")),
-    *(Metric(f"bss_{name}", "tercile", f"Brier skill score for the tercile '{name}'") for name in TERCILES),
+    *(metric for name in CATEGORIES for metric in _of_event(f"_{name}", f"the tercile '{name}'")),
+    *(Metric(f"bss_{name}", "tercile", f"Brier skill score for the tercile '{name}'") for name in CATEGORIES),
     _loss("crps", "distribution", "Continuous ranked probability score", "mm"),
     Metric("crpss", "distribution", "Continuous ranked probability skill score; 0 is climatology"),
 )
@@ -74,5 +80,6 @@ METRICS = (
     Metric("roc_pooled", "tercile", "`roc` with all cells in one sample, which their climates can flatter"),
     Metric("mae_skill", "amount", "1 less the ratio of a model's `mae` to another's"),
     Metric("rmse_skill", "amount", "1 less the ratio of a model's `rmse` to another's"),
+    Metric("rmse_z_skill", "standardised", "1 less the ratio of a model's `rmse_z` to another's"),
     Metric("rps_skill", "tercile", "1 less the ratio of a model's `rps` to another's"),
 )

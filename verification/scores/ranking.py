@@ -1,43 +1,17 @@
-"""Compiled kernels that compare cases in pairs: ranks, and the areas under ROC curves.
-
-`bounds` `(group + 1,)` gives the first row of each group. NaN is a missing case.
-"""
-
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+"""Ranks, and the areas under ROC curves. Arrays are `(cell, target)`, and NaN is a missing case."""
 
 import numpy as np
-from numba import njit
+from scipy.sparse import csr_array
 
-F = TypeVar("F", bound=Callable[..., Any])
+from ..tiles import Sums
 
-
-def _compiled(function: F) -> F:
-    try:
-        return cast(F, njit(cache=True, nogil=True)(function))
-    except RuntimeError:
-        # There is no folder in which to keep the machine code.
-        return cast(F, njit(nogil=True)(function))
-
-
-def round_ties(probability: np.ndarray) -> np.ndarray:
-    """Rounded, so that probabilities that differ by arithmetic alone are ties."""
-    return np.round(probability, 12)
-
-
-def sorted_keys(key: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The stable order of `key`, and the keys in that order.
-
-    A rounded probability takes 40 bits, which leaves 24 for its row, and NumPy sorts whole numbers
-    several times faster than it finds an order.
-    """
-    whole = np.rint(key * 1e12)
-    if len(key) > 1 << 24 or not np.array_equal(np.clip(whole, 0, 1e12) / 1e12, key):
-        order = np.argsort(key, kind="stable")
-        return order, key[order]
-    packed = whole.astype("uint64") << 24 | np.arange(len(key), dtype="uint64")
-    packed.sort()
-    return (packed & (1 << 24) - 1).view("int64"), (packed >> 24) / 1e12
+EXACT_STEPS = 10**12
+"""Probabilities are rounded to this many steps, so that those that differ by arithmetic alone are ties."""
+COARSE_STEPS = 4096
+"""The same for the pooled areas of a large domain, which bounds what is kept of its cases."""
+# One whole number holds a case's rounded forecast, its year and its outcome.
+_YEARS, _OUTCOMES = 4096, 3
+_LEVELS_AT_ONCE = 4096
 
 
 def tercile_order(p_below: np.ndarray, p_above: np.ndarray) -> np.ndarray:
@@ -46,73 +20,77 @@ def tercile_order(p_below: np.ndarray, p_above: np.ndarray) -> np.ndarray:
     A draw from forecast b exceeds one from forecast a more often than the reverse exactly when
     (1 - b_below)(1 - a_above) > (1 - a_below)(1 - b_above), so one number a forecast settles every pair.
     """
-    return round_ties((1 - p_below) / (2 - p_below - p_above))
+    return (1 - p_below) / (2 - p_below - p_above)
 
 
-@_compiled
-def ranks_within(values: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-    """`(row,)` mid-ranks less their mean. For a few hundred years, counting is quicker than sorting."""
-    ranks = np.empty(len(values))
-    for group in range(len(bounds) - 1):
-        peers = values[bounds[group] : bounds[group + 1]]
-        for row in range(len(peers)):
-            value, balance = peers[row], 0
-            for other in range(len(peers)):
-                balance += int(peers[other] < value) - int(peers[other] > value)
-            ranks[bounds[group] + row] = np.nan if np.isnan(value) else balance / 2
+def round_ties(probability: np.ndarray, steps: int = EXACT_STEPS) -> np.ndarray:
+    return np.rint(probability * steps)
+
+
+def centred_ranks(values: np.ndarray) -> np.ndarray:
+    """Ranks within each cell, less their mean; 0 for a missing case. Ties share a rank."""
+    missing, position = np.isnan(values), np.arange(values.shape[1])
+    order = np.argsort(np.where(missing, np.inf, values), axis=1)
+    order += values.shape[1] * np.arange(len(values))[:, None]
+    ordered = values.ravel()[order]
+    middle, starts = position, np.ones(values.shape, bool)
+    starts[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
+    if not starts.all():
+        first = np.flatnonzero(starts)
+        length = np.diff(first, append=values.size)
+        middle = np.repeat(first % values.shape[1] + (length - 1) / 2, length).reshape(values.shape)
+    ranks = np.empty(values.shape)
+    ranks.ravel()[order] = middle - (values.shape[1] - 1 - missing.sum(axis=1, keepdims=True)) / 2
+    ranks[missing] = 0
     return ranks
 
 
-@_compiled
-def discrimination_within(key: np.ndarray, outcome: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-    """`(group,)`: of the pairs with different outcomes, the share that `key` puts in order. A tie is half."""
-    share = np.full(len(bounds) - 1, np.nan)
-    for group in range(len(share)):
-        keys, outcomes = key[bounds[group] : bounds[group + 1]], outcome[bounds[group] : bounds[group + 1]]
-        pairs = balance = 0
-        for row in range(len(keys)):
-            for other in range(len(keys)):
-                lower = int(outcomes[other] < outcomes[row])
-                pairs += lower
-                balance += lower * (int(keys[other] < keys[row]) - int(keys[other] > keys[row]))
-        if pairs:
-            share[group] = (1 + balance / pairs) / 2
-    return share
+def ordered_share(key: np.ndarray, category: np.ndarray) -> np.ndarray:
+    """`(cell,)`: of the pairs in different categories (0 to 2), the share that `key` puts in order."""
+    low, middle, high = ((category == number).sum(axis=1) for number in range(3))
+    pairs = high * (low + middle) + middle * low
+    balance = (centred_ranks(key) * (category == 2)).sum(axis=1)
+    balance += (centred_ranks(np.where(category < 2, key, np.nan)) * (category == 1)).sum(axis=1)
+    return 0.5 + balance / np.where(pairs > 0, pairs, np.nan)
 
 
-@_compiled
-def pairs_by_year(
-    key: np.ndarray, outcome: np.ndarray, weight: np.ndarray, year: np.ndarray, bounds: np.ndarray, years: int
-) -> np.ndarray:
-    """`(2, year, year)`: the weight of the pairs that `key` puts in order, and of all pairs.
+class RankedCases:
+    """A tile's cases, grouped by rounded forecast `key`, year `(target,)` and `outcome` (0 to 2)."""
 
-    A pair is two rows of one group, the first with the higher outcome (0 to 2). Rows are in order of `key`
-    within each group. Any resample of years is a quadratic form of the result, so nothing is sorted twice.
+    def __init__(self, key: np.ndarray, outcome: np.ndarray, year: np.ndarray, counts: np.ndarray) -> None:
+        codes = (key[counts].astype("int64") * _YEARS + np.broadcast_to(year, key.shape)[counts]) * _OUTCOMES
+        self._codes, groups = np.unique(codes + outcome[counts].astype("int64"), return_inverse=True)
+        self._group = np.full(key.shape, len(self._codes))
+        self._group[counts] = groups
+
+    def weights(self, cells: np.ndarray, area: np.ndarray) -> Sums:
+        """The weight of each group among these cells."""
+        group = self._group[cells]
+        weight = np.bincount(group.ravel(), np.repeat(area, group.shape[1]), len(self._codes) + 1)[:-1]
+        return Sums(self._codes[weight > 0], weight[weight > 0])
+
+
+def pairs_by_year(cases: Sums, years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`(year, year)`: the weight of the pairs that the forecasts put in order, and of all pairs.
+
+    A pair is two of the `RankedCases`, the first with the higher outcome, and a tie is half in order.
+    Any resample of years is a quadratic form of the result, so nothing is sorted twice.
     """
-    sums = np.zeros((2, years, years))
-    for group in range(len(bounds) - 1):
-        # `passed[k]` is each year's weight so far with an outcome under k.
-        passed = np.zeros((3, years))
-        total = np.zeros((3, years))
-        first, end = bounds[group], bounds[group + 1]
-        while first < end:
-            last = first + 1
-            while last < end and key[last] == key[first]:
-                last += 1
-            # Half of a run of ties counts as passed while the run itself is counted.
-            for half in range(2):
-                for row in range(first, last):
-                    for higher in range(outcome[row] + 1, 3):
-                        passed[higher, year[row]] += weight[row] / 2
-                for row in range(first, last if half == 0 else first):
-                    total[outcome[row], year[row]] += weight[row]
-                    if outcome[row] > 0:
-                        into, under, scale = sums[0, year[row]], passed[outcome[row]], weight[row]
-                        for other in range(years):
-                            into[other] += scale * under[other]
-            first = last
-        for higher in range(1, 3):
-            for one in range(years):
-                for other in range(years):
-                    sums[1, one, other] += total[higher, one] * passed[higher, other]
-    return sums
+    rest, outcome = np.divmod(cases.keys, _OUTCOMES)
+    key, year = np.divmod(rest, _YEARS)
+    year, level = np.searchsorted(years, year), np.cumsum(np.diff(key, prepend=key[:1]) != 0)
+    ordered, every = np.zeros((2, len(years), len(years)))
+    for higher in range(1, outcome.max(initial=0) + 1):
+        passed, total = np.zeros((2, len(years)))
+        for first in range(0, level[-1] + 1, _LEVELS_AT_ONCE):
+            rows = np.arange(*np.searchsorted(level, [first, first + _LEVELS_AT_ONCE]))
+            shape = (level[rows[-1]] - first + 1, len(years))
+            under, own = rows[outcome[rows] < higher], rows[outcome[rows] == higher]
+            slot = (level[under] - first) * len(years) + year[under]
+            lower = np.bincount(slot, cases.values[under], shape[0] * shape[1]).reshape(shape)
+            upper = csr_array((cases.values[own], (year[own], level[own] - first)), shape[::-1])
+            reached = np.cumsum(lower, axis=0)
+            ordered += upper @ (reached - lower / 2) + np.outer(upper.sum(axis=1), passed)
+            passed, total = passed + reached[-1], total + upper.sum(axis=1)
+        every += np.outer(total, passed)
+    return ordered, every

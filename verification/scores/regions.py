@@ -1,120 +1,132 @@
-"""Scores and diagrams of a region, with intervals."""
+"""Scores and diagrams of a region, with intervals and tests, from the sums of all its tiles."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
 
-from ..intervals import discrimination, interval, resample
+from ...models.folds.terciles import CATEGORIES
+from ..intervals import FEWEST_YEARS, Bootstrap, tails
+from ..persistence import persistence
+from ..significance.skill import beats, diebold_mariano, one_sided, yearly_gain
+from ..tiles import Sums
 from . import diagrams
+from .cells import YEARS_IN_KEY
 from .frames import Part, calculate, to_columns
-from .metrics import SEASONAL, TERCILES
-from .ranking import round_ties, tercile_order
+from .metrics import SEASONAL
+from .ranking import pairs_by_year
+from .series import ratio
+
+_NAMES = [metric.name for metric in SEASONAL]
+# The terms that add up to the model's loss, and to climatology's, in each skill score that is tested.
+_LOSSES = {
+    "rpss": (["brier_below", "brier_above"], ["climatology_brier_below", "climatology_brier_above"]),
+    "msss": (["paired_squared_error"], ["departure_oo"]),
+    "crpss": (["crps"], ["climatology_crps"]),
+}
+_NO_KEYS = np.empty(0, "int64")
 
 
-@dataclass
-class RegionScores:
-    """Parts of the tables of the same names."""
+class Region:
+    """`sums` are the region's own of `TileScores.sums`, by kind. A region without cases has none."""
 
-    skill: list[Part] = field(default_factory=list)
-    reliability: list[Part] = field(default_factory=list)
-    roc_curves: list[Part] = field(default_factory=list)
-    pit_histogram: list[Part] = field(default_factory=list)
+    def __init__(self, name: str, sums: dict[str, Sums], terms: list[str], bootstrap: Bootstrap) -> None:
+        self.name, self._sums, self._terms = name, sums, terms
+        self._by_target = sums.get("terms", Sums(_NO_KEYS, np.empty((0, len(terms)))))
+        self._years, yearly = _by_year(self._by_target)
+        self._yearly = dict(zip(terms, yearly.T, strict=True))
+        self._persistence = float(persistence(ratio(self._yearly["outcome"], self._yearly["w_outcome"])))
+        self.bootstrap = bootstrap.for_persistence(
+            self._persistence, int((self._yearly["n_outcome"] > 0).sum())
+        )
 
+    def parts(self, horizon: int) -> Iterator[tuple[str, Part]]:
+        """Parts of the tables, each with its table's name."""
+        resampled = self.bootstrap.sums(np.column_stack(list(self._yearly.values())))
+        metrics = to_columns(
+            calculate("scores", sums=pa.table(dict(zip(self._terms, resampled.T, strict=True))))
+        )
+        years, _ = self._tallies(CATEGORIES[0])
+        for metric in ("groc", *(f"roc_{name}" for name in CATEGORIES)):
+            pairs = pairs_by_year(self._sums.get(metric, Sums(_NO_KEYS, np.empty(0))), years)
+            metrics[metric] = ratio(*map(self.bootstrap.pair_sums, pairs))
+        parts: list[tuple[str, Part]] = []
+        for event in CATEGORIES:
+            _, yearly = self._tallies(event)
+            tallies = self.bootstrap.sums(yearly)
+            metrics[f"reliability_{event}"], metrics[f"resolution_{event}"] = diagrams.brier_parts(tallies)
+            if len(yearly):
+                labels = {"event": event}
+                parts.append(("reliability", labels | diagrams.reliability(tallies, yearly, self.bootstrap)))
+                parts.append(
+                    ("roc_curves", labels | diagrams.roc_curve(tallies, len(yearly), self.bootstrap))
+                )
+        for kind in ("pit", "extreme_pit"):
+            if len(yearly := self._tallies(kind)[1]):
+                parts.append((f"{kind}_histogram", diagrams.pit_histogram(yearly, self.bootstrap)))
+        parts += [*self._skill(metrics, horizon), ("skill_by_year", self._by_year_part())]
+        return ((name, {"region": self.name, **part}) for name, part in parts)
 
-class Pool:
-    """Some cases of one region, with their weights and their years numbered from 0."""
+    def _tallies(self, kind: str) -> tuple[np.ndarray, np.ndarray]:
+        """The years that have cases of a diagram, and their tallies."""
+        years, yearly = _by_year(self._sums.get(kind, Sums(_NO_KEYS, np.empty((0, 4, diagrams.STEPS + 1)))))
+        used = yearly.any(axis=(1, 2))
+        return years[used], yearly[used]
 
-    def __init__(self, cases: pa.Table, rows: np.ndarray, weight: np.ndarray, needs: str) -> None:
-        known = cases[needs].is_valid().to_numpy()[rows]
-        self._cases, self._rows, self.weight = cases, rows[known], weight[known]
-        year = self["year"]
-        year = year - year.min(initial=10_000)
-        present = np.bincount(year) > 0
-        self.year, self.years = (np.cumsum(present) - 1).astype("int32")[year], int(present.sum())
+    def _skill(self, metrics: dict[str, np.ndarray], horizon: int) -> Iterator[tuple[str, Part]]:
+        scores = np.column_stack([metrics[name] for name in _NAMES])
+        # Resampling cannot see the noise of refitting, which the tests allow for too.
+        widening = ratio(self._yearly["anomaly_widening"].sum(), self._yearly["anomaly_ff"].sum())
+        own = scores[:, _NAMES.index("anomaly_correlation")]
+        own[:] = np.clip(own[0] + widening * (own - own[0]), -1, 1)
 
-    def __getitem__(self, column: str) -> np.ndarray:
-        return self._cases[column].take(self._rows).to_numpy()
-
-    def tally(self, probability: np.ndarray, happened: np.ndarray) -> np.ndarray:
-        return diagrams.tally(probability, happened, self.weight, self.year, self.years)
-
-    def discrimination(
-        self, key: np.ndarray, outcome: np.ndarray, seed: int, *, within_cells: bool = False
-    ) -> np.ndarray:
-        within = self["cell_id"] if within_cells else None
-        return discrimination(key, outcome, self.weight, self.year, seed=seed, within=within)
-
-
-def region_rows(cases: pa.Table, members: pa.Table) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
-    """Each region with its rows of `cases`, which are in order of cell, and their weights."""
-    cells, member = cases["cell_id"].to_numpy(), to_columns(members)
-    for region, within in runs(member["region"]):
-        first, end = (np.searchsorted(cells, member["cell_id"][within], side) for side in ("left", "right"))
-        counts = end - first
-        rows = np.repeat(end - np.cumsum(counts), counts) + np.arange(counts.sum())
-        yield region, rows, np.repeat(member["area"][within], counts)
-
-
-def runs(names: np.ndarray) -> Iterator[tuple[str, slice]]:
-    """Each run of one name, and where it stands."""
-    edges = [0, *(np.flatnonzero(names[1:] != names[:-1]) + 1), len(names)] if len(names) else [0]
-    for first, end in pairwise(edges):
-        yield names[first], slice(first, end)
-
-
-def score_regions(sums: pa.Table, pooled: pa.Table, members: pa.Table, *, seed: int) -> RegionScores:
-    names = sums.column_names[3:]
-    matrix = np.column_stack([sums[name].to_numpy() for name in names])
-    years, targets = sums["year"].to_numpy(), dict(runs(sums["region"].to_numpy()))
-    scores = RegionScores()
-    for region, rows, weight in region_rows(pooled, members):
-        within = targets.get(region, slice(0))
-        distinct, which = np.unique(years[within], return_inverse=True)
-        yearly = np.zeros((len(distinct), len(names)))
-        np.add.at(yearly, which, matrix[within])
-        resampled = pa.table(dict(zip(names, resample(yearly, seed).T, strict=True)))
-        metrics = to_columns(calculate("scores", sums=resampled))
-        metrics |= _pool_terciles(Pool(pooled, rows, weight, "category"), region, scores, seed)
-        _pool_pit(Pool(pooled, rows, weight, "pit"), region, scores, seed)
-
-        counts = yearly[:, [names.index(f"n_{metric.family}") for metric in SEASONAL]]
-        span = (counts > 0).sum(axis=0)
-        value, low, high = interval(np.column_stack([metrics[metric.name] for metric in SEASONAL]), span)
-        scores.skill.append(
+        counts = np.column_stack([self._yearly[f"n_{metric.family}"] for metric in SEASONAL])
+        span, year = (counts > 0).sum(axis=0), np.where(counts > 0, self._years[:, None], np.nan)
+        value, low, high = self.bootstrap.interval(scores, span)
+        p = np.full(len(_NAMES), np.nan)
+        for metric, losses in _LOSSES.items():
+            at = _NAMES.index(metric)
+            loss, reference = (np.sum([self._yearly[term] for term in terms], axis=0) for terms in losses)
+            gain = yearly_gain(loss, reference, counts[:, at])
+            test = diebold_mariano(gain, horizon=horizon, persistence=self._persistence)
+            p[at] = one_sided(test.p, test.statistic > 0)
+        yield (
+            "skill",
             {
-                "region": region,
-                "metric": np.array([metric.name for metric in SEASONAL]),
+                "metric": np.array(_NAMES),
                 "value": value,
                 "low": low,
                 "high": high,
                 "n": counts.sum(axis=0),
                 "years": span,
-            }
+                "first_year": np.fmin.reduce(year, axis=0, initial=np.nan),
+                "last_year": np.fmax.reduce(year, axis=0, initial=np.nan),
+                "p_value": p,
+                "beats_climatology": np.where(np.isin(_NAMES, list(_LOSSES)), beats(low, p), np.nan),
+                "confidence": self.bootstrap.confidence,
+                "block_years": self.bootstrap.block,
+            },
         )
-    return scores
+        outer, inner, (median, _) = tails(scores, [0.05, 0.25, 0.5])
+        spread = {"q05": outer[0], "q25": inner[0], "median": median, "q75": inner[1], "q95": outer[1]}
+        kept = (span >= FEWEST_YEARS) & np.isfinite(value)
+        yield (
+            "skill_resamples",
+            {name: one[kept] for name, one in {"metric": np.array(_NAMES), **spread}.items()},
+        )
+
+    def _by_year_part(self) -> Part:
+        day, year = np.divmod(self._by_target.keys, YEARS_IN_KEY)
+        sums = dict(zip(self._terms, self._by_target.values.T, strict=True))
+        return to_columns(
+            calculate(
+                "by_target", sums=pa.table(sums | {"target_start": day.astype("datetime64[D]"), "year": year})
+            )
+        )
 
 
-def _pool_terciles(pool: Pool, region: str, scores: RegionScores, seed: int) -> dict[str, np.ndarray]:
-    """Add the region's diagrams to `scores`, and give the resamples of the metrics that go with them."""
-    category = pool["category"].astype("int8")
-    metrics = {"groc": pool.discrimination(tercile_order(pool["p_below"], pool["p_above"]), category, seed)}
-    for number, event in enumerate(TERCILES):
-        chance, happened = pool[f"p_{event}"], category == number
-        metrics[f"roc_{event}"] = pool.discrimination(round_ties(chance), happened, seed)
-        yearly = pool.tally(chance, happened)
-        resampled = resample(yearly, seed)
-        metrics[f"reliability_{event}"], metrics[f"resolution_{event}"] = diagrams.brier_parts(resampled)
-        if pool.years:
-            labels = {"region": region, "event": event}
-            scores.reliability.append(labels | diagrams.reliability_diagram(resampled, yearly))
-            scores.roc_curves.append(labels | diagrams.roc_curve(resampled, pool.years))
-    return metrics
-
-
-def _pool_pit(pool: Pool, region: str, scores: RegionScores, seed: int) -> None:
-    if pool.years:
-        resampled = resample(pool.tally(pool["pit"], np.zeros(1)), seed)
-        scores.pit_histogram.append({"region": region} | diagrams.pit_histogram(resampled, pool.years))
+def _by_year(by_target: Sums) -> tuple[np.ndarray, np.ndarray]:
+    years, which = np.unique(by_target.keys % YEARS_IN_KEY, return_inverse=True)
+    yearly = np.zeros((len(years), *by_target.values.shape[1:]))
+    np.add.at(yearly, which, by_target.values)
+    return years, yearly

@@ -1,97 +1,180 @@
-"""The skill tables of one model's hindcasts, and of the issued forecasts."""
+"""The skill tables of one model's hindcasts, of its regional means, and of the issued forecasts."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import asdict
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
-from ...sql import query
+from ...models.folds.terciles import CATEGORIES
 from ...warehouse.tables import TABLES
 from ...warehouse.tables.scored import MODEL_TABLES
-from ..significance.skill import significance_columns
-from .cells import score_cells
-from .frames import Part, calculate, quiet_connection, to_columns, to_table
-from .metrics import METRICS, SEASONAL, TERCILES
-from .regions import score_regions
+from ..intervals import CONFIDENCE, Bootstrap
+from ..significance.skill import one_sided, significance_columns
+from ..tiles import TILE_CELLS, EachTile, Sums, add_sums, horizon_years, over_tiles, region_names
+from .cells import Columns, score_tile
+from .frames import Part, quiet_connection, to_table
+from .metrics import METRICS, SEASONAL
+from .ranking import COARSE_STEPS, EXACT_STEPS
+from .regions import Region
 
-_CHANCE_LEVEL = {"pearson": 0, "spearman": 0} | {f"roc_{name}": 0.5 for name in TERCILES}
+_ROWS_AT_ONCE = 200_000
+# The tested metrics, each with its value for a forecast without skill.
+CHANCE_LEVEL = dict.fromkeys(("anomaly_correlation", "pearson", "spearman", "rpss"), 0.0) | {
+    f"roc_{name}": 0.5 for name in CATEGORIES
+}
 
 
-def metrics_table() -> pa.Table:
-    records = (asdict(metric) | {"metric": metric.name} for metric in METRICS)
+def metrics_table(unit: str = "mm") -> pa.Table:
+    """`unit` is the target's own."""
+    records = (
+        asdict(metric) | {"metric": metric.name, "unit": unit if metric.unit == "mm" else metric.unit}
+        for metric in METRICS
+    )
     return to_table("metrics", records).combine_chunks()
 
 
-class Scores:
-    """Every score of the view `hindcasts`, given the views `cells` and `cell_regions`.
+def score_parts(
+    con: DuckDBPyConnection,
+    bootstrap: Bootstrap,
+    *,
+    horizon: int = 1,
+    by_month: bool = True,
+    each_tile: EachTile | None = None,
+) -> Iterator[tuple[str, Part]]:
+    """Parts of the `MODEL_TABLES`, with their names, from the views `hindcasts`, `cells` and `cell_regions`.
 
     With `by_month`, each calendar month of a cell has its own mean taken out before a correlation.
     """
-
-    def __init__(self, con: DuckDBPyConnection, *, seed: int, by_month: bool = True) -> None:
-        self.members = con.sql(query("skill/members")).to_arrow_table()
-        cells = score_cells(con, self.members, by_month=by_month)
-        self.pooled, self._by_cell = cells.pooled, to_columns(cells.by_cell)
-        self.regions = score_regions(cells.sums, cells.pooled, self.members, seed=seed)
-        self.by_target = to_columns(calculate("by_target", sums=cells.sums))
-
-    def by_cell(self) -> Iterator[Part]:
-        """A part per metric, with the columns of a test where the metric has one."""
-        cells = self._by_cell
+    steps = EXACT_STEPS if len(con.table("cells")) <= TILE_CELLS else COARSE_STEPS
+    function = partial(score_tile, by_month=by_month, horizon=horizon, steps=steps)
+    sums: dict[tuple[str, str], Sums] = {}
+    tests: dict[str, list[Columns]] = defaultdict(list)
+    terms: list[str] = []
+    for tile in over_tiles(con, function, each_tile):
+        add_sums(sums, tile.sums)
+        terms, cells = tile.terms, tile.by_cell
         for metric in SEASONAL:
-            value = cells[metric.name]
-            part = {"cell_id": cells["cell_id"], "metric": metric.name, "value": value}
-            if metric.name in _CHANCE_LEVEL:
-                part |= significance_columns(cells[f"p_{metric.name}"], value > _CHANCE_LEVEL[metric.name])
-            yield part | {"n": cells[f"w_{metric.family}"].astype(np.int64)}
+            name, count = metric.name, cells[f"w_{metric.family}"].astype(np.int64)
+            part = {"cell_id": cells["cell_id"], "value": cells[name], "n": count}
+            yield "skill_by_cell", {**part, "metric": name}
+            if name in CHANCE_LEVEL:
+                p = np.where(np.isfinite(cells[name]), cells[f"p_{name}"], np.nan)
+                better = cells[f"better_{name}"] & (cells[name] > CHANCE_LEVEL[name])
+                tests[name].append(part | {"p": p, "better": better, "persistence": cells["persistence"]})
+    for name, tiles in tests.items():
+        whole = {column: np.concatenate([tile[column] for tile in tiles]) for column in tiles[0]}
+        whole |= significance_columns(whole["p"], whole["better"])
+        if name == "rpss":
+            # A useless model is truly worse than climatology, which is no finding.
+            whole["p_value"] = one_sided(whole["p"], whole["better"])
+        yield "significance", {**whole, "metric": name}
+
+    by_region: dict[str, dict[str, Sums]] = defaultdict(dict)
+    for (region, kind), values in sums.items():
+        by_region[region][kind] = values
+    for region in region_names(con) if terms else ():
+        yield from Region(region, by_region[region], terms, bootstrap).parts(horizon)
 
 
-def score_model(con: DuckDBPyConnection, *, seed: int) -> dict[str, pa.Table]:
-    """The `MODEL_TABLES`, from the views `hindcasts` (one partition), `cells` and `cell_regions`."""
-    task = con.sql("SELECT model, season, lead FROM hindcasts LIMIT 1").fetchall()
-    if not task:
-        return {table.name: table.arrow.empty_table() for table in MODEL_TABLES}
-    scores = Scores(con, seed=seed)
-    by_cell = list(scores.by_cell())
-    parts = {
-        **vars(scores.regions),
-        "skill_by_cell": by_cell,
-        "significance": [part for part in by_cell if "p_value" in part],
-        "skill_by_year": [scores.by_target],
-    }
-    [(model, season, lead)] = task
-    return {name: to_table(name, rows, model=model, season=season, lead=lead) for name, rows in parts.items()}
+def model_tables(
+    con: DuckDBPyConnection, *, seed: int, confidence: float = CONFIDENCE, each_tile: EachTile | None = None
+) -> Iterator[tuple[str, pa.Table]]:
+    """The `MODEL_TABLES` of one partition of `hindcasts`. Those with a row per cell come in pieces."""
+    small: dict[str, list[Part]] = {table.name: [] for table in MODEL_TABLES}
+    labels = {}
+    for model, season, lead in con.sql("SELECT model, season, lead FROM hindcasts LIMIT 1").fetchall():
+        labels, horizon = {"model": model, "season": season, "lead": lead}, horizon_years(season, lead)
+        for name, part in score_parts(con, Bootstrap(seed, confidence), horizon=horizon, each_tile=each_tile):
+            small[name].append(part)
+            if "cell_id" in part and sum(len(one["cell_id"]) for one in small[name]) >= _ROWS_AT_ONCE:
+                yield name, to_table(name, small[name], **labels)
+                small[name] = []
+    yield from ((name, to_table(name, parts, **labels)) for name, parts in small.items())
 
 
-def score_table(
-    hindcasts: pa.Table, cells: pa.Table, cell_regions: pa.Table, *, seed: int, by_month: bool = True
-) -> Scores:
-    """`Scores` of a table with some of the columns of `hindcasts`. Those that it lacks are null."""
+def score_model(
+    con: DuckDBPyConnection, *, seed: int, confidence: float = CONFIDENCE, each_tile: EachTile | None = None
+) -> dict[str, pa.Table]:
+    """`model_tables`, each whole."""
+    pieces = defaultdict(list)
+    for name, table in model_tables(con, seed=seed, confidence=confidence, each_tile=each_tile):
+        pieces[name].append(table)
+    return {name: pa.concat_tables(tables) for name, tables in pieces.items()}
+
+
+def table_connection(hindcasts: pa.Table, cells: pa.Table, cell_regions: pa.Table) -> DuckDBPyConnection:
+    """A connection on which to score a table with some of the columns of `hindcasts`. The rest are null."""
     for column in TABLES["hindcasts"].arrow:
-        if column.name not in hindcasts.column_names:
-            hindcasts = hindcasts.append_column(column.name, pa.nulls(len(hindcasts), column.type))
-    with quiet_connection() as con:
-        for name, table in (("hindcasts", hindcasts), ("cells", cells), ("cell_regions", cell_regions)):
-            con.register(name, table)
-        return Scores(con, seed=seed, by_month=by_month)
+        if column.name not in hindcasts.column_names and not column.name.endswith("_value"):
+            blank = (
+                pa.repeat("", len(hindcasts))
+                if column.name == "model"
+                else pa.nulls(len(hindcasts), column.type)
+            )
+            hindcasts = hindcasts.append_column(column.name, blank)
+    con = quiet_connection()
+    for name, table in (("hindcasts", hindcasts), ("cells", cells), ("cell_regions", cell_regions)):
+        con.register(name, table)
+    return con
+
+
+def skill_of(
+    hindcasts: pa.Table, cells: pa.Table, cell_regions: pa.Table, bootstrap: Bootstrap, horizon: int = 1
+) -> list[Part]:
+    """The parts of `skill`, a region each, for a table of one model's forecasts."""
+    with table_connection(hindcasts, cells, cell_regions) as con:
+        return [part for name, part in score_parts(con, bootstrap, horizon=horizon) if name == "skill"]
 
 
 def domain(con: DuckDBPyConnection) -> tuple[pa.Table, pa.Table]:
     return con.table("cells").to_arrow_table(), con.table("cell_regions").to_arrow_table()
 
 
-def score_issued(con: DuckDBPyConnection, *, seed: int) -> dict[str, pa.Table]:
+def _by_task(con: DuckDBPyConnection, view: str) -> Iterator[tuple[Part, pa.Table, int]]:
+    """Each model, season and lead of a view: its labels, its rows and its horizon."""
+    for model, season, lead in (
+        con.table(view).project("model, season, lead").distinct().order("ALL").fetchall()
+    ):
+        labels = {"model": model, "season": season, "lead": lead}
+        rows = con.sql(
+            f"FROM {view} WHERE model = $model AND season = $season AND lead = $lead", params=labels
+        )
+        yield labels, rows.to_arrow_table(), horizon_years(season, lead)
+
+
+def score_issued(
+    con: DuckDBPyConnection, *, seed: int, confidence: float = CONFIDENCE
+) -> dict[str, pa.Table]:
     """`forecast_skill`, from the views `forecast_outcomes`, `cells` and `cell_regions`."""
-    parts: list[Part] = []
-    cells, cell_regions = domain(con)
-    tasks = con.execute("SELECT DISTINCT model, season, lead FROM forecast_outcomes ORDER BY ALL").fetchall()
-    for model, season, lead in tasks:
-        outcomes = con.sql(
-            "SELECT * FROM forecast_outcomes WHERE model = ? AND season = ? AND lead = ?",
-            params=[model, season, lead],
-        ).to_arrow_table()
-        skill = score_table(outcomes, cells, cell_regions, seed=seed).regions.skill
-        parts += [{**part, "model": model, "season": season, "lead": lead} for part in skill]
+    places = domain(con)
+    parts = [
+        {**part, **labels}
+        for labels, rows, horizon in _by_task(con, "forecast_outcomes")
+        for part in skill_of(rows, *places, Bootstrap(seed, confidence), horizon)
+    ]
     return {"forecast_skill": to_table("forecast_skill", parts)}
+
+
+def score_regional_means(
+    con: DuckDBPyConnection, *, seed: int, confidence: float = CONFIDENCE
+) -> dict[str, pa.Table]:
+    """`regional_skill`, from the view `regional_hindcasts`. Each region is scored as a place of its own."""
+    parts = []
+    for labels, rows, horizon in _by_task(con, "regional_hindcasts"):
+        regions, place = np.unique(rows["region"].to_numpy(), return_inverse=True)
+        ids = np.arange(len(regions))
+        cells = pa.table({"cell_id": ids, "area": np.ones(len(ids))})
+        alone = pa.table({"cell_id": ids, "region": ids.astype(str)})
+        skill = skill_of(
+            rows.append_column("cell_id", pa.array(place)), cells, alone, Bootstrap(seed, confidence), horizon
+        )
+        parts += [
+            {**part, **labels, "region": regions[int(part["region"])]}
+            for part in skill
+            if part["region"] != "all"
+        ]
+    return {"regional_skill": to_table("regional_skill", parts)}

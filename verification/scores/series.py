@@ -1,13 +1,19 @@
-"""Each cell's cases as a series in time: anomalies, ranks and the dependence within a year."""
+"""Each cell's cases as a series in time, and correlations that cross-validation does not distort.
+
+Arrays are `(cell, target)`. Centred values are 0 where there is no case.
+"""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from .ranking import ranks_within
+from ..tiles import Tile
 
 # Two points always lie on a line.
 _FEWEST_YEARS = 3
+# The least variance of a fitted anomaly, as a share of the error variance of the fold's own mean.
+_LEAST_VARIANCE = 0.5
 
 
 def ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
@@ -15,111 +21,136 @@ def ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
     return numerator / np.where(denominator == 0, np.nan, denominator)
 
 
-class Groups:
-    """Rows, grouped by a number from 0 `(row,)`. Sums and means pass over NaN."""
+def dot(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """`(cell,)`: the sum of products over the targets."""
+    return np.einsum("ct,ct->c", x, y)
 
-    def __init__(self, index: np.ndarray, starts: np.ndarray | None = None) -> None:
-        self.index, self._starts = index, starts
-        self.size = int(index.max(initial=-1)) + 1
 
-    @classmethod
-    def of_runs(cls, *keys: np.ndarray) -> "Groups":
-        """A group for each run of rows in which no key changes."""
-        change = np.arange(len(keys[0])) == 0
-        for key in keys:
-            change[1:] |= key[1:] != key[:-1]
-        return cls(np.cumsum(change) - 1, np.flatnonzero(change))
+class Series:
+    """The cases that are `known` in a tile. A stratum is the targets that share one climate.
 
-    def sum(self, values: np.ndarray) -> np.ndarray:
-        return self._add(np.where(np.isnan(values), 0, values))
+    With `by_month`, each calendar month is a stratum. A stratum of under `fewest` cases is left out.
+    """
 
-    def count(self, values: np.ndarray) -> np.ndarray:
-        return self._add(~np.isnan(values))
-
-    def _add(self, values: np.ndarray) -> np.ndarray:
-        if self._starts is None:
-            return np.bincount(self.index, values, self.size)
-        return np.add.reduceat(values, self._starts, dtype=float)
-
-    def mean(self, values: np.ndarray) -> np.ndarray:
-        return ratio(self.sum(values), self.count(values))
+    def __init__(self, tile: Tile, known: np.ndarray, *, by_month: bool, fewest: int = _FEWEST_YEARS) -> None:
+        self.tile = tile
+        month = tile.targets.astype("datetime64[M]").astype("int64") % 12
+        strata = [month == one for one in np.unique(month)] if by_month else []
+        self._strata = strata if len(strata) > 1 else [slice(None)]
+        self.known = known.copy()
+        for stratum in self._strata:
+            self.known[:, stratum] &= known[:, stratum].sum(axis=1, keepdims=True) >= fewest
+        self.count = self.known.sum(axis=1)
+        self.means_removed = sum(self.known[:, stratum].any(axis=1) for stratum in self._strata)
 
     def centre(self, values: np.ndarray) -> np.ndarray:
-        return values - self.mean(values)[self.index]
+        """Less the stratum's mean, and exactly 0 in a cell that never varies."""
+        centred = np.where(self.known, values, 0.0)
+        size = dot(centred, centred)
+        for stratum in self._strata:
+            count = np.maximum(self.known[:, stratum].sum(axis=1), 1)
+            centred[:, stratum] -= (centred[:, stratum].sum(axis=1) / count)[:, None]
+        centred *= self.known
+        centred[dot(centred, centred) <= 1e-20 * size] = 0
+        return centred
 
-
-@dataclass(frozen=True)
-class Series:
-    """Rows in order of cell and time. A stratum is a cell's rows that share one climate."""
-
-    cells: Groups
-    strata: Groups
-    years: Groups
-    bounds: np.ndarray
-
-    @classmethod
-    def of(cls, cell: np.ndarray, year: np.ndarray, month: np.ndarray | None) -> "Series":
-        """From `(row,)` arrays. Without `month`, the values are anomalies already."""
-        cells = Groups.of_runs(cell)
-        several = month is not None and bool((month != month[:1]).any())
-        strata = Groups(cells.index * 13 + month) if several else cells
-        bounds = np.searchsorted(cells.index, np.arange(cells.size + 1))
-        return cls(cells, strata, Groups.of_runs(cell, year), bounds)
-
-    def anomalies(self, values: np.ndarray) -> np.ndarray:
-        """Less the stratum's mean: NaN if that is too short, and exactly 0 in a cell that never varies."""
-        enough = self.strata.count(values) >= _FEWEST_YEARS
-        centred = np.where(enough[self.strata.index], self.strata.centre(values), np.nan)
-        varies = self.cells.sum(centred**2) > 1e-20 * self.cells.sum(values**2)
-        return centred * varies[self.cells.index]
-
-    def scaled(self, anomalies: np.ndarray) -> np.ndarray:
+    def scaled(self, centred: np.ndarray) -> np.ndarray:
         """With a variance of 1 in each cell that varies, so that no cell outweighs another."""
-        deviation = np.sqrt(self.cells.mean(anomalies**2))
-        return anomalies / np.where(deviation > 0, deviation, 1)[self.cells.index]
+        return centred * np.nan_to_num(np.sqrt(ratio(self.count, dot(centred, centred))))[:, None]
 
-    def ranks(self, values: np.ndarray) -> np.ndarray:
-        """Ranks within each cell, less their mean. Ties share a rank."""
-        return ranks_within(values, self.bounds)
+    def standardised(self, centred: np.ndarray) -> np.ndarray:
+        """The same, with each stratum scaled by itself first, so that no month outweighs another."""
+        parts = np.zeros(centred.shape)
+        for stratum in self._strata:
+            own, count = centred[:, stratum], self.known[:, stratum].sum(axis=1)
+            varies = dot(own, own) > 1e-20 * dot(centred, centred)
+            parts[:, stratum] = own * np.nan_to_num(np.sqrt(ratio(count, dot(own, own) * varies)))[:, None]
+        return self.scaled(parts)
 
-    def means_removed(self, anomalies: np.ndarray) -> np.ndarray:
-        """`(cell,)`: the strata that the anomalies come from, each of which costs a degree of freedom."""
-        size = self.strata.count(anomalies)[self.strata.index]
-        return np.rint(self.cells.sum(ratio(~np.isnan(anomalies), size)))
+    @cached_property
+    def _year_before(self) -> np.ndarray:
+        """`(target,)`: the target a year earlier, or the target itself if there is none."""
+        dates = self.tile.targets.tolist()
+        where = {(day.year + 1, day.month, day.day): at for at, day in enumerate(dates)}
+        return np.array([where.get((day.year, day.month, day.day), at) for at, day in enumerate(dates)])
+
+    def whitened(
+        self, x: np.ndarray, y: np.ndarray, persistence: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Both series, less what carries over from the year before by the rain's `persistence` `(cell,)`.
+
+        Otherwise a fit scores on a held-out year just by having seen the years on either side of it.
+        """
+        if not (persists := persistence > 0).any():
+            return x, y
+        before = self._year_before
+        carried = persistence[persists, None]
+        known = self.known[persists]
+        follows = known[:, before] & (before != np.arange(len(before)))
+
+        def whiten(centred: np.ndarray) -> np.ndarray:
+            own, result = centred[persists], centred.copy()
+            new = np.where(follows, own - carried * own[:, before], own * np.sqrt(1 - carried**2))
+            result[persists] = new * known / np.sqrt(1 - carried**2)
+            return result
+
+        return whiten(x), whiten(y)
 
     def design_effect(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """`(cell,)`: by how much the cases of one year repeat each other in a test of centred `x` on `y`.
 
         It is 1 + (m - 1) rx ry, for m cases a year whose correlations within the year are rx and ry.
         """
-        if self.years.size == len(x):
-            return np.ones(self.cells.size)
-        known = np.where(np.isnan(x), np.nan, 1)
-        others, excess_x, excess_y = (np.maximum(self._excess(values), 0) for values in (known, x, y))
+        if len(self.tile.year_starts) == x.shape[1]:
+            return np.ones(len(x))
+        others, excess_x, excess_y = (
+            np.maximum(ratio((self.tile.by_year(values) ** 2).sum(axis=1), dot(values, values)) - 1, 0)
+            for values in (self.known * 1.0, x, y)
+        )
         return 1 + np.nan_to_num(ratio(excess_x * excess_y, others))
 
-    def _excess(self, values: np.ndarray) -> np.ndarray:
-        with_year = values * self.years.sum(values)[self.years.index]
-        return ratio(self.cells.sum(with_year), self.cells.sum(values**2)) - 1
 
+@dataclass(frozen=True)
+class Moments:
+    """`(cell,)`: a forecast anomaly's variance, and covariance with the outcome, over the outcome's variance.
 
-def paired_series(
-    series: Series, forecast: np.ndarray, observed: np.ndarray, climatology: np.ndarray
-) -> dict[str, np.ndarray]:
-    """The `(row,)` columns from which `terms.sql` takes correlations and the parts of MAE and MSSS."""
-    cells = series.cells
-    f, o = series.anomalies(forecast), series.anomalies(observed)
-    slope = np.nan_to_num(ratio(cells.sum(f * o), cells.sum(o * o)))
-    # A mean that leaves one year out falls as that year's rain rises: a correlation of -1 that says nothing.
-    is_climatology = np.abs(forecast - climatology) <= 1e-9 * np.maximum(np.abs(climatology), 1)
-    informed = cells.sum(is_climatology) < cells.count(forecast)
-    signal = f * informed[cells.index]
-    return {
-        "forecast_anomaly": f,
-        "observed_anomaly": o,
-        "fitted_mm": forecast - f + slope[cells.index] * o,
-        "forecast_scaled": series.scaled(signal),
-        "observed_scaled": series.scaled(o),
-        "forecast_rank": series.scaled(series.ranks(signal)),
-        "observed_rank": series.scaled(series.ranks(o)),
-    }
+    `fitted` marks cross-validated forecasts, each fitted to the outcomes of the other cases. Those of a
+    useless model have a covariance of 0 on average. But it is lowest when their variance is least, so the
+    plain correlation, which divides the one by the root of the other, is far below 0 on average.
+    """
+
+    variance: np.ndarray
+    covariance: np.ndarray
+    count: np.ndarray
+    fitted: np.ndarray
+
+    @classmethod
+    def of(
+        cls, forecast: np.ndarray, outcome: np.ndarray, count: np.ndarray, fitted: np.ndarray
+    ) -> "Moments":
+        squares = dot(outcome, outcome)
+        return cls(
+            ratio(dot(forecast, forecast), squares), ratio(dot(forecast, outcome), squares), count, fitted
+        )
+
+    @property
+    def _floored(self) -> np.ndarray:
+        """Smaller departures are side effects of leaving a year out, which no correlation must magnify."""
+        return np.maximum(self.variance, self.fitted * _LEAST_VARIANCE / np.maximum(self.count, 1))
+
+    def variance_for_correlation(self) -> np.ndarray:
+        """The variance with which a useless model's correlation is as often so far above 0 as below it.
+
+        Fitting to noise adds as much to the variance as to the covariance, so their difference is steady. A
+        covariance of -c is given the variance that goes with +c. A positive correlation stays as it is.
+        """
+        return self._floored + 2 * self.fitted * np.maximum(-self.covariance, 0)
+
+    def test_factor(self) -> np.ndarray:
+        """What a test's correlation is multiplied by. It is near 1 for a calibrated forecast with real skill.
+
+        Each case is both an outcome and part of the other cases' fits, so the share of the variance that
+        comes from fitting to noise counts twice in the sampling error.
+        """
+        noise = self.fitted * np.maximum(self.variance - self.covariance, 0)
+        return np.nan_to_num(np.sqrt(ratio(self.variance, self._floored + noise)))

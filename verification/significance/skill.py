@@ -1,13 +1,14 @@
-"""Tests of skill in each cell, and control of false discoveries over a map. NaN is an undefined test."""
+"""Tests of skill, and control of false discoveries over a map. NaN is an undefined test."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr, stdtr
 
-from ..scores.series import Series, ratio
+from ..persistence import years_per_independent_year
 
 LEVEL = 0.05
+ROUNDING = 1e-9
 
 
 def correlation_p(r: np.ndarray, freedom: np.ndarray) -> np.ndarray:
@@ -16,35 +17,37 @@ def correlation_p(r: np.ndarray, freedom: np.ndarray) -> np.ndarray:
     return 2 * stdtr(freedom, -np.abs(r) * np.sqrt(freedom / np.maximum(1 - r**2, 1e-300)))
 
 
-def roc_test(series: Series, key: np.ndarray, happened: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each cell's ROC area, and the two-sided p of the Mann-Whitney test (Mason and Graham 2002).
+def roc_p(excess: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """Two-sided Mann-Whitney test of a ROC area (Mason and Graham 2002), corrected for continuity.
 
-    The normal approximation is corrected for ties, for continuity and for cases that share a year.
+    `excess` is by how much the events' ranks add up to more than chance gives.
     """
-    cells, ranks = series.cells, series.ranks(key)
-    n, events = cells.count(happened), cells.sum(happened)
-    pairs = events * (n - events)
-    excess = cells.sum(ranks * happened)
-    variance = ratio(pairs * cells.sum(ranks**2), n * (n - 1))
-    variance *= series.design_effect(ranks, cells.centre(happened))
-    p = 2 * ndtr(-ratio(np.maximum(np.abs(excess) - 0.5, 0), np.sqrt(variance)))
-    return 0.5 + ratio(excess, pairs), p
+    return 2 * ndtr(-np.maximum(np.abs(excess) - 0.5, 0) / np.sqrt(np.where(variance > 0, variance, np.nan)))
 
 
 @dataclass(frozen=True)
 class DieboldMariano:
-    """`statistic` and `p` have the correction of Harvey et al. 1997. Both p-values are two-sided."""
+    """`statistic` has the correction of Harvey et al. 1997, and `p` is two-sided."""
 
     statistic: np.ndarray
     p: np.ndarray
-    p_uncorrected: np.ndarray
 
 
-def diebold_mariano(gain: np.ndarray, *, horizon: int = 1) -> DieboldMariano:
+def yearly_gain(loss: np.ndarray, reference: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """By how much `loss` is under `reference`: 0 if by arithmetic alone, and NaN in a year without cases."""
+    gain = reference - loss
+    return np.where(count > 0, gain * (np.abs(gain) > ROUNDING * reference), np.nan)
+
+
+def diebold_mariano(
+    gain: np.ndarray, *, horizon: int = 1, persistence: np.ndarray | float = 0.0
+) -> DieboldMariano:
     """Whether the mean of `gain` `(year, ...)`, the difference of two losses, is zero.
 
     Forecasts `horizon` years ahead overlap, so autocovariances up to `horizon - 1` enter the variance.
-    Where that turns it negative, the test falls back to a horizon of 1.
+    Where that turns it negative, the test falls back to a horizon of 1. A gain is mostly a product of
+    forecast and outcome, so with the rain's `persistence` it is taken to persist by the square of that.
+    `sql/skill/cell_tests.sql` is the same test, for the views of pairs of models.
     """
     known = np.isfinite(gain)
     n = np.where(known.sum(axis=0) >= 3, known.sum(axis=0), np.nan)
@@ -52,15 +55,20 @@ def diebold_mariano(gain: np.ndarray, *, horizon: int = 1) -> DieboldMariano:
     centred = np.where(known, gain - mean, 0)
     plain = (centred**2).sum(axis=0)
     lagged = plain + 2 * sum((centred[lag:] * centred[:-lag]).sum(axis=0) for lag in range(1, horizon))
-    usable = (lagged > 0) & (n > horizon)
-    variance, h = np.where(usable, lagged, plain) / n**2, np.where(usable, horizon, 1)
+    usable, repeats = (lagged > 0) & (n > horizon), years_per_independent_year(persistence**2)
+    variance, h = repeats * np.where(usable, lagged, plain) / n**2, np.where(usable, horizon, 1)
     statistic = mean / np.sqrt(np.where(variance > 1e-20 * mean**2, variance, np.nan))
-    corrected = statistic * np.sqrt((n + 1 - 2 * h + h * (h - 1) / n) / n)
-    return DieboldMariano(corrected, 2 * stdtr(n - 1, -np.abs(corrected)), 2 * ndtr(-np.abs(statistic)))
+    statistic = statistic * np.sqrt((n + 1 - 2 * h + h * (h - 1) / n) / n)
+    return DieboldMariano(statistic, 2 * stdtr(np.maximum(np.round(n / repeats) - 1, 1), -np.abs(statistic)))
 
 
 def one_sided(p: np.ndarray, better: np.ndarray) -> np.ndarray:
     return np.where(better, p / 2, 1 - p / 2)
+
+
+def beats(low: np.ndarray, one_sided_p: np.ndarray) -> np.ndarray:
+    """A few years that all went well give an interval over 0 too easily, so the test must agree."""
+    return np.where(np.isnan(low), np.nan, (low > 0) & (one_sided_p <= LEVEL))
 
 
 def false_discovery(p: np.ndarray) -> np.ndarray:
@@ -76,7 +84,7 @@ def false_discovery(p: np.ndarray) -> np.ndarray:
 def significance_columns(p: np.ndarray, better: np.ndarray) -> dict[str, np.ndarray]:
     """The columns of a tested map, from two-sided p-values `(cell,)`.
 
-    Only skill counts as a discovery: cross-validation makes many useless cells significantly bad, and
+    Only skill counts as a discovery: many cells of a useless model are truly worse than climatology, and
     counting those would lower the bar for the rest.
     """
     q = false_discovery(one_sided(p, better))

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from datetime import date, timedelta
 from typing import Any
 
@@ -14,12 +15,11 @@ from ...studies.errors import InputError
 from ...studies.keys.subseasonal import Subseasonal
 from ...studies.study import Study
 from ...warehouse.tables.scored import SUBSEASONAL_TABLES
-from ..intervals import interval
+from ..intervals import Bootstrap
 from ..scores.frames import Part, to_columns, to_table, with_nulls
 from ..scores.metrics import SEASONAL
-from ..scores.ranking import round_ties
-from ..scores.regions import Pool, region_rows
-from ..scores.seasonal import Scores, domain, score_table
+from ..scores.seasonal import CHANCE_LEVEL, domain, score_parts, table_connection
+from .discrimination import roc_within_cells
 from .starts import FEWEST_YEARS, Sample, Starts
 from .weeks import weekly_forecasts
 
@@ -95,8 +95,11 @@ class _Week:
             cases = self._as_hindcasts(sample) if sample else pa.table({"year": []})
             years[level] = len(cases["year"].unique())
             if years[level]:
-                scores = score_table(cases, *self._domain, seed=self._study.seed, by_month=False)
-                yield from ((name, {**part, "level": level}) for name, part in self._scored(scores))
+                # Level 3 has too few years to resample, so it resamples the starts of each month.
+                if level == 3:
+                    cases = cases.drop_columns("year").append_column("year", cases["month_number"])
+                labels = {"level": level} | ({"years": years[level]} if level == 3 else {})
+                yield from ((name, {**part, **labels}) for name, part in self._scored(cases))
             elif level == 2:
                 raise self._fault(
                     f"has no hindcast week in {list(keys.hindcast)} that can be verified. Give [rainfall] as "
@@ -158,12 +161,13 @@ class _Week:
     def _as_hindcasts(self, sample: Sample) -> pa.Table:
         weekly = self._forecasts(sample)
         rows = _rows(weekly, np.isfinite(weekly["forecast_anomaly_mm"] + weekly["observed_anomaly_mm"]))
-        nothing = np.zeros(len(rows["start"]))
+        nothing, months = np.zeros(len(rows["start"])), rows["start"].astype("datetime64[M]").astype("int32")
         return with_nulls(
             {
                 "cell_id": rows["cell_id"],
                 "target_start": rows["week_start"],
                 "year": rows["start"].astype("datetime64[Y]").astype("int32") + 1970,
+                "month_number": months - months.min(initial=12 * 10_000),
                 "forecast_mm": rows["forecast_anomaly_mm"],
                 "observed_mm": rows["observed_anomaly_mm"],
                 "climatology_mm": nothing,
@@ -174,27 +178,31 @@ class _Week:
             }
         ).append_column("flag", pa.array(np.full(len(nothing), "dry"), mask=~rows["dry"]))
 
-    def _scored(self, scores: Scores) -> Iterator[tuple[str, Part]]:
-        starts = Counter(scores.by_target["region"])
-        regions = region_rows(scores.pooled, scores.members)
-        for skill, (region, rows, weight) in zip(scores.regions.skill, regions, strict=True):
+    def _scored(self, cases: pa.Table) -> Iterator[tuple[str, Part]]:
+        bootstrap = Bootstrap(self._study.seed, self._study.validation.confidence)
+        parts: dict[str, list[Part]] = defaultdict(list)
+        with table_connection(cases, *self._domain) as con:
+            for name, part in score_parts(con, bootstrap, by_month=False):
+                parts[name].append(part)
+            blocks = {part["region"]: part["block_years"] for part in parts["skill"]}
+            within_cells = roc_within_cells(con, {r: replace(bootstrap, block=b) for r, b in blocks.items()})
+        for skill, patterns in zip(parts["skill"], parts["skill_by_year"], strict=True):
+            region, starts = skill["region"], len(patterns["target_start"])
             kept = _rows(skill, np.isin(skill["metric"], list(_NAMES)))
             kept["metric"] = np.array([(_NAMES | {"roc_above": "roc_pooled"})[m] for m in kept["metric"]])
-            yield "skill", {**kept, "cases": kept["n"], "n": starts[region]}
-            # A positive anomaly is rarer in dry cells, and knowing only that must earn nothing.
-            pool = Pool(scores.pooled, rows, weight, "category")
-            areas = pool.discrimination(
-                round_ties(pool["p_above"]), pool["category"] == 2, self._study.seed, within_cells=True
+            yield "skill", {**kept, "cases": kept["n"], "n": starts}
+            pooled = _rows(skill, skill["metric"] == "roc_above")
+            yield (
+                "skill",
+                {**pooled, **within_cells[region], "metric": "roc", "cases": pooled["n"], "n": starts},
             )
-            ends = dict(zip(("value", "low", "high"), interval(areas, pool.years), strict=True))
-            counts = {"n": starts[region], "years": pool.years, "cases": len(pool.weight)}
-            yield "skill", {"region": region, "metric": "roc", **ends, **counts}
-        for part in scores.by_cell():
+            yield "patterns", {**patterns, "week_start": patterns["target_start"]}
+        untested = [part for part in parts["skill_by_cell"] if part["metric"] not in CHANCE_LEVEL]
+        for part in (*untested, *parts["significance"]):
             if part["metric"] in _NAMES:
                 yield "skill_by_cell", {**_UNTESTED, **part, "metric": _NAMES[part["metric"]]}
         for name in ("reliability", "roc_curves"):
-            yield from ((name, part) for part in getattr(scores.regions, name) if part["event"] == "above")
-        yield "patterns", {**scores.by_target, "week_start": scores.by_target["target_start"]}
+            yield from ((name, part) for part in parts[name] if part["event"] == "above")
 
 
 def _rows(part: Part, keep: np.ndarray) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from datetime import date
 
 import numpy as np
 
+from ...models.folds.terciles import CATEGORIES, tercile_bounds, tercile_of, too_dry
 from ...studies.keys.subseasonal import Event
 from ..scores.series import ratio
 from .starts import FEWEST_YEARS, Sample
@@ -16,28 +17,19 @@ def _mean(values: np.ndarray, fewest: int = 1) -> np.ndarray:
     return ratio(np.nansum(values, axis=0), np.where(count >= fewest, count, 0))
 
 
-def _terciles(sample: np.ndarray) -> np.ndarray:
-    """`(2, cell)` from `(case, cell)`: `np.nanquantile`, without its loop over cells."""
-    ordered = np.sort(sample, axis=0)
-    rank = np.maximum(np.isfinite(sample).sum(axis=0) - 1, 0) * np.array([[1], [2]]) / 3
-    under, over = (np.take_along_axis(ordered, whole(rank).astype(int), 0) for whole in (np.floor, np.ceil))
-    return under + (rank % 1) * (over - under)
-
-
 def _happens(event: Event, mm: np.ndarray, mean: np.ndarray, climate: np.ndarray) -> np.ndarray:
     if event == "positive":
         happens = mm > mean + 1e-9
     else:
-        lower, upper = _terciles(climate)
-        happens = {"below": mm < lower, "normal": (mm >= lower) & (mm <= upper), "above": mm > upper}[event]
+        happens = tercile_of(mm, *tercile_bounds(climate)) == CATEGORIES.index(event)
     return np.where(np.isnan(mm + mean), np.nan, happens)
 
 
 def _too_dry(event: Event, climate: np.ndarray, dry_mm: float) -> np.ndarray:
     if event == "positive":
         return _mean(climate) < dry_mm
-    lower, upper = _terciles(climate)
-    return (upper if event == "above" else np.minimum(lower, upper - lower)) < dry_mm
+    lower, upper = tercile_bounds(climate)
+    return upper < dry_mm if event == "above" else too_dry(lower, upper, dry_mm)
 
 
 def weekly_forecasts(

@@ -6,7 +6,7 @@ from .modelled import SEASON_YEAR
 _REGION = Column("region", "VARCHAR", "A named region, or `all` for the whole domain", required=True)
 _METRIC = Column("metric", "VARCHAR", "The score's name; see `metrics`", required=True)
 _VALUE = Column("value", "DOUBLE", "The score; null where it is undefined")
-_LOW = Column("low", "DOUBLE", "The lower end of a 90% interval from resampling years; null under 3 years")
+_LOW = Column("low", "DOUBLE", "The lower end of an interval from resampling years; null under 3 years")
 _HIGH = Column("high", "DOUBLE", "Its upper end")
 _N = Column("n", "BIGINT", "The forecasts scored, each cell and target counted", required=True, low=0)
 _YEARS = Column("years", "INTEGER", "The years that they come from", required=True, low=0)
@@ -29,8 +29,27 @@ _BIN = (
     _share("bin_high", "Its upper edge"),
 )
 _REGIONAL = (_REGION, _METRIC, _VALUE, _LOW, _HIGH, _N, _YEARS)
+SKILL_COLUMNS = (
+    *_REGIONAL,
+    Column("first_year", "INTEGER", "The first of those years", optional=True),
+    Column("last_year", "INTEGER", "The last", optional=True),
+    Column(
+        "p_value",
+        "DOUBLE",
+        "For `rpss`, `msss` and `crpss`: the one-sided test of being no better than climatology",
+        low=0,
+        high=1,
+        optional=True,
+    ),
+    Column("beats_climatology", "BOOLEAN", "`low` is over 0, and `p_value` is 0.05 or less", optional=True),
+    Column(
+        "confidence", "DOUBLE", "The level of the interval, and of all the study's others", fallback="0.9"
+    ),
+    Column("block_years", "INTEGER", "Years resampled together; over 1 where rain persists", fallback="1"),
+)
+_PIT = (_REGION, *_BIN, _share("share", "The share of observations"), _LOW, _HIGH, _N)
 _TESTED = (
-    _share("p_value", "Two-sided, for this cell alone"),
+    _share("p_value", "For this cell alone. Two-sided, but one-sided for `rpss`, as in `skill`"),
     _share("q_value", "The one-sided p for skill, adjusted for false discoveries over the map"),
     Column("significant", "BOOLEAN", "Whether the cell shows skill at a false-discovery rate of 5%"),
 )
@@ -43,7 +62,7 @@ _RELIABILITY = (
     _LOW,
     _HIGH,
     _share("share", "The share of forecasts in the bin, which shows sharpness"),
-    _share("share_low", "The lower end of its 90% interval"),
+    _share("share_low", "The lower end of its interval"),
     _share("share_high", "Its upper end"),
     _N,
 )
@@ -52,17 +71,20 @@ _ROC = (
     _EVENT,
     Column("threshold", "DOUBLE", "Warn at this probability or more; the last, 1.05, never warns", True),
     _share("hit_rate", "The share of events that were warned of"),
-    _share("hit_rate_low", "The lower end of its 90% interval"),
+    _share("hit_rate_low", "The lower end of its interval"),
     _share("hit_rate_high", "Its upper end"),
     _share("false_alarm_rate", "The share of non-events that were warned of"),
-    _share("false_alarm_rate_low", "The lower end of its 90% interval"),
+    _share("false_alarm_rate_low", "The lower end of its interval"),
     _share("false_alarm_rate_high", "Its upper end"),
 )
 _PATTERN = Column(
     "pattern_correlation", "DOUBLE", "Between the maps of forecast and observed anomaly", low=-1, high=1
 )
 _COMPARED = Column(
-    "metric", "VARCHAR", "`mae_skill`, `rmse_skill` or `rps_skill`; positive favours `model`", required=True
+    "metric",
+    "VARCHAR",
+    "`mae_skill`, `rmse_skill`, `rmse_z_skill` or `rps_skill`; positive favours `model`",
+    required=True,
 )
 _DIEBOLD_MARIANO = Column(
     "statistic", "DOUBLE", "Diebold-Mariano on yearly losses, corrected for few years; positive if better"
@@ -88,7 +110,20 @@ MODEL_TABLES = (
     _by_model(
         "skill",
         "Area-weighted scores of the hindcasts: a row per model, season, lead, region and metric.",
-        _REGIONAL,
+        SKILL_COLUMNS,
+        ("region", "metric"),
+    ),
+    _by_model(
+        "skill_resamples",
+        "Percentiles of each regional score over the resampled years, for boxplots. They are not widened.",
+        (
+            _REGION,
+            _METRIC,
+            *(
+                Column(name, "DOUBLE", f"The {share}th percentile")
+                for name, share in (("q05", 5), ("q25", 25), ("median", 50), ("q75", 75), ("q95", 95))
+            ),
+        ),
         ("region", "metric"),
     ),
     _by_model(
@@ -99,8 +134,21 @@ MODEL_TABLES = (
     ),
     _by_model(
         "significance",
-        "Tests in each cell: the t-test of `pearson` and `spearman`, and Mann-Whitney for each ROC area.",
-        (CELL, _METRIC, _VALUE, *_TESTED, _N),
+        "Tests in each cell: the t-test of each correlation, Mann-Whitney for each ROC area, and "
+        "Diebold-Mariano for `rpss`.",
+        (
+            CELL,
+            _METRIC,
+            _VALUE,
+            *_TESTED,
+            _N,
+            Column(
+                "persistence",
+                "DOUBLE",
+                "The rain's correlation from year to year; 0 unless significant",
+                fallback="0",
+            ),
+        ),
         ("cell_id", "metric"),
     ),
     _by_model(
@@ -118,6 +166,12 @@ MODEL_TABLES = (
             Column("observed_tercile", "DOUBLE", "The share above normal less that below", low=-1, high=1),
             Column("rpss", "DOUBLE", "This forecast's ranked probability skill score"),
             Column("n", "BIGINT", "The cells scored", required=True, low=0),
+            *(
+                Column(
+                    f"{name}_value", "DOUBLE", f"`{name}_mm` in the target's own unit", fallback=f"{name}_mm"
+                )
+                for name in ("forecast", "observed", "climatology")
+            ),
         ),
         ("region", "target_start"),
     ),
@@ -135,8 +189,16 @@ MODEL_TABLES = (
     ),
     _by_model(
         "pit_histogram",
-        "Where the observations fell in the forecast distributions: the rank histogram, in ten bins.",
-        (_REGION, *_BIN, _share("share", "The share of observations; 0.1 if calibrated"), _LOW, _HIGH, _N),
+        "Where the observations fell in the forecast distributions: the rank histogram, in ten bins. "
+        "A calibrated forecast has 0.1 in each.",
+        _PIT,
+        ("region", "bin"),
+    ),
+    _by_model(
+        "extreme_pit_histogram",
+        "The same for the seasons more than one deviation from normal. Since it picks them by their "
+        "outcome, even a calibrated forecast fills the outer bins.",
+        _PIT,
         ("region", "bin"),
     ),
 )
@@ -160,23 +222,9 @@ COMPARISON_TABLES = (
         ("reference", "region", "metric"),
     ),
     _by_task(
-        "comparisons_by_cell",
-        "Each model against each other one in each cell, with the Diebold-Mariano test.",
-        (
-            _REFERENCE,
-            CELL,
-            _COMPARED,
-            _VALUE,
-            _DIEBOLD_MARIANO,
-            *_TESTED,
-            _share("p_value_uncorrected", "Two-sided, from the normal distribution, as first published"),
-            _N,
-        ),
-        ("reference", "cell_id", "metric"),
-    ),
-    _by_task(
         "shared_skill",
-        "`rpss` and `msss` on the cases that the models share. `leaderboard` ranks them.",
+        "`rpss` and `msss` on the cases that the models share, so that they can be set side by side. "
+        "Unlike `skill`, it changes with the other models of the study.",
         (
             *_REGIONAL,
             Column("shared", "BOOLEAN", "False if the model has too few cases, and is scored on its own"),
@@ -206,7 +254,7 @@ SUBSEASONAL_TABLES = (
     ),
     _by_week(
         "subseasonal_skill_by_cell",
-        "Scores of weekly anomalies in each cell. `pearson`, `spearman` and `roc` are tested.",
+        "Scores of weekly anomalies in each cell. The correlations and `roc` are tested.",
         (CELL, _METRIC, _VALUE, *_TESTED, _N),
         ("cell_id", "metric"),
     ),
@@ -264,7 +312,12 @@ TABLES = (
         (
             Column("metric", "VARCHAR", "The name used in every table of skill", required=True),
             Column("description", "VARCHAR", "What it measures", required=True),
-            Column("unit", "VARCHAR", "`mm`, `sd` (standard deviations), `bits`, or `1`", required=True),
+            Column(
+                "unit",
+                "VARCHAR",
+                "The target's unit, `sd` (standard deviations), `bits`, or `1`",
+                required=True,
+            ),
             Column("better", "VARCHAR", "`higher`, `lower`, or `nearer` to `perfect`", required=True),
             Column("perfect", "DOUBLE", "The score of a perfect forecast; null if it depends on the sample"),
         ),
@@ -275,7 +328,7 @@ TABLES = (
     Table(
         "forecast_skill",
         "Scores of the issued forecasts whose rain has been observed, as in `skill`.",
-        (MODEL, SEASON, LEAD, *_REGIONAL),
+        (MODEL, SEASON, LEAD, *SKILL_COLUMNS),
         key=("model", "season", "lead", "region", "metric"),
     ),
     *SUBSEASONAL_TABLES,
@@ -284,9 +337,42 @@ TABLES = (
 VIEWS = (
     View(
         "leaderboard",
-        "A row per season, lead, region and model, on the cases that the models share: `rank` (by `rpss`; "
-        "models without probabilities follow, by `msss`), `amount_rank` (by `msss`), both scores with "
-        "`_low` and `_high`, `beats_climatology`, `n`, `years` and a `note`.",
+        "A row per season, lead, region and model, each on its own cases: `rank` (by `rpss`; models without "
+        "probabilities follow, by `msss`), `amount_rank` (by `msss`), both scores with `_low` and `_high`, "
+        "`anomaly_correlation`, `beats_climatology`, `beats_climatology_adjusted` (which allows for "
+        "`models_tried`), `n`, `years`, `first_year`, `last_year`, `same_cases` (false if it lacks some "
+        "that climatology has) and a `note`.",
         "skill/leaderboard",
+    ),
+    View(
+        "scored_cases",
+        "The hindcasts as they are scored: without imputed rows, and with a forecast and its outcome both "
+        "present or both null.",
+        "skill/cases",
+    ),
+    View(
+        "cell_tests",
+        "What the next two views select from: `pooled` says which of them a row belongs to.",
+        "skill/cell_tests",
+    ),
+    View(
+        "comparisons_by_cell",
+        "Each model against each other one in each cell, computed from `hindcasts` when asked: `model, "
+        "season, lead, reference, cell_id, metric, value` and `statistic` as in `comparisons`; `p_value, "
+        "q_value, significant` as in `significance`; `p_value_uncorrected` (from the normal distribution, "
+        "as the test was first published) and `n`.",
+        "skill/comparisons_by_cell",
+    ),
+    View(
+        "pooled_comparisons_by_cell",
+        "The same without `season`: the test runs on the single forecasts of all seasons, in order of time "
+        "(Torres et al. 2024, figure 12).",
+        "skill/pooled_comparisons_by_cell",
+    ),
+    View(
+        "predictor_shares",
+        "Each source's share of all the predictors that a model chose in a region, each lag counted (Torres "
+        "et al. 2024, table 2): `model, season, lead, region, source, chosen, share`.",
+        "skill/predictor_shares",
     ),
 )
