@@ -11,6 +11,7 @@ from .base import Model
 # Kind: module and class. Modules load on first use, since some import a compiler.
 KINDS = {
     "climatology": "climatology:Climatology",
+    "auto": "auto:Auto",
     "mlr": "regression.mlr:Mlr",
     "mnlr": "regression.mnlr:Mnlr",
     "stepwise": "regression.stepwise:Stepwise",

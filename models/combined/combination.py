@@ -13,9 +13,8 @@ from ..distributions import Distribution
 from ..folds.forecasting import fitted
 from ..folds.record import mean_of_known
 from ..predictors import Predictor, Term
+from ..state import State, nest, unnest
 from .mixture import Mixture
-
-State = dict[str, np.ndarray]
 
 
 class CombinationSettings(Settings):
@@ -65,16 +64,6 @@ class Combination(Model[C]):
             clone.state = unnest(self.state, name)
             forecasts[name] = clone.predict(cases)
         return forecasts
-
-
-def nest(states: Mapping[str, State]) -> State:
-    """Several states as one. No model's or source's name has a dot."""
-    return {f"{name}.{key}": array for name, state in states.items() for key, array in state.items()}
-
-
-def unnest(state: State, name: str) -> State:
-    prefix = f"{name}."
-    return {key.removeprefix(prefix): array for key, array in state.items() if key.startswith(prefix)}
 
 
 def equal_pool(forecasts: Mapping[str, Distribution], cases: Cases) -> Distribution:

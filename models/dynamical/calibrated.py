@@ -7,12 +7,12 @@ import numpy as np
 from ...studies.seasons import Task
 from ...studies.section import AnyCase
 from ..cases import Cases, Training
-from ..combined.combination import State, unnest
 from ..combined.mixture import ensemble_or_amount
 from ..distributions import Distribution, NormalScores, or_climatology
 from ..folds.climate import Climate
 from ..predictors import Term
 from ..regression.least_squares import fit_least_squares, predict_least_squares
+from ..state import State, unnest
 from .raw import SourceModel, SystemSettings, in_climatology, mean_and_sd, pooled_members, standardise
 
 

@@ -8,12 +8,13 @@ import numpy as np
 from ...studies.section import Names
 from ..base import Model, Needs, Settings
 from ..cases import Cases, Training
-from ..combined.combination import State, equal_pool, nest, unnest
+from ..combined.combination import equal_pool
 from ..combined.mixture import ensemble_or_amount
 from ..distributions import Distribution
 from ..folds.climate import Climate, moments, varies
 from ..folds.record import mean_of_known
 from ..predictors import Predictor
+from ..state import State, nest, unnest
 
 
 class SystemSettings(Settings):

@@ -9,12 +9,12 @@ from ...studies.seasons import Task
 from ...studies.section import AnyCase, Names
 from ..base import Needs
 from ..cases import Cases, Training
-from ..combined.combination import State, unnest
 from ..combined.mixture import AmountOnly
 from ..distributions import Distribution, NormalScores, or_climatology
 from ..dynamical.raw import SourceModel, SystemSettings, mean_and_sd, standardise
 from ..folds.record import mean_of_known
 from ..predictors import Term
+from ..state import State, unnest
 from .canonical import canonical_slopes, truncations
 from .eofs import Eofs
 

@@ -1,0 +1,62 @@
+"""Means over the cells whose rain varies alike. They need no coordinates, and take linear time."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+_MOST_ANCHORS = 200
+_BLOCK = 1024
+
+Smooth = Callable[[np.ndarray, np.ndarray], np.ndarray]
+"""From values in a block of cells `(..., cell)` and at the anchors `(..., anchor)`, the local means."""
+
+
+@dataclass(frozen=True)
+class Neighbours:
+    """A fixed sample of the cells, the `anchors`, stands for the domain.
+
+    `rain` `(row, cell)` is centred, with columns of length 1 or 0. `area` is `(cell,)`.
+    """
+
+    rain: np.ndarray
+    area: np.ndarray
+    anchors: np.ndarray
+
+    @classmethod
+    def of(cls, rain: np.ndarray, area: np.ndarray, wet: np.ndarray) -> "Neighbours":
+        varies = rain.any(axis=0)
+        usable = np.flatnonzero(varies & wet if (varies & wet).any() else varies)
+        anchors = np.sort(np.random.default_rng(0).permutation(usable)[:_MOST_ANCHORS])
+        return cls(rain, np.maximum(area, 1e-6).astype("float32"), anchors)
+
+    def domain_mean(self, at_anchors: np.ndarray) -> np.ndarray:
+        area = self.area[self.anchors]
+        return at_anchors @ (area / area.sum())
+
+    def independent_cells(self) -> float:
+        """How many unrelated cells would hold as much evidence as the domain (Bretherton et al. 1999)."""
+        rain, df = self.rain[:, self.anchors], len(self.rain) - 1
+        shared = float(self.domain_mean(self.domain_mean((rain.T @ rain) ** 2)))
+        return 1 / max((shared * df - 1) / max(df - 1, 1), 1 / len(self.anchors))
+
+    def blocks(self) -> Iterator[tuple[slice, Smooth]]:
+        """Each block of cells, with its local mean: an anchor counts by its squared positive correlation."""
+        for first in range(0, len(self.area), _BLOCK):
+            block = slice(first, min(first + _BLOCK, len(self.area)))
+            yield block, self._smooth(block)
+
+    def smoothed(self, values: np.ndarray, share: float) -> np.ndarray:
+        """`values` `(..., cell)`, with this share taken from each cell's neighbourhood."""
+        at_anchors = values[..., self.anchors]
+        local = np.concatenate(
+            [smooth(values[..., block], at_anchors) for block, smooth in self.blocks()], -1
+        )
+        return (1 - share) * values + share * local
+
+    def _smooth(self, block: slice) -> Smooth:
+        near = np.maximum(self.rain[:, self.anchors].T @ self.rain[:, block], 0) ** 2
+        near *= self.area[self.anchors, None] * (self.anchors[:, None] != np.arange(block.start, block.stop))
+        total = near.sum(axis=0) + self.area[block]
+        near, own = near / total, self.area[block] / total
+        return lambda values, at_anchors: values * own + at_anchors @ near
