@@ -292,11 +292,11 @@ class WholeDays(Distribution):
 
     The chance of 7 days is that of 6.5 to 7.5, and what lies beyond an end belongs to that end. Quantiles
     are left unrounded, so that chances read from them at half days are right. In a season with a `leap_day`
-    `(row, 1)` the upper end is a day later, so that an onset that never comes is not taken for its last day.
+    the upper end is a day later, so that an onset that never comes is not taken for its last day.
     """
 
     smooth: Distribution
-    step: np.ndarray
+    step: np.ndarray | float
     least: int
     most: int
     leap_day: np.ndarray

@@ -14,7 +14,7 @@ FIRST_DAY = date(FIRST_YEAR, 1, 1)
 
 
 def daily_world(study, *, wet=0.3, strength=1.0, seed=0, **options):
-    """A record and its days `(day, cell)`. Wetter months of `make_record` have a higher chance of a wet day."""
+    """A record and its days `(day, cell)`. The wetter months of `make_record` have more wet days."""
     record, rng = make_record(study, seed=seed, **options), np.random.default_rng(seed)
     chance = wet * (1 + strength * (record.monthly.values / 100 - 1))
     chance = np.repeat(chance, days_in(record.monthly.months), axis=0)

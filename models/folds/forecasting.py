@@ -7,6 +7,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ...studies.months import days_in, label
+from ...studies.seasons import Season
+from ...studies.targets import Quantity
 from ..base import Model
 from ..cases import Cases, Training, scramble
 from ..distributions import Climatological, Distribution, WholeDays
@@ -175,13 +177,20 @@ def describe(model: Model[Any], cases: Cases, distribution: Distribution) -> For
 
 
 def _on_scale(distribution: Distribution, cases: Cases) -> Distribution:
-    """A model's forecast, as one of whole days within the season if the target is in days."""
     if (step := cases.climate.step) is None:
         return distribution
-    quantity, season = cases.record.quantity, cases.task.season
-    leap_day = days_in(cases.target_start, season.length)[:, None] - season.days
-    extras: dict[str, Any] = {name: getattr(distribution, name) for name in ("note", "terms", "anomaly")}
-    return WholeDays(distribution, step, quantity.least, quantity.most(season.days), leap_day, **extras)
+    return in_whole_days(
+        distribution, cases.record.quantity, cases.task.season, cases.target_start[:, None], step
+    )
+
+
+def in_whole_days(
+    smooth: Distribution, quantity: Quantity, season: Season, starts: np.ndarray, step: np.ndarray | float = 1
+) -> Distribution:
+    """A model's forecast as one of whole days within the season. `starts` broadcasts to `(row, cell)`."""
+    leap_day = days_in(starts, season.length) - season.days
+    extras: dict[str, Any] = {name: getattr(smooth, name) for name in ("note", "terms", "anomaly")}
+    return WholeDays(smooth, step, quantity.least, quantity.most(season.days), leap_day, **extras)
 
 
 def climatological(cases: Cases) -> Distribution:
