@@ -2,12 +2,14 @@
 
 import duckdb
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 from worlds import FIRST, FIRST_YEAR, grid_cells, hindcast, make_study
 
-from rainhouse.models.folds.climate import CATEGORIES
 from rainhouse.models.folds.record import IndexSeries, Monthly, Published, Record
+from rainhouse.models.folds.terciles import CATEGORIES
 from rainhouse.studies.months import to_dates
+from rainhouse.verification.scores.seasonal import score_model
 
 INDICES = ("driver", "second", "third")
 MODELS = {"mlr": {}, "eof_lasso": {"eofs": 3}, "blend": {"members": ["mlr", "eof_lasso"], "folds": 4}}
@@ -77,3 +79,23 @@ def connect(record, *tables):
     con.register("cells", pa.table({"cell_id": record.cells.id, "area": record.cells.area}))
     con.register("cell_regions", pa.schema({"cell_id": pa.int64(), "region": pa.string()}).empty_table())
     return con
+
+
+def scored_worlds(seeds, models, **options):
+    """`skill` and `significance` of these models in each world, as frames with the column `world`."""
+    found = {"skill": [], "significance": []}
+    for seed in seeds:
+        study, record = world(seed, **options)
+        for model in models:
+            with connect(record, hindcast_table(study, record, model)) as con:
+                tables = score_model(con, seed=seed)
+            for name, parts in found.items():
+                parts.append(tables[name].to_pandas().assign(world=seed))
+    return tuple(pd.concat(parts, ignore_index=True) for parts in found.values())
+
+
+def fresh_correlation(seed, model, **options):
+    """The plain correlation, averaged over cells, that one fit on the world's years reaches on 300 more."""
+    columns = hindcast(*world(seed, fresh=300, **options), model).columns
+    pairs = zip(columns["forecast_mm"].T, columns["observed_mm"].T, strict=True)
+    return np.mean([np.corrcoef(f, o)[0, 1] if np.ptp(f) > 1e-6 else 0 for f, o in pairs])
