@@ -1,9 +1,30 @@
-"""Seasonal rainfall forecasts, with honest verification, on a warehouse."""
+"""Seasonal rainfall forecasts, with honest verification, on a warehouse.
+
+`hindcast`, `score` and `forecast` work on xarray objects, `read` opens a data file, and `open_study` runs
+and queries a study. Each loads on first use, so that importing Rainhouse is quick.
+"""
 
 import sys
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from ._moved import MovedModules
 
-__version__ = "0.1.0"
+if TYPE_CHECKING:
+    from .api import forecast, hindcast, open_study, read, score
+    from .studies.errors import InputError
+
+__version__ = "0.2.0"
+__all__ = ["InputError", "forecast", "hindcast", "open_study", "read", "score"]
 
 sys.meta_path.append(MovedModules())
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+    return getattr(import_module(".studies.errors" if name == "InputError" else ".api", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

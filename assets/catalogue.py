@@ -25,6 +25,7 @@ def catalogue_asset(tables: Iterable[dg.AssetsDefinition]) -> dg.AssetsDefinitio
         context: dg.AssetExecutionContext, warehouse: WarehouseResource
     ) -> dg.MaterializeResult[Any]:
         """warehouse.duckdb, which any DuckDB client opens. Every run brings it up to date."""
+        warehouse.remake_damaged()
         reused = published.is_current(warehouse.project.warehouse)
         receipt = warehouse.publish()
         return materialised(context, [Outcome(receipt, reused)] if receipt else [])

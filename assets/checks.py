@@ -14,6 +14,7 @@ from .resources.metadata import asset_of, assets_of, materialised, schema_of
 from .resources.project import Project
 from .steps import quality
 from .steps.expectations import suite_work
+from .steps.timeliness import late_sources
 
 
 def expectations_check(source: Unit) -> dg.AssetChecksDefinition:
@@ -26,6 +27,18 @@ def expectations_check(source: Unit) -> dg.AssetChecksDefinition:
         return dg.AssetCheckResult(passed=not metadata["failures"], metadata=metadata)
 
     return expectations
+
+
+def timeliness_check(source: Unit) -> dg.AssetChecksDefinition:
+    @dg.asset_check(asset=asset_of(source))
+    def on_time(warehouse: WarehouseResource) -> dg.AssetCheckResult:
+        """The provider has published every month that the source's delay promises."""
+        warning = late_sources(warehouse.project).get(source)
+        return dg.AssetCheckResult(
+            passed=not warning, severity=dg.AssetCheckSeverity.WARN, description=warning
+        )
+
+    return on_time
 
 
 def quality_asset(project: Project) -> dg.AssetsDefinition:

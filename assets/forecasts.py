@@ -4,13 +4,14 @@ from typing import Any
 
 import dagster as dg
 
+from ..studies.errors import MissingPredictorError
 from ..studies.months import parse_month
 from .receipts import names
 from .receipts.work import Outcome
 from .resources.bindings import ComputeResource, WarehouseResource
 from .resources.metadata import assets_of, materialised, picture, schema_of
 from .resources.project import Project
-from .steps.issuing import issue_work, versions
+from .steps.issuing import issue_work, whole_versions
 from .steps.outcomes import outcomes_version, outcomes_work
 from .steps.previews import forecast_preview
 
@@ -32,7 +33,12 @@ def forecasts_asset(project: Project, months: dg.PartitionsDefinition) -> dg.Ass
     ) -> dg.MaterializeResult[Any]:
         """The forecasts issued in a month, from the data before it. Issuing again keeps every version."""
         project, (key,) = warehouse.project, context.partition_keys
-        outcomes = warehouse.update(issue_work(project, parse_month(key)))
+        try:
+            outcomes = warehouse.update(issue_work(project, parse_month(key)))
+        except MissingPredictorError:
+            # Dagster will skip `forecast_skill`, but earlier months must not wait for this one.
+            warehouse.update(*outcomes_work(project))
+            raise
         outcomes += _issued(project, key, reused=outcomes[0].reused)
         context.add_asset_metadata(picture(forecast_preview(project, parse_month(key))), partition_key=key)
         return materialised(context, outcomes)
@@ -42,7 +48,7 @@ def forecasts_asset(project: Project, months: dg.PartitionsDefinition) -> dg.Ass
 
 def _issued(project: Project, month: str, *, reused: bool) -> list[Outcome]:
     """The month's forecasts themselves, which are the asset's content."""
-    return [Outcome(receipt, reused) for receipt in versions(project.warehouse, month)]
+    return [Outcome(receipt, reused) for receipt in whole_versions(project.warehouse, month)]
 
 
 def forecast_skill_asset(project: Project) -> dg.AssetsDefinition:

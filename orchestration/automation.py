@@ -5,30 +5,20 @@ from datetime import UTC, datetime
 
 import dagster as dg
 
-from ..assets.resources.bindings import REFRESH_TAG
+from ..assets.resources.bindings import REFRESH_TAG, SCHEDULED_TAG
 from ..assets.resources.project import Project
 from ..assets.steps import issuing
 from ..sources.formats.files import find_files
 from ..studies.errors import InputError
-from ..studies.months import label, month_of, parse_month
+from ..studies.months import label, month_of
 from ..studies.study import Study, load_study
 from ..warehouse.receipts import hash_of
 from ..warehouse.store import Warehouse
+from .dead_runs import DEAD_TAG
+from .due import month_in_force, months_to_run
 
 # A file that changed more lately than this may still be being copied.
 _SETTLED_SECONDS = 30
-
-
-def months_due(study: Study, warehouse: Warehouse, current: int) -> list[int]:
-    """The months missed since `operation.first_month`, or else since the first issue, then `current`."""
-    issued = issuing.issued_months(warehouse)
-    first = (
-        parse_month(study.operation.first_month) if study.operation.first_month else min([*issued, current])
-    )
-    missed = [month for month in range(first, current) if month not in issued]
-    return [month for month in missed if issuing.tasks_issued_in(study, month)] + [current] * (
-        first <= current
-    )
 
 
 def monthly_schedule(project: Project, job: object) -> dg.ScheduleDefinition:
@@ -45,7 +35,7 @@ def monthly_schedule(project: Project, job: object) -> dg.ScheduleDefinition:
     )
     def monthly(context: dg.ScheduleEvaluationContext) -> list[dg.RunRequest]:
         current = month_of(context.scheduled_execution_time)
-        return _requests(months_due(load_study(file), warehouse, current), "")
+        return _requests(months_to_run(load_study(file), warehouse, current), "")
 
     return monthly
 
@@ -57,7 +47,7 @@ def new_data_sensor(project: Project, job: object) -> dg.SensorDefinition:
         name="new_data",
         job=job,  # pyright: ignore[reportArgumentType]
         minimum_interval_seconds=60,
-        description="Issues what is due when an input file changes, and asks providers daily for late data.",
+        description="Issues what is due when an input file changes, and daily while a month is incomplete.",
         default_status=dg.DefaultSensorStatus("RUNNING" if operation.automatic else "STOPPED"),
     )
     def new_data(context: dg.SensorEvaluationContext) -> dg.SensorResult:
@@ -69,16 +59,15 @@ def new_data_sensor(project: Project, job: object) -> dg.SensorDefinition:
             return dg.SensorResult(skip_reason=str(error))
         if any(0 <= time.time() - changed < _SETTLED_SECONDS for *_, changed in stamps):
             return dg.SensorResult(skip_reason="A file is still changing.")
-        # Until the scheduled time, the month in force is still the last one.
-        early = (now.day, f"{now:%H:%M}") < (study.operation.day, study.operation.time)
-        current = month_of(now) - early
-        downloads = any(source.provider for *_, source in study.sources())
-        state = hash_of(
-            stamps, now.date() if downloads and _is_incomplete(study, warehouse, current) else None
-        )
+        current = month_in_force(study, now)
+        months = months_to_run(study, warehouse, current)
+        dead = context.instance.get_runs(dg.RunsFilter(tags={DEAD_TAG: "true"}), limit=1)
+        waiting = months[:-1] or _is_incomplete(study, warehouse, current)
+        # Besides changed files: a day's passing or a run's death, while there is something left to issue.
+        state = hash_of(stamps, [now.date(), [run.run_id for run in dead]] if waiting else None)
         if state == context.cursor:
             return dg.SensorResult(skip_reason="No input has changed.")
-        return dg.SensorResult(_requests(months_due(study, warehouse, current), state[:12]), cursor=state)
+        return dg.SensorResult(_requests(months, state[:12]), cursor=state)
 
     return new_data
 
@@ -89,17 +78,16 @@ def _requests(months: list[int], cause: str) -> list[dg.RunRequest]:
         dg.RunRequest(
             run_key=f"{label(month)} {cause}".strip(),
             partition_key=label(month),
-            tags={REFRESH_TAG: str(month == months[0]).lower()},
+            tags={REFRESH_TAG: str(month == months[0]).lower(), SCHEDULED_TAG: "true"},
         )
         for month in months
     ]
 
 
 def _is_incomplete(study: Study, warehouse: Warehouse, month: int) -> bool:
-    attempt = warehouse.receipt(("issue", label(month)))
-    return bool(issuing.tasks_issued_in(study, month)) and (
-        attempt is None or bool(attempt.info.get("warnings"))
-    )
+    issue, *products = (warehouse.receipt((kind, label(month))) for kind in ("issue", "bulletin", "exports"))
+    done = issue is not None and not issue.info.get("lacking") and all(products)
+    return bool(issuing.tasks_issued_in(study, month)) and not done
 
 
 def _file_stamps(study: Study) -> list[tuple[str, int, float]]:

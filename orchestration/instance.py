@@ -2,6 +2,9 @@
 
 import os
 import shutil
+import sqlite3
+from collections.abc import Callable
+from contextlib import closing
 from pathlib import Path
 
 import dagster as dg
@@ -9,14 +12,20 @@ import dagster as dg
 from ..warehouse.store import Warehouse
 
 _SETTINGS = Path(__file__).parent.parent / "dagster.yaml"
-WAREHOUSE_TAG = "rainhouse/command_line"
+_DATABASES = ("history/runs.db", "history/runs/index.db", "schedules/schedules.db")
+COMMAND_LINE_TAG = "rainhouse/command_line"
 
 
-def dagster_home(warehouse: Warehouse) -> Path:
+def dagster_home(warehouse: Warehouse, warn: Callable[[str], None]) -> Path:
     """`DAGSTER_HOME` if it is set, and otherwise a folder in the warehouse, which the caller has locked."""
     if shared := os.environ.get("DAGSTER_HOME"):
         return Path(shared).expanduser()
     home = warehouse.path / "dagster"
+    if home.is_dir() and (damaged := [name for name in _DATABASES if not _is_whole(home / name)]):
+        aside = home.with_name("dagster.damaged")
+        shutil.rmtree(aside, ignore_errors=True)
+        home.rename(aside)
+        warn(f"{home / damaged[0]} was lost or damaged. A new history of runs starts; the old is in {aside}.")
     if not home.is_dir():
         # Its databases are made elsewhere first, since a kill while they are made would spoil them.
         with warehouse.scratch() as folder:
@@ -27,17 +36,29 @@ def dagster_home(warehouse: Warehouse) -> Path:
                 instance.all_asset_keys()
                 instance.all_instigator_state()
             (folder / "home").rename(home)
+    settings, ours = home / "dagster.yaml", _SETTINGS.read_text(encoding="utf-8")
+    found = settings.read_text(encoding="utf-8", errors="replace") if settings.is_file() else ""
+    if found != ours and ours.startswith(found):
+        warehouse.write_text("dagster/dagster.yaml", ours)
     return home
 
 
-def open_instance(warehouse: Warehouse) -> dg.DagsterInstance:
+def open_instance(warehouse: Warehouse, warn: Callable[[str], None]) -> dg.DagsterInstance:
     """The caller holds the warehouse's lock, so a command-line run still marked as started has died."""
     # Dagster finds its settings by a glob, which misses them in a folder with brackets in its path.
     quiet = {"telemetry": {"enabled": False}}
-    instance = dg.DagsterInstance.local_temp(str(dagster_home(warehouse)), overrides=quiet)
+    instance = dg.DagsterInstance.local_temp(str(dagster_home(warehouse, warn)), overrides=quiet)
     unfinished = [dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTED]
-    for run in instance.get_runs(
-        dg.RunsFilter(statuses=unfinished, tags={WAREHOUSE_TAG: str(warehouse.path)})
-    ):
+    own = {COMMAND_LINE_TAG: str(warehouse.path)}
+    for run in instance.get_runs(dg.RunsFilter(statuses=unfinished, tags=own)):
         instance.report_run_failed(run, "The process of this run was stopped.")
     return instance
+
+
+def _is_whole(database: Path) -> bool:
+    try:
+        with closing(sqlite3.connect(f"{database.as_uri()}?mode=rw", uri=True, timeout=30)) as con:
+            has_tables = con.execute("select count(*) from sqlite_master").fetchone()[0] > 0
+            return has_tables and con.execute("pragma quick_check(1)").fetchone() == ("ok",)
+    except sqlite3.DatabaseError as error:
+        return "locked" in str(error)

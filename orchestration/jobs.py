@@ -23,7 +23,7 @@ def jobs_of(study: Study) -> dict[str, Any]:
             dg.define_asset_job(
                 "issue",
                 _INPUTS | dg.AssetSelection.groups("forecasts", "published"),
-                description="Refresh the sources, issue a month's forecasts, and verify earlier ones.",
+                description="Refresh the sources, issue and publish a month, and verify earlier ones.",
             ),
         ]
     if study.subseasonal:

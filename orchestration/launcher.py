@@ -48,13 +48,14 @@ class Launcher:
     ) -> None:
         import dagster as dg
 
+        from ..assets.resources.bindings import WAREHOUSE_TAG
         from ..assets.resources.partitions import range_tags
-        from .instance import WAREHOUSE_TAG
+        from .instance import COMMAND_LINE_TAG
 
         graph = self._definitions.resolve_asset_graph()
         below = dg.AssetSelection.assets(*map(dg.AssetKey, stale)).downstream().resolve(graph)
         selected = [key for key in below if tuple(key.path) in wanted]
-        tags = {WAREHOUSE_TAG: str(self.project.warehouse.path)}
+        tags = dict.fromkeys([WAREHOUSE_TAG, COMMAND_LINE_TAG], str(self.project.warehouse.path))
         if any(graph.get(key).is_partitioned for key in selected):
             tags |= range_tags(partitions[0], partitions[-1])
         self.launched += 1
@@ -82,4 +83,4 @@ class Launcher:
     def _instance(self) -> "dg.DagsterInstance":
         from .instance import open_instance
 
-        return self._stack.enter_context(open_instance(self.project.warehouse))
+        return self._stack.enter_context(open_instance(self.project.warehouse, self.project.progress.warn))

@@ -7,10 +7,12 @@ from ..assets.resources.project import Project
 from ..assets.steps import issuing
 from ..assets.steps.hindcasts import hindcast_work
 from ..assets.steps.outcomes import outcomes_work
+from ..assets.steps.publishing import PRODUCTS
 from ..studies.errors import InputError, MissingPredictorError, suggest
 from ..studies.months import NAMES, label, month_of
 from ..studies.seasons import Season, Task
 from ..studies.study import Study
+from .due import month_in_force, months_to_run
 from .launcher import Launcher, launching
 
 
@@ -25,21 +27,39 @@ def run_study(project: Project, *, season: str | None = None, lead: int | None =
             project.progress.say("Everything is up to date.")
 
 
-def issue_months(project: Project, first: int, last: int) -> None:
-    """Issue each month that has a forecast due. A month that lacks a predictor does not stop the others."""
-    months, failures = _months_to_issue(project.study, first, last), []
-    with launching(project, earliest=first) as launcher:
+def issue_months(project: Project, first: int, last: int, *, publish: bool = False) -> None:
+    """Issue each month that has a forecast due. With `publish`, write its bulletin and exports too."""
+    _issue(project, _months_to_issue(project.study, first, last), publish)
+
+
+def issue_due_months(project: Project) -> None:
+    """Do what the schedule does: issue and publish the months that are due, and change no forecast."""
+    study = project.study
+    _require_seasons(study)
+    project.only_new = True
+    months = months_to_run(study, project.warehouse, month_in_force(study))
+    _issue(project, [month for month in months if issuing.tasks_issued_in(study, month)], publish=True)
+
+
+def _issue(project: Project, months: list[int], publish: bool) -> None:
+    """A month that lacks a predictor does not stop the others."""
+    failures: dict[int, MissingPredictorError] = {}
+    with launching(project, earliest=min(months, default=None)) as launcher:
         launcher.update("land", plan.input_work(project))
         for month in months:
             try:
                 if not launcher.update("issue", [issuing.issue_work(project, month)], [label(month)]):
                     project.progress.say(f"{label(month)} has been issued from these inputs already.")
             except MissingPredictorError as error:
-                failures.append(error)
+                failures[month] = error
         launcher.update("issue", outcomes_work(project))
+        for month in (month for month in months if publish and month not in failures):
+            launcher.warehouse.publish()
+            launcher.update("issue", [work(project, month) for work in PRODUCTS.values()], [label(month)])
     if failures:
-        more = f" {len(failures) - 1} later months could not be issued either." if failures[1:] else ""
-        raise MissingPredictorError(f"{failures[0]}{more}")
+        first, *later = failures.values()
+        more = f" {len(later)} later months could not be issued either." if later else ""
+        raise MissingPredictorError(f"{first}{more}")
 
 
 def _hindcast(launcher: Launcher, tasks: list[Task]) -> None:
@@ -62,9 +82,13 @@ def choose_tasks(study: Study, season: str | None, lead: int | None) -> list[Tas
     return [task for task in study.tasks if wanted in (None, task.season) and lead in (None, task.lead)]
 
 
-def _months_to_issue(study: Study, first: int, last: int) -> list[int]:
+def _require_seasons(study: Study) -> None:
     if not study.seasons:
         raise InputError(f'{study.file} has no seasons to forecast. Add some, as in seasons = ["FMA"].')
+
+
+def _months_to_issue(study: Study, first: int, last: int) -> list[int]:
+    _require_seasons(study)
     if last < first:
         raise InputError(f"--through {label(last)} is before --month {label(first)}. Swap them.")
     if last > month_of(datetime.now(UTC)):

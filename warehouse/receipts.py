@@ -2,18 +2,25 @@
 
 import hashlib
 import json
+import os
 from dataclasses import asdict, dataclass, field
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 from urllib.parse import quote
 
 Unit = tuple[str, ...]
 """Names what is written as one: `("hindcasts", "mlr", "FMA", "1")`."""
+RECEIPT = "receipt.json"
+# Quoting makes a letter outside ASCII up to twelve characters, and a file's name takes 255 bytes.
+_LONGEST_QUOTED = 232
 
 
 def escape(text: object) -> str:
     """Users' text as one safe part of a path."""
-    return quote(str(text), safe="")
+    quoted = quote(str(text), safe="")
+    if len(quoted) <= _LONGEST_QUOTED:
+        return quoted
+    return "".join(quote(letter, safe="") if letter.isascii() else letter for letter in str(text))
 
 
 def unit_name(unit: Unit) -> str:
@@ -27,6 +34,12 @@ def hash_of(*things: object) -> str:
 def hash_file(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def sync(path: Path) -> None:
+    """Have a file's bytes reach the disk, so that it survives a power cut."""
+    with path.open("rb+") as file:
+        os.fsync(file)
 
 
 @dataclass(frozen=True)
@@ -54,7 +67,17 @@ class Receipt:
     def read(cls, path: Path) -> "Receipt | None":
         """None if the receipt is absent or damaged, so that its unit is done again."""
         try:
-            stored = json.loads(path.read_text(encoding="utf-8"))
-            return cls(**stored | {"unit": tuple(stored["unit"])})
-        except (FileNotFoundError, ValueError, KeyError, TypeError):
+            return cls.parse(path.read_bytes())
+        except OSError:
             return None
+
+    @classmethod
+    def parse(cls, text: bytes) -> "Receipt | None":
+        try:
+            stored = json.loads(text)
+            receipt = cls(**stored | {"unit": tuple(stored["unit"])})
+            paths = [PureWindowsPath(name) for name in receipt.files]
+        except (ValueError, KeyError, TypeError):
+            return None
+        # A copied warehouse's receipts are input like any other: they may name nothing outside it.
+        return None if any(path.anchor or ".." in path.parts for path in paths) else receipt

@@ -4,19 +4,24 @@ import json
 import os
 import shutil
 import uuid
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 from filelock import FileLock, Timeout
 
 from ..studies.errors import InputError
-from .receipts import Receipt, Unit, unit_name
+from .hashes import FILE as HASHES
+from .hashes import Hashes
+from .receipts import RECEIPT, Receipt, Unit, hash_file, unit_name
+from .record import copies
 from .writer import Writer
 
-FORMAT = 1
-_FORMAT_FILE = "rainhouse.json"
+FORMAT = 2
+# The second is a copy, for when the first is lost.
+_FORMAT_FILES = ("rainhouse.json", "record/rainhouse.json")
 
 
 class Warehouse:
@@ -28,29 +33,46 @@ class Warehouse:
         self.path = Path(path).absolute()
         self._staging = self.path / ".staging"
         self._lock = FileLock(self.path / ".lock")
+        # While the lock is held nobody else writes, so the receipts of whole units are read only once.
+        self._whole: dict[Unit, Receipt] | None = None
 
     @staticmethod
     def is_at(path: Path) -> bool:
-        return (path / _FORMAT_FILE).is_file()
+        return any((path / name).is_file() for name in _FORMAT_FILES)
 
-    def require(self) -> None:
-        """Raise `InputError` unless this is a warehouse of a format that this release reads."""
+    def format(self) -> int:
+        """The format version. Raises `InputError` unless this is a warehouse that this release reads."""
         if not self.is_at(self.path):
             raise InputError(
                 f"{self.path} is not a warehouse. Make one with `rainhouse run STUDY.toml`, "
                 "or point --warehouse at the right folder."
             )
-        try:
-            version = int(json.loads((self.path / _FORMAT_FILE).read_text(encoding="utf-8"))["format"])
-        except (ValueError, KeyError, TypeError):
-            raise InputError(
-                f'{self.path / _FORMAT_FILE} is damaged. Restore it: it holds {{"format": {FORMAT}}}.'
-            ) from None
+        # Format 1 kept no copy of its number, so a warehouse whose number cannot be read is taken for one.
+        version = max(filter(None, (_read_format(self.path / name) for name in _FORMAT_FILES)), default=1)
         if version > FORMAT:
             raise InputError(
                 f"{self.path} has format {version}, and this release of Rainhouse reads up to format "
                 f"{FORMAT}. Upgrade Rainhouse; the warehouse has not been touched."
             )
+        return version
+
+    def require(self) -> None:
+        self.format()
+
+    def set_format(self, version: int) -> None:
+        for name in _FORMAT_FILES:
+            if _read_format(self.path / name) != version:
+                self.write_text(name, json.dumps({"format": version}) + "\n")
+
+    def is_in_use(self) -> bool:
+        """Whether a run holds the warehouse. The system frees the lock of one that has died."""
+        try:
+            with FileLock(self.path / ".lock", blocking=False) if self.is_at(self.path) else nullcontext():
+                return False
+        except Timeout:
+            return True
+        except OSError:
+            return False
 
     @contextmanager
     def locked(self, say: Callable[[str], None]) -> Iterator[None]:
@@ -70,16 +92,24 @@ class Warehouse:
             self._lock.acquire()
         try:
             self._recover()
-            if not self.is_at(self.path):
-                self.write_text(_FORMAT_FILE, json.dumps({"format": FORMAT}) + "\n")
+            new = 1 if (self.path / "receipts").is_dir() else FORMAT
+            self.set_format(self.format() if self.is_at(self.path) else new)
+            self._whole = {}
             yield
         finally:
+            self._whole = None
             self._lock.release()
 
     def receipt(self, unit: Unit) -> Receipt | None:
         """The unit's receipt, if it has been written and its files are all there."""
-        receipt = Receipt.read(self._receipt_path(unit))
-        return receipt if receipt and all((self.path / file).is_file() for file in receipt.files) else None
+        if self._whole and (receipt := self._whole.get(unit)):
+            return receipt
+        receipt = Receipt.read(self.receipt_path(unit))
+        if receipt is None or not all((self.path / file).is_file() for file in receipt.files):
+            return None
+        if self._whole is not None:
+            self._whole[unit] = receipt
+        return receipt
 
     def receipts(self, *prefix: str) -> list[Receipt]:
         """The receipts of all units that begin with `prefix`."""
@@ -95,17 +125,23 @@ class Warehouse:
         try:
             yield folder
         finally:
-            if not (folder / "receipt.json").exists():
+            if not (folder / RECEIPT).exists():
                 shutil.rmtree(folder, ignore_errors=True)
 
     @contextmanager
     def write(self, unit: Unit, fingerprint: str) -> Iterator[Writer]:
-        """Replace what `unit` wrote before. If the block fails, nothing changes."""
+        """Replace what `unit` wrote before. If the block fails, nothing changes. The record is kept twice."""
         with self.scratch() as folder:
             writer = Writer(folder, unit)
             yield writer
-            _write_whole(folder / "receipt.json", writer.finish(fingerprint).to_json(), folder)
-            self._install(folder)
+            self.commit(folder, writer.finish(fingerprint))
+        if unit[0] in copies.KINDS:
+            copies.keep(self, unit)
+
+    def commit(self, folder: Path, receipt: Receipt) -> None:
+        """Move the files that are staged in a scratch folder into place, with their receipt."""
+        _write_whole(folder / RECEIPT, receipt.to_json(), folder)
+        self._install(folder)
 
     def write_text(self, name: str, text: str) -> None:
         with self.scratch() as folder:
@@ -115,36 +151,54 @@ class Warehouse:
     def remove(self, unit: Unit) -> None:
         with self.write(unit, ""):
             pass
-        self._receipt_path(unit).unlink()
+        self.receipt_path(unit).unlink()
+
+    def discard(self, files: Iterable[str], *, keep: bool = False) -> None:
+        """Take damaged files out of use. With `keep` they stay beside their places, under another ending."""
+        for file in (self.path / name for name in files):
+            if keep and file.is_file():
+                file.replace(file.with_suffix(".damaged"))
+            file.unlink(missing_ok=True)
+        if self._whole:
+            self._whole.clear()
+
+    @cached_property
+    def hashes(self) -> Hashes:
+        return Hashes(self.path)
+
+    def save_hashes(self) -> None:
+        if self.hashes.changed:
+            self.write_text(HASHES, self.hashes.to_json())
 
     def arrays(self, path: str) -> dict[str, np.ndarray]:
         with np.load(self.path / path, allow_pickle=False) as stored:
             return dict(stored)
 
-    def _receipt_path(self, unit: Unit) -> Path:
+    def receipt_path(self, unit: Unit) -> Path:
         return self.path / "receipts" / f"{unit_name(unit)}.json"
 
     def _install(self, folder: Path) -> None:
         """Move a staged unit into place. Every step can be repeated."""
-        new = Receipt.read(folder / "receipt.json")
+        new = Receipt.read(folder / RECEIPT)
         if new is None:
             return
-        old = Receipt.read(self._receipt_path(new.unit))
+        old = Receipt.read(self.receipt_path(new.unit))
         old_files = old.files if old else {}
         for name, digest in new.files.items():
             staged, target = folder / name, self.path / name
-            if staged.exists() and not (old_files.get(name) == digest and _same_size(staged, target)):
+            if staged.exists() and not (old_files.get(name) == digest and _holds(target, digest)):
                 target.parent.mkdir(parents=True, exist_ok=True)
                 staged.replace(target)
         for name in old_files.keys() - new.files.keys():
             target = self.path / name
-            # A copied warehouse's receipts are input like any other: they may name nothing outside it.
             if target.resolve().is_relative_to(self.path.resolve()):
                 target.unlink(missing_ok=True)
                 with suppress(OSError):
                     os.removedirs(target.parent)
-        self._receipt_path(new.unit).parent.mkdir(exist_ok=True)
-        (folder / "receipt.json").replace(self._receipt_path(new.unit))
+        self.receipt_path(new.unit).parent.mkdir(exist_ok=True)
+        (folder / RECEIPT).replace(self.receipt_path(new.unit))
+        if self._whole:
+            self._whole.pop(new.unit, None)
 
     def _recover(self) -> None:
         for folder in list(self._staging.glob("*")):
@@ -152,8 +206,15 @@ class Warehouse:
             shutil.rmtree(folder, ignore_errors=True)
 
 
-def _same_size(one: Path, other: Path) -> bool:
-    return other.is_file() and one.stat().st_size == other.stat().st_size
+def _holds(file: Path, digest: str) -> bool:
+    return file.is_file() and hash_file(file) == digest
+
+
+def _read_format(file: Path) -> int | None:
+    try:
+        return int(json.loads(file.read_text(encoding="utf-8"))["format"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
 
 
 def _write_whole(target: Path, text: str, scratch: Path) -> None:

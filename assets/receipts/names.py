@@ -9,6 +9,7 @@ STUDY = ("study",)
 RAINFALL = ("source", "rainfall")
 COMPARED = ("source", "compared")
 IMPUTED = ("flags", "imputed")
+UNVERIFIED = ("unverified",)
 METRICS = ("metrics",)
 OUTCOMES = ("forecast_skill",)
 

@@ -49,7 +49,7 @@ class Work:
         """Whether it is missing or stale. With `project.force`, fresh work is due too, once."""
         return (project.force and self.unit not in project.done) or not self.is_fresh(project)
 
-    def ensure(self, project: Project) -> Outcome:
+    def ensure(self, project: Project, *, quietly: bool = False) -> Outcome:
         if not self.is_due(project):
             return Outcome(project.receipt(self.unit), reused=True)
         began, name = time.perf_counter(), " ".join(self.unit)
@@ -60,7 +60,8 @@ class Work:
             self.do(writer)
             writer.info["about"] = dict(self.about)
         project.done.add(self.unit)
-        project.progress.say(f"{name}: done in {time.perf_counter() - began:.1f} s")
+        if not quietly:
+            project.progress.say(f"{name}: done in {time.perf_counter() - began:.1f} s")
         for warning in writer.info.get("warnings", []):
             project.progress.warn(warning)
         return Outcome(project.receipt(self.unit), reused=False)

@@ -1,6 +1,7 @@
 """The Dagster resources: `project` holds a run's settings, from which `warehouse` and `compute` open."""
 
 from collections.abc import Iterator
+from contextlib import nullcontext
 from typing import Any
 
 import dagster as dg
@@ -9,9 +10,12 @@ from pydantic import Field
 from ...studies.study import load_study
 from .compute import Local
 from .project import Project
+from .stopping import stopping_promptly
 from .warehouse import OpenWarehouse, opened
 
 REFRESH_TAG = "rainhouse/refresh"
+SCHEDULED_TAG = "rainhouse/scheduled"
+WAREHOUSE_TAG = "rainhouse/warehouse"
 WarehouseResource = dg.ResourceParam[OpenWarehouse]
 ComputeResource = dg.ResourceParam[Local]
 
@@ -26,13 +30,14 @@ class ProjectResource(dg.ConfigurableResource):
     force: bool = Field(default=False, description="Redo the selected assets though they are fresh.")
 
     def create_resource(self, context: dg.InitResourceContext) -> Project:  # pyright: ignore[reportIncompatibleMethodOverride]
-        refresh = self.refresh and not (context.run and context.run.tags.get(REFRESH_TAG) == "false")
+        tags = context.run.tags if context.run else {}
         project = Project(
             load_study(self.study),
             self.warehouse,
             scheduler=self.scheduler,
-            refresh=refresh,
+            refresh=self.refresh and tags.get(REFRESH_TAG) != "false",
             force=self.force,
+            only_new=SCHEDULED_TAG in tags,
         )
         project.progress.log = context.log.info if context.log else None
         project.check(models=False)
@@ -42,12 +47,17 @@ class ProjectResource(dg.ConfigurableResource):
 @dg.resource(required_resource_keys={"project"})
 def warehouse_resource(context: dg.InitResourceContext) -> Iterator[OpenWarehouse]:
     """The warehouse, held by one run at a time. Its catalogue is brought up to date when the run ends."""
-    instance, run = context.instance, context.run
+    project, instance, run = context.resources.project, context.instance, context.run
+    assert instance
+    assert run
 
     def succeeded() -> bool:
-        return not (instance and run and instance.all_logs(run.run_id, dg.DagsterEventType.STEP_FAILURE))
+        return not instance.all_logs(run.run_id, dg.DagsterEventType.STEP_FAILURE)
 
-    with opened(context.resources.project, succeeded) as warehouse:
+    instance.add_run_tags(run.run_id, {WAREHOUSE_TAG: str(project.warehouse.path)})
+    # Only a process that Dagster started for this run may be ended for it.
+    stopping = stopping_promptly(lambda: instance.report_run_canceled(run))
+    with stopping if run.remote_job_origin else nullcontext(), opened(project, succeeded) as warehouse:
         yield warehouse
 
 

@@ -12,7 +12,7 @@ from ..receipts.plan import key_of
 from ..receipts.work import Outcome
 
 # What a receipt keeps for other steps, and not for people.
-_INTERNAL = ("about", "axes", "cells_hash", "landed", "fold_independent")
+_INTERNAL = ("about", "axes", "cells_hash", "landed", "fold_independent", "confirmed", "lacking")
 
 
 def asset_of(unit: Unit) -> dg.AssetKey:

@@ -1,9 +1,8 @@
 """A study with its warehouse: what every step is handed."""
 
-import json
+import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,7 @@ from ...models.registry import build_model, model_tables
 from ...studies.errors import InputError
 from ...studies.keys.sources import Source
 from ...studies.study import Role, Study
-from ...warehouse.receipts import Receipt, Unit, hash_file
+from ...warehouse.receipts import Receipt, Unit
 from ...warehouse.store import Warehouse
 from ...warehouse.views import Connection, connect
 from .compute import Cluster, Local
@@ -26,7 +25,8 @@ class Project:
     """Lives for one command or one run, and remembers what it has read for that long.
 
     `chosen` limits the models that run; climatology always does. `refresh` asks providers for news.
-    `force` redoes work that is fresh.
+    `force` redoes work that is fresh. With `only_new`, no model that has been issued for a month is issued
+    for it again.
     """
 
     def __init__(
@@ -38,11 +38,13 @@ class Project:
         scheduler: str | None = None,
         refresh: bool = True,
         force: bool = False,
+        only_new: bool = False,
     ) -> None:
         self.study = study
         self.warehouse = Warehouse(warehouse or study.default_warehouse)
         self.progress = Progress()
         self.scheduler, self.refresh, self.force = scheduler, refresh, force
+        self.only_new = only_new
         self.done: set[Unit] = set()
         self.models: dict[str, Model[Any]] = {name: build_model(study, name) for name in model_tables(study)}
         names = self.models if chosen is None else ["climatology", *chosen]
@@ -57,6 +59,11 @@ class Project:
     def check(self, *, models: bool = True) -> None:
         """Raise `InputError` for whatever can be found wrong before anything is downloaded or written."""
         study = self.study
+        if "?" in str(self.warehouse.path) and "DAGSTER_HOME" not in os.environ:
+            raise InputError(
+                f"{self.warehouse.path} has a question mark in its path, where Dagster cannot keep its "
+                "history. Give --warehouse another folder."
+            )
         for role, name, source in study.sources():
             if source.provider is not None and self.refresh:
                 from ...sources.download import check_provider
@@ -70,7 +77,7 @@ class Project:
 
                 definition_of(name, index, study_file=study.file)
         if study.domain.regions:
-            self.hash_input(Path(study.domain.regions), remember=False)
+            self.hash_input(Path(study.domain.regions))
         for model in self.chosen.values() if models else ():
             model.check()
 
@@ -82,6 +89,7 @@ class Project:
             yield self.compute
         finally:
             self.compute.close()
+            self.compute = Local()
 
     def receipt(self, unit: Unit) -> Receipt:
         if (receipt := self.warehouse.receipt(unit)) is None:
@@ -122,23 +130,8 @@ class Project:
                 )
         return self.memory[key]
 
-    def hash_input(self, path: Path, *, remember: bool = True) -> str:
+    def hash_input(self, path: Path) -> str:
         try:
-            status = path.stat()
-            if status.st_size <= _ALWAYS_HASHED_BYTES or not remember:
-                return hash_file(path)
-            stamp = [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
-            if self._hashes.get(str(path), [None])[0] == stamp:
-                return self._hashes[str(path)][1]
-            self._hashes[str(path)] = [stamp, hash_file(path)]
+            return self.warehouse.hashes.of(path, always_under=_ALWAYS_HASHED_BYTES)
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}. Check the path in {self.study.file}.") from None
-        self.warehouse.write_text("hashes.json", json.dumps(self._hashes))
-        return self._hashes[str(path)][1]
-
-    @cached_property
-    def _hashes(self) -> dict[str, Any]:
-        try:
-            return json.loads((self.warehouse.path / "hashes.json").read_text(encoding="utf-8"))
-        except (OSError, ValueError):
-            return {}

@@ -18,10 +18,12 @@ from ...studies.months import first_day, label, parse_month
 from ...studies.seasons import Task
 from ...studies.study import Study
 from ...warehouse.receipts import Receipt, hash_of
+from ...warehouse.record.places import add_places
 from ...warehouse.store import Warehouse
 from ...warehouse.writer import Writer
 from ..receipts import names
 from ..receipts.code import code_version, model_version
+from ..receipts.systems import system_of
 from ..receipts.work import Work
 from ..resources.project import Project
 from . import fits
@@ -49,14 +51,22 @@ def versions(warehouse: Warehouse, *month_and_model: str) -> list[Receipt]:
     return warehouse.receipts(_VERSIONS, *month_and_model)
 
 
+def whole_versions(warehouse: Warehouse, *month_and_model: str) -> list[Receipt]:
+    """As `versions`, less any whose files are lost for good."""
+    return [one for one in versions(warehouse, *month_and_model) if warehouse.receipt(one.unit)]
+
+
 def issued_months(warehouse: Warehouse) -> set[int]:
-    return {parse_month(receipt.unit[1]) for receipt in versions(warehouse)}
+    """The months whose issue ran to its end. One that was killed may have stored some models only."""
+    started = {receipt.unit[1] for receipt in versions(warehouse)}
+    return {parse_month(month) for month in started if warehouse.receipt(("issue", month))}
 
 
 def issue_work(project: Project, month: int) -> Work:
     inputs = [fits.inputs(model) for model in project.chosen.values()]
     reads = sorted({unit for reads, _ in inputs for unit in reads})
     settings = [list(project.chosen), [one for _, one in inputs], [str(task) for task in project.study.tasks]]
+    settings += [project.study.model_dump(include={"thresholds"}), project.only_new]
     code = code_version(__name__) + "".join(map(model_version, project.chosen.values()))
     return Work(("issue", label(month)), partial(_issue, project, month), reads, settings, code)
 
@@ -65,20 +75,29 @@ def _issue(project: Project, month: int, writer: Writer) -> None:
     if not tasks_issued_in(project.study, month):
         writer.info["issued"] = "Nothing: no season of the study is due in this month."
         return
-    models = project.progress.track(
-        project.chosen.values(), f"models for {label(month)}", len(project.chosen)
-    )
-    made = [_make(project, model, month) for model in models]
+    kept = {one.unit[2] for one in versions(project.warehouse, label(month)) if project.only_new}
+    models = [model for name, model in project.chosen.items() if name not in kept]
+    tracked = project.progress.track(models, f"models for {label(month)}", len(models))
+    made = [_make(project, model, month) for model in tracked]
     lacking = [f"{one.model.name} is {reason}" for one in made for reason in dict.fromkeys(one.lacking)]
-    wanted = [one for one in made if one.model.name == project.study.operation.model]
-    wanted = wanted or [one for one in made if one.model.name != "climatology"]
-    if wanted and not any(one.forecasts for one in wanted):
+    wanted = {project.study.operation.model} & project.chosen.keys() or project.chosen.keys() - {
+        "climatology"
+    }
+    if wanted and not wanted & {*kept, *(one.model.name for one in made if one.forecasts)}:
         raise MissingPredictorError(
             f"{project.study.file}: nothing was issued for {label(month)}: {'; '.join(lacking)}. Update "
             "those sources, or issue the month again once they are published."
         )
-    outcomes = {one.model.name: _record(project, one, month) for one in made if one.forecasts}
+    before = project.warehouse.receipt(("issue", label(month)))
+    # For each model, its newest version and the last system that gave those very numbers.
+    confirmed = writer.info["confirmed"] = dict(before.info.get("confirmed", {})) if before else {}
+    outcomes = dict.fromkeys(sorted(kept), "issued already")
+    for one in made:
+        if one.forecasts:
+            version, outcomes[one.model.name] = _record(project, one, month)
+            confirmed[one.model.name] = [version, system_of(project, one.model)]
     writer.info["issued"] = "; ".join(f"{name}: {outcome}" for name, outcome in outcomes.items())
+    writer.info |= {"lacking": lacking, "scheduled": project.only_new}
     writer.info["warnings"] = [f"Not issued for {label(month)}: {reason}." for reason in lacking] + [
         f"{one.model.name} for {label(month)}: {note}" for one in made if (note := _common_notes(one))
     ]
@@ -108,8 +127,11 @@ def _common_notes(made: _Made) -> str | None:
     return "; ".join(dict.fromkeys(one.missing for one in made.forecasts.values() if one.missing)) or None
 
 
-def _record(project: Project, made: _Made, month: int) -> str:
-    """Store the forecasts as a new version, unless the newest one has the same settings and numbers."""
+def _record(project: Project, made: _Made, month: int) -> tuple[int, str]:
+    """Store the forecasts as a new version, unless the newest one has the same settings and numbers.
+
+    Returns the version, and what was done in words.
+    """
     name, cells = made.model.name, load_cells(project)
     reads, (rules, settings) = fits.inputs(made.model)
     numbers = hashlib.sha256(cells.id.tobytes())
@@ -118,8 +140,8 @@ def _record(project: Project, made: _Made, month: int) -> str:
             numbers.update(np.nan_to_num(issued.forecasts.columns[column].round(6) + 0.0, nan=-1).tobytes())
     fingerprint = hash_of(rules, settings, [str(task) for task in made.forecasts], numbers.hexdigest())
     earlier = sorted(versions(project.warehouse, label(month), name), key=lambda one: int(one.unit[-1]))
-    if earlier and earlier[-1].fingerprint == fingerprint:
-        return f"unchanged since version {earlier[-1].unit[-1]}"
+    if earlier and earlier[-1].fingerprint == fingerprint and project.warehouse.receipt(earlier[-1].unit):
+        return int(earlier[-1].unit[-1]), f"unchanged since version {earlier[-1].unit[-1]}"
     version = int(earlier[-1].unit[-1]) + 1 if earlier else 1
     place = {"model": name, "issued": first_day(month), "version": version}
     sources = [project.receipt(unit).info for unit in reads if unit != names.IMPUTED]
@@ -130,8 +152,11 @@ def _record(project: Project, made: _Made, month: int) -> str:
         "inputs": json.dumps({source["source"]: source["sha256"] for source in sources}),
         "fingerprint": fingerprint,
         "note": _common_notes(made),
+        "system": json.dumps(system_of(project, made.model)),
     }
-    with project.warehouse.write((_VERSIONS, label(month), name, str(version)), fingerprint) as writer:
+    unit = (_VERSIONS, label(month), name, str(version))
+    with project.warehouse.write(unit, fingerprint) as writer, project.connect(names.RAINFALL) as con:
+        add_places(writer, con, place)
         writer.add("issuances", {column: [value] for column, value in about.items()}, **place)
         for task, issued in made.forecasts.items():
             here = place | {"season": task.season.name, "lead": task.lead}
@@ -140,4 +165,4 @@ def _record(project: Project, made: _Made, month: int) -> str:
             )
             writer.add("forecast_terms", term_rows(issued.forecasts.terms, cells), **here)
             writer.add("forecast_predictors", issued.predictors, **here)
-    return f"version {version}" + (", beside the earlier ones" if earlier else "")
+    return version, f"version {version}" + (", beside the earlier ones" if earlier else "")

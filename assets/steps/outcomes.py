@@ -34,7 +34,7 @@ def outcomes_version(study: Study) -> str:
 
 def outcomes_work(project: Project) -> list[Work]:
     """None until a forecast has been issued."""
-    issued = [receipt.unit for receipt in issuing.versions(project.warehouse)]
+    issued = [receipt.unit for receipt in issuing.whole_versions(project.warehouse)]
     reads, code = [names.RAINFALL, names.IMPUTED, *issued], outcomes_version(project.study)
     return [Work(names.OUTCOMES, partial(_write, project, reads), reads, code=code)] if issued else []
 

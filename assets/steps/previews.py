@@ -3,10 +3,14 @@
 from ...sql import query
 from ...studies.months import first_day, label
 from ...studies.seasons import Task
+from ...warehouse.receipts import Unit
 from ...warehouse.tables import TABLES, VIEWS
-from ..receipts import names, plan
+from ..receipts import names
+from ..receipts.systems import system_of
 from ..resources.project import Project
 from . import issuing
+from .samples import keep_samples
+from .verified import difference
 
 # A study with many partitions gets maps at its first lead only.
 _ALL_MAPS_UP_TO = 4
@@ -26,15 +30,24 @@ def forecast_preview(project: Project, month: int) -> bytes | None:
     from ...products.figures.previews import forecast_map
     from ...products.selection import choose_leader
 
-    issued = [receipt.unit for receipt in issuing.versions(project.warehouse, label(month))]
+    issued = [receipt.unit for receipt in issuing.whole_versions(project.warehouse, label(month))]
     if not issued:
         return None
     tasks = issuing.tasks_issued_in(project.study, month)
-    scored = [names.of_task("leaderboard", task) for task in tasks]
-    scored += [names.of_task("skill", task, name) for task in tasks for name in project.models]
-    scored = {unit for unit in scored if project.warehouse.receipt(unit)} - set(plan.obsolete_units(project))
+    scored = [names.of_task("skill", task, name) for task in tasks for name in project.models]
+    scored += [names.of_task("leaderboard", task) for task in tasks]
+    keep_samples(project)
+    scored = [unit for unit in scored if _is_of_present_systems(project, unit)]
     with project.connect(names.STUDY, names.RAINFALL, *issued, *sorted(scored), also=TABLES) as con:
         for name in ("forecasts", "leaderboard"):
             con.execute(f"create view {name} as {query(VIEWS[name].file)}")
         leader = choose_leader(con, project.study, first_day(month), None)
         return forecast_map(con, first_day(month), leader.model) if leader else None
+
+
+def _is_of_present_systems(project: Project, unit: Unit) -> bool:
+    receipt = project.warehouse.receipt(unit)
+    return receipt is not None and all(
+        name in project.models and not difference(project, system_of(project, project.models[name]), system)
+        for name, system in receipt.info["about"].items()
+    )

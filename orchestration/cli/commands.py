@@ -1,10 +1,7 @@
 """The command line. Each command imports what it needs, so that a query does not wait for Dagster."""
 
-import errno
 import io
-import os
 import sys
-import traceback
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -12,7 +9,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ... import __version__
-from ...studies.errors import InputError, MachineError
+from ...assets.resources.stopping import stopping_promptly
+from ...studies.errors import InputError
+from .failures import explained
+from .inspecting import inspect
 from .output import Format, print_rows
 
 if TYPE_CHECKING:
@@ -30,6 +30,11 @@ app = typer.Typer(
 class Weights(StrEnum):
     AREA = "area"
     NONE = "none"
+
+
+class StatusFormat(StrEnum):
+    TABLE = "table"
+    JSON = "json"
 
 
 class Language(StrEnum):
@@ -97,7 +102,8 @@ def demo(warehouse: Folder = None) -> None:
     """Write a small synthetic study, run it, and print its skill and what to try next."""
     from .demo import run_demo
 
-    run_demo(warehouse or Path("runs/demo"))
+    with stopping_promptly():
+        run_demo(warehouse or Path("runs/demo"))
 
 
 @app.command()
@@ -115,19 +121,7 @@ def init(
         print(f"Wrote {file}. Edit it, then use `rainhouse run {file}`.")
 
 
-@app.command()
-def inspect(
-    file: Annotated[Path, typer.Argument(metavar="FILE", show_default=False)],
-    variable: Annotated[str | None, typer.Option(help="The variable, as in a study file.")] = None,
-    units: Annotated[str | None, typer.Option(help="The units, where the file's are wrong.")] = None,
-) -> None:
-    """Say how a data file is understood: format, variable, units, grid, period, gaps."""
-    from ...sources.inspection import inspect_file
-
-    lines = inspect_file(file, variable=variable, units=units)
-    width = max(map(len, lines)) + 2
-    for name, value in lines.items():
-        print(f"{name + ':':<{width}}{value}")
+app.command()(inspect)
 
 
 @app.command()
@@ -142,11 +136,12 @@ def run(
     force: Annotated[bool, typer.Option("--force", help="Redo the chosen work though it is fresh.")] = False,
 ) -> None:
     """Materialise what is missing or stale, through the skill tables."""
-    from ..runner import run_study
-    from .querying import print_summary
+    with stopping_promptly():
+        from ..runner import run_study
+        from .querying import print_summary
 
-    project = _project(study, warehouse, models, scheduler, offline, force)
-    run_study(project, season=season, lead=lead)
+        project = _project(study, warehouse, models, scheduler, offline, force)
+        run_study(project, season=season, lead=lead)
     print_summary(project.warehouse.path, len(project.study.tasks))
 
 
@@ -181,7 +176,10 @@ def ui(
 @app.command()
 def issue(
     study: StudyFile,
-    month: Month,
+    month: Annotated[
+        str | None,
+        typer.Option(metavar="YYYY-MM", help="The month of issue; by default those that are due, published."),
+    ] = None,
     through: Annotated[
         str | None, typer.Option(metavar="YYYY-MM", help="The last month of a backfill.")
     ] = None,
@@ -189,13 +187,39 @@ def issue(
     scheduler: Scheduler = None,
     warehouse: Folder = None,
     offline: Offline = False,
+    publish: Annotated[
+        bool, typer.Option("--publish", help="Leave each month's bulletin and exports in the warehouse.")
+    ] = False,
 ) -> None:
     """Issue a month's forecasts, or backfill a range of months, and verify earlier ones."""
     from ...studies.months import parse_month
-    from ..runner import issue_months
 
-    first, last = parse_month(month), parse_month(through or month)
-    issue_months(_project(study, warehouse, models, scheduler, offline), first, last)
+    if through and not month:
+        raise InputError("--through needs the first month too. Add --month YYYY-MM.")
+    months = [parse_month(month), parse_month(through or month)] if month else None
+    with stopping_promptly():
+        from ..runner import issue_due_months, issue_months
+
+        project = _project(study, warehouse, models, scheduler, offline)
+        if months:
+            issue_months(project, *months, publish=publish)
+        else:
+            issue_due_months(project)
+
+
+@app.command()
+def status(
+    study: StudyFile,
+    form: Annotated[StatusFormat, typer.Option("--format", case_sensitive=False)] = StatusFormat.TABLE,
+    warehouse: Folder = None,
+) -> None:
+    """Say what is stale, late or damaged, and what can be issued next. Exits 3 if a due month is missing."""
+    from ..status import status_of
+    from .status import print_status
+
+    found = status_of(_project(study, warehouse, offline=True))
+    print_status(found, as_json=form == StatusFormat.JSON)
+    raise typer.Exit(3 if found.missing else 0)
 
 
 @app.command()
@@ -264,33 +288,5 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="replace")
-    try:
+    with explained():
         app(prog_name="rainhouse")
-    except InputError as error:
-        _fail(str(error), 2)
-    except MachineError as error:
-        _fail(str(error), 1)
-    except Exception as error:
-        if not _is_disk_full(error):
-            raise
-        _fail(
-            "The disk is full. Nothing finished is lost: free some space, and run the same command again.", 1
-        )
-
-
-def _fail(message: str, status: int) -> None:
-    print(f"error: {message}", file=sys.stderr)
-    sys.exit(status)
-
-
-def _is_disk_full(error: BaseException) -> bool:
-    """Python, Arrow, DuckDB and SQLite each say so in their own way, and Dagster wraps them."""
-    signs = (
-        os.strerror(errno.ENOSPC),
-        os.strerror(errno.EFBIG),
-        "quota exceeded",
-        "disk is full",
-        "disk I/O error",
-    )
-    causes = "".join(traceback.format_exception(error, limit=0))
-    return any(sign in causes for sign in signs)

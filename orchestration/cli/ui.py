@@ -20,9 +20,10 @@ def serve(project: Project, port: int) -> int:
         if probe.connect_ex((_HOST, port)) == 0:
             raise InputError(f"Port {port} is in use. Choose another with --port.")
     home = project.warehouse.path / "dagster"
-    if "DAGSTER_HOME" in os.environ or not home.is_dir():
+    # A long run on the command line must not keep its own UI from starting.
+    if "DAGSTER_HOME" in os.environ or not (home.is_dir() and project.warehouse.is_in_use()):
         with project.warehouse.locked(project.progress.say):
-            home = dagster_home(project.warehouse)
+            home = dagster_home(project.warehouse, project.progress.warn)
     project.warehouse.require()
     environment = os.environ | {
         "DAGSTER_HOME": str(home),

@@ -1,12 +1,21 @@
 """The tables of issued forecasts."""
 
 from ..schema import CELL, LEAD, MODEL, SEASON, TARGET_START, Column, Table, View
+from . import landed
 from .modelled import FORECAST_COLUMNS, OUTCOME_COLUMNS, SEASON_YEAR, TERM_COLUMNS
 
 _ISSUED = Column("issued", "DATE", "The month of issue", required=True)
 _VERSION = Column("version", "INTEGER", "1, and one more each time that changed inputs are issued", True)
-_ISSUE = (MODEL, _ISSUED, _VERSION)
-_PARTITIONS = ("issued", "model", "version")
+ISSUE = _ISSUE = (MODEL, _ISSUED, _VERSION)
+PARTITIONS = _PARTITIONS = ("issued", "model", "version")
+
+
+def _at_issue(name: str) -> Table:
+    """A table of places, as it was when each forecast was issued."""
+    table = next(table for table in landed.TABLES if table.name == name)
+    text = f"`{name}` as it was at each issue, since the study's places may change later."
+    return Table(f"issued_{name}", text, (*_ISSUE, *table.columns), (*PARTITIONS, *table.key), PARTITIONS)
+
 
 TABLES = (
     Table(
@@ -20,6 +29,7 @@ TABLES = (
             Column("inputs", "VARCHAR", "Each source's file hash, as JSON", required=True),
             Column("fingerprint", "VARCHAR", "The hash of the settings and the forecast's numbers", True),
             Column("note", "VARCHAR", "Predictors or members that were late or absent"),
+            Column("system", "VARCHAR", "Hashes of its settings, code and data, as JSON", optional=True),
         ),
         key=_PARTITIONS,
         partition_by=_PARTITIONS,
@@ -50,6 +60,19 @@ TABLES = (
             Column("value_z", "DOUBLE", "That value, standardised over the training years"),
         ),
         partition_by=_PARTITIONS,
+    ),
+    *map(_at_issue, ("cells", "cell_regions", "grid_axes")),
+    Table(
+        "unverified_issues",
+        "A row per newest issued version, season and lead whose stored skill is that of another system. "
+        "Bulletins and exports show no skill beside these.",
+        (
+            *_ISSUE,
+            SEASON,
+            LEAD,
+            Column("reason", "VARCHAR", "What differs: `settings`, `code` or `data`", True),
+        ),
+        key=(*PARTITIONS, "season", "lead"),
     ),
     Table(
         "forecast_outcomes",

@@ -1,0 +1,38 @@
+"""Each month's bulletin and exports, which the schedule leaves in the warehouse's `bulletins/YYYY-MM/`."""
+
+from typing import Any
+
+import dagster as dg
+
+from ..studies.months import parse_month
+from ..studies.study import Study
+from .resources.bindings import WarehouseResource
+from .resources.metadata import materialised
+from .steps.publishing import bulletin_work, exports_work, products_version
+
+
+def product_assets(study: Study, months: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
+    monthly: dict[str, Any] = {
+        "group_name": "published",
+        "deps": ["catalogue", "forecasts"],
+        "partitions_def": months,
+        "code_version": products_version(study),
+    }
+
+    @dg.asset(kinds={"html"}, **monthly)
+    def bulletin(
+        context: dg.AssetExecutionContext, warehouse: WarehouseResource
+    ) -> dg.MaterializeResult[Any]:
+        """The month's bulletin, as one HTML file."""
+        warehouse.publish()
+        month = parse_month(*context.partition_keys)
+        return materialised(context, warehouse.update(bulletin_work(warehouse.project, month)))
+
+    @dg.asset(kinds={"file"}, **monthly)
+    def exports(context: dg.AssetExecutionContext, warehouse: WarehouseResource) -> dg.MaterializeResult[Any]:
+        """The month's forecasts as NetCDF, CSV and CPT."""
+        warehouse.publish()
+        month = parse_month(*context.partition_keys)
+        return materialised(context, warehouse.update(exports_work(warehouse.project, month)))
+
+    return [bulletin, exports]

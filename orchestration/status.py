@@ -1,0 +1,95 @@
+"""What is stale, late or damaged in a study's warehouse, and what can be issued next. Changes nothing."""
+
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any
+
+from ..assets.receipts import names, plan
+from ..assets.resources.project import Project
+from ..assets.steps import issuing
+from ..assets.steps.outcomes import outcomes_work
+from ..assets.steps.timeliness import late_sources
+from ..studies.errors import InputError
+from ..studies.months import label, month_of, parse_month
+from ..warehouse import catalogue
+from ..warehouse.receipts import hash_file
+from ..warehouse.repair import damage
+from .due import month_in_force, months_missing
+
+
+@dataclass
+class Status:
+    """`stale` names assets, `damaged` files, and `missing` the due months that have not been issued.
+
+    `next_issue` has the `month`, its `targets`, and the sources that it is `waiting_for`.
+    """
+
+    study: str
+    running: bool = False
+    last_issued: str | None = None
+    missing: list[str] = field(default_factory=list)
+    next_issue: dict[str, Any] | None = None
+    stale: list[str] = field(default_factory=list)
+    late: list[str] = field(default_factory=list)
+    damaged: list[str] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+
+
+def status_of(project: Project, now: datetime | None = None) -> Status:
+    study, warehouse, now = project.study, project.warehouse, now or datetime.now(UTC)
+    status = Status(study.name, running=warehouse.is_in_use())
+    if warehouse.is_at(warehouse.path):
+        warehouse.require()
+    # Files come and go during a run.
+    damaged = {} if status.running else damage(warehouse)
+    status.damaged = [file for files in damaged.values() for file in files]
+    if not status.running and _catalogue_is_damaged(project):
+        status.damaged.append(catalogue.FILE)
+    status.late = list(late_sources(project).values())
+    try:
+        status.stale = _stale_assets(project, {plan.key_of(unit) for unit in damaged})
+    except InputError as error:
+        status.problems.append(str(error))
+    issued = issuing.issued_months(warehouse)
+    status.last_issued = label(max(issued)) if issued else None
+    missing = months_missing(study, warehouse, month_in_force(study, now))
+    status.missing = [label(month) for month in missing]
+    start = max(month_of(now), parse_month(study.operation.first_month or label(0)))
+    coming = (month for month in range(start, start + 13) if month not in issued)
+    if due := [month for month in (*missing, *coming) if issuing.tasks_issued_in(study, month)]:
+        targets = [str(task) for task in issuing.tasks_issued_in(study, due[0])]
+        status.next_issue = {
+            "month": label(due[0]),
+            "targets": targets,
+            "waiting_for": _awaited(project, due[0]),
+        }
+    return status
+
+
+def _catalogue_is_damaged(project: Project) -> bool:
+    published, file = project.warehouse.receipt(("catalogue",)), project.warehouse.path / catalogue.FILE
+    digest = published and published.info.get("sha256")
+    return bool(digest) and not (file.is_file() and hash_file(file) == digest)
+
+
+def _stale_assets(project: Project, damaged: set[plan.Key]) -> list[str]:
+    """The assets whose own work is missing or stale, and those that read them."""
+    works = [*plan.input_work(project), *plan.hindcast_work(project, project.study.tasks, project.models)]
+    works += [*plan.weekly_work(project), *outcomes_work(project)]
+    stale = {work.unit for work in works if not work.is_fresh(project) or plan.key_of(work.unit) in damaged}
+    while below := {work.unit for work in works if stale.intersection(work.reads)} - stale:
+        stale |= below
+    return sorted({"/".join(plan.key_of(unit)) for unit in stale})
+
+
+def _awaited(project: Project, month: int) -> list[str]:
+    """The predictors that had not reached this month's issue when they last landed."""
+    study, awaited = project.study, []
+    for unit in names.sources(study, names.everything(study))[1:]:
+        landed = project.warehouse.receipt(unit)
+        info = landed.info if landed else {}
+        is_run = unit[1] == "dynamical" or (unit[1] == "field" and study.fields[unit[2]].forecast)
+        needed = label(month if is_run else month - 1 - (info.get("delay") or 0))
+        if (info.get("last_month") or "")[:7] < needed:
+            awaited.append(f"{unit[-1]} for {needed}")
+    return awaited

@@ -1,0 +1,10 @@
+-- Grain: series and month. A field at 64 points, chosen by their places alone.
+with placed as (
+    select round((lat + 90) * 1000)::bigint * 1000000 + round((lon + 360) * 1000)::bigint as series, month, value
+    from fields
+)
+
+select series, 0 as period, datediff('month', date '1970-01-01', month) as month, value::float as value
+from placed
+semi join (select series from placed group by all order by series % 1000003 * 7919 % 10007, series limit 64) using (series)
+order by all
