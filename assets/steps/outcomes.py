@@ -6,10 +6,9 @@ import numpy as np
 import polars as pl
 
 from ...models.base import Needs
-from ...models.cases import scramble
 from ...models.distributions import Tabulated
-from ...models.folds.climate import CATEGORIES
-from ...models.folds.forecasting import STORED_LEVELS
+from ...models.folds.forecasting import STORED_LEVELS, in_whole_days, tie_breakers
+from ...models.folds.terciles import CATEGORIES, tercile_of
 from ...sql import query
 from ...studies.months import to_numbers
 from ...studies.seasons import Season
@@ -47,7 +46,7 @@ def _write(project: Project, reads: list[tuple[str, ...]], writer: Writer) -> No
         parts = [
             _with_outcomes(project, part) for _, part in forecasts.group_by("season", maintain_order=True)
         ]
-        rows = pl.concat(parts).drop_nulls("observed_mm") if parts else {}
+        rows = pl.concat(parts).drop_nulls("observed_value") if parts else {}
         outcomes = conform(TABLES["forecast_outcomes"], rows, {})
         writer.add("forecast_outcomes", outcomes)
         con.register("forecast_outcomes", outcomes)
@@ -56,27 +55,30 @@ def _write(project: Project, reads: list[tuple[str, ...]], writer: Writer) -> No
 
 def _with_outcomes(project: Project, rows: pl.DataFrame) -> pl.DataFrame:
     record = load_record(project, Needs())
-    months = 1 if project.study.target == "months" else Season.parse(rows["season"][0]).length
+    quantity, season = project.study.quantity, Season.parse(rows["season"][0])
+    months = 1 if project.study.target == "months" else season.length
     targets = to_numbers(rows["target_start"].to_numpy())
     starts, row = np.unique(targets, return_inverse=True)
     at = row, np.searchsorted(record.cells.id, rows["cell_id"].to_numpy())
-    observed = record.totals(starts, months, keep_imputed=True)[at]
+    observed = record.target(starts, months, keep_imputed=True)[at]
     lower, upper, mean, sd = (
-        rows[f"{name}_mm"].to_numpy()
+        rows[f"{name}_value"].to_numpy()
         for name in ("lower_tercile", "upper_tercile", "climatology", "climatology_sd")
     )
-    known = np.isfinite(observed) & np.isfinite(lower) & rows["flag"].is_null().to_numpy()
-    forecast, reference = (_tabulated(rows[name]) for name in ("quantiles_mm", "climatology_quantiles_mm"))
-    uniform = scramble(scramble(rows["cell_id"].to_numpy()) + targets.astype("uint64")) / 2.0**64
+    forecast, reference = (_tabulated(rows[name]) for name in ("quantiles_value", "climatology_quantiles"))
+    if quantity.from_daily_rain:
+        forecast, reference = (in_whole_days(one, quantity, season, targets) for one in (forecast, reference))
+    uniform = tie_breakers(rows["cell_id"].to_numpy(), targets)
     scores = {
-        "observed_mm": observed,
+        "observed_value": observed,
+        "observed_mm": np.where(quantity.from_daily_rain, np.nan, observed),
         "observed_z": (observed - mean) / np.where(sd > 0, sd, np.nan),
         "crps": forecast.crps(observed[None])[0],
         "climatology_crps": reference.crps(observed[None])[0],
         "pit": forecast.pit(observed[None], uniform[None])[0],
     }
-    category = np.where(known, (observed >= lower).astype(int) + (observed > upper), -1)
-    return rows.drop("climatology_quantiles_mm").with_columns(
+    category = np.where(rows["flag"].is_null().to_numpy(), tercile_of(observed, lower, upper), -1)
+    return rows.drop("climatology_quantiles").with_columns(
         *(pl.Series(name, values, nan_to_null=True) for name, values in scores.items()),
         observed_category=pl.Series(words(category, CATEGORIES)),
         flag=pl.when(pl.Series(record.is_imputed(starts, months)[at]))

@@ -8,12 +8,12 @@ with first_issued as (
 ),
 
 reference as (
-    select issued, season, lead, cell_id, quantiles_mm as climatology_quantiles_mm
+    select issued, season, lead, cell_id, quantiles_value as climatology_quantiles
     from first_issued
     where model = 'climatology'
 )
 
-select first_issued.*, reference.climatology_quantiles_mm
+select first_issued.*, reference.climatology_quantiles
 from first_issued
 left join reference using (issued, season, lead, cell_id)
 order by model, season, lead, target_start, cell_id
