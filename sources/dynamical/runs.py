@@ -19,7 +19,7 @@ from ..records import Run
 from ..space.geometry import describe_extent, is_wide
 from ..space.regrid import Regridder, bilinear, nearest
 from ..units.conversion import RainUnits, without_fills
-from ..units.magnitudes import looks_like_anomalies, too_dry, too_wet, wrong_units
+from ..units.magnitudes import looks_like_anomalies, too_dry, too_wet, wet_somewhere, wrong_units
 from ..units.variables import quantity, require_rain
 from .climate import Climate, SystemClimate
 from .days import from_accumulated, from_steps, is_accumulated, whole_months
@@ -110,7 +110,8 @@ def runs_of(
         )
     if judged and not assembler.anomaly and piece.cube.steps.hours is None:
         mm, month, months = (np.concatenate(arrays) for arrays in zip(*judged, strict=True))
-        if too_dry(mm, piece.units):
+        factor = float(piece.units.to_mm(30 * months.max(), months.max()))
+        if too_dry(mm, piece.units) and not any(wet_somewhere(cube, factor) for cube in cubes[:3]):
             raise wrong_units(piece.cube, piece.units, mm, month, months, daily=False)
 
 

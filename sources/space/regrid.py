@@ -9,7 +9,7 @@ from ...studies.cells import Cells, station_ids
 from ...studies.keys.domain import Box
 from ..formats.cube import Grid, Stations
 from ..limits import MOST_POINTS, require_at_most
-from .geometry import on_sphere, ordered, spacing, unwrapped
+from .geometry import on_sphere, ordered, spacing, steps_of, unwrapped
 
 _NEIGHBOURS = 8
 REACH_KM = 250.0
@@ -44,9 +44,6 @@ def _from_axes(
     rows, columns = ordered(grid)
     north, east = along_lat.tocoo(), along_lon
     counts = np.diff(east.indptr)[north.row]
-    remedy = "Narrow [domain], or the field's `box`, or get the product on a coarser grid."
-    what = f"The cells lie over {{}} points of a grid of {len(grid.lat):,} x {len(grid.lon):,}"
-    require_at_most(int(counts.sum()), MOST_POINTS, what, remedy)
     pair = np.repeat(np.arange(north.nnz), counts)
     at = east.indptr[north.row][pair] + np.arange(len(pair)) - (np.cumsum(counts) - counts)[pair]
     points, position = np.unique(
@@ -106,6 +103,10 @@ def nearest(places: Grid | Stations, cells: Cells) -> Regridder:
 
 def coarsen(grid: Grid, cells: Cells, size: tuple[float, float]) -> Regridder:
     """Area means over cells of `size` degrees (lat, lon) that data half covers (Scheuerer et al. 2024)."""
+    covered = round(len(cells) * np.prod(np.divide(size, [step or 360 for step in steps_of(grid)])))
+    what = f"The cells lie over {{}} points of a grid of {len(grid.lat):,} x {len(grid.lon):,}"
+    remedy = "Narrow [domain], or a field's `box`, or get the product on a coarser grid."
+    require_at_most(min(covered, len(grid)), MOST_POINTS, what, remedy)
     rows, columns = ordered(grid)
     lat, at_lat = np.unique(cells.lat, return_inverse=True)
     lon, at_lon = np.unique(cells.lon, return_inverse=True)

@@ -44,6 +44,14 @@ def too_dry(mm: np.ndarray, units: RainUnits) -> bool:
     return bool(known.max() < 1 or (units.per == "step" and top < _HEAVY_MM and known.mean() > 0.04 * top))
 
 
+def wet_somewhere(cube: Cube, mm_in_a_unit: float) -> bool:
+    """Whether a file's first steps have heavy rain anywhere, which shows that a dry domain is really dry."""
+    points = np.arange(0, len(cube.places), max(1, len(cube.places) * len(cube.members) // 100_000))
+    steps = range(min(12, len(cube.steps)))
+    amounts = (cube.read(np.array([step]), points) * mm_in_a_unit for step in steps)
+    return any(((mm > 2 * _HEAVY_MM) & (mm < 9000)).any() for mm in amounts)
+
+
 def too_wet(mm: np.ndarray, days: np.ndarray, *, wide: bool) -> bool:
     """Whether totals `(period, cell)` over `days` `(period,)` are beyond any climate."""
     rates = (_sample(mm) / days[:, None]).ravel()

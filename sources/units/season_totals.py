@@ -18,6 +18,8 @@ from .variables import quantity_of
 # In mm a day over a season. The wettest gauges on earth average under the first. Few regions reach the
 # second, and few change from year to year by the third, as the small totals of a dry season do.
 _NOWHERE, _RARE_MEAN, _RARE_DEVIATION = 100.0, 15.0, 5.0
+# Rain of this many mm a day comes every year, while a total of as many mm can change by its own size.
+_REGULAR, _ERRATIC = 2.0, 0.85
 # Files of one source whose numbers are within this factor hold the same thing.
 _ALIKE = 10.0
 _MOST_STEPS, _MOST_POINTS = 60, 2_000
@@ -86,7 +88,9 @@ def _unlike_rates(cube: Cube, values: np.ndarray) -> bool:
     same_season = values[(cube.steps.month[: len(values)] - cube.steps.month[0]) % 12 == 0]
     same_season = same_season[:, np.isfinite(same_season).any(axis=0)]
     deviation = np.median(np.nanstd(same_season, axis=0)) if same_season.size else 0.0
-    return bool(np.nanmean(values) > _RARE_MEAN * slack or deviation > _RARE_DEVIATION * slack)
+    mean = np.nanmean(values)
+    erratic = mean > _REGULAR * slack and deviation > _ERRATIC * mean
+    return bool(mean > _RARE_MEAN * slack or deviation > _RARE_DEVIATION * slack or erratic)
 
 
 def _doubt(cube: Cube, values: np.ndarray, *, sure: bool) -> str:

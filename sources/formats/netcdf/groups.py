@@ -1,6 +1,7 @@
 """Opening a NetCDF or HDF5 file: its groups as lazy datasets, whatever letters its path has."""
 
 import mmap
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -40,7 +41,9 @@ def open_groups(part: Part) -> tuple[dict[str, "Dataset"], Callable[[], None]]:
                 longest, MOST_POINTS, f"{part.name} has an axis of {{}} values", "Cut out a part."
             )
             path = group.path.strip("/")
-            groups[path] = _inheriting(_dataset(manager, path), groups.get(path.rpartition("/")[0]))
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Duplicate dimension names")
+                groups[path] = _inheriting(_dataset(manager, path), groups.get(path.rpartition("/")[0]))
     except (OSError, ValueError, RuntimeError, AttributeError, InputError) as error:
         manager.close()
         if isinstance(error, InputError):
