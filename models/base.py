@@ -55,7 +55,7 @@ class Model(ABC, Generic[S]):
     """
 
     settings_type: ClassVar[type[Settings]] = Settings
-    per_cell: ClassVar[bool] = False
+    per_cell: bool = False
     """Whether cells are fitted apart, so that blocks of them can go to different workers."""
     shared: ClassVar[bool] = False
     """Whether one fit serves every season and lead."""

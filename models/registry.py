@@ -1,6 +1,8 @@
 """The kinds of model, and building a study's models from its file."""
 
 from importlib import import_module
+from importlib.metadata import entry_points
+from inspect import isabstract
 from typing import Any
 
 from ..studies.errors import InputError, suggest
@@ -16,6 +18,7 @@ KINDS = {
     "mnlr": "regression.mnlr:Mnlr",
     "stepwise": "regression.stepwise:Stepwise",
     "svm": "regression.svm:Svm",
+    "sklearn": "regression.scikit_learn:ScikitLearn",
     "eann": "networks.eann:Eann",
     "eof_lasso": "fields.eof_lasso:EofLasso",
     "telnet": "networks.telnet:TelNet",
@@ -25,6 +28,8 @@ KINDS = {
     "mme": "combined.mme:Mme",
     "blend": "combined.blend:Blend",
 }
+ENTRY_POINTS = "rainhouse.models"
+"""The group in which other packages offer kinds, each as `kind = "package.module:Class"`."""
 _COMBINATIONS = ("mme", "blend")
 
 
@@ -54,15 +59,38 @@ def build_model(study: Study, name: str, *, within: tuple[str, ...] = ()) -> Mod
     if name in within:
         raise InputError(f"{place}: '{name}' is a member of itself. Take it out of members.")
     kind = tables[name].pop("kind")
-    if kind not in KINDS:
-        raise InputError(
-            f"{study.file}: in models.{name}: '{kind}' is not a kind of model. {suggest(kind, KINDS)} "
-            'A model with a name of your own needs a kind, as in kind = "mlr".'
-        )
+    model_type = _model_type(kind, f"{study.file}: in models.{name}")
     if name == "climatology" and kind != name:
         raise InputError(f"{study.file}: models.climatology is the reference. Give your model another name.")
-    module, attribute = KINDS[kind].split(":")
-    model_type: type[Model[Any]] = getattr(import_module(f".{module}", __package__), attribute)
     settings = validate(model_type.settings_type, tables[name], file=study.file, place=("models", name))
     members = {other: build_model(study, other, within=(*within, name)) for other in settings.member_names}
     return model_type(name, settings, study, members)
+
+
+def _model_type(kind: str, place: str) -> type[Model[Any]]:
+    """The class of one of our kinds, or else of one that an installed package offers."""
+    if kind in KINDS:
+        module, attribute = KINDS[kind].split(":")
+        return getattr(import_module(f".{module}", __package__), attribute)
+    installed = entry_points(group=ENTRY_POINTS)
+    offers = {point.value: point for point in installed if point.name.lower() == kind}
+    if not offers:
+        raise InputError(
+            f"{place}: '{kind}' is not a kind of model. {suggest(kind, [*KINDS, *sorted(installed.names)])} "
+            'A model with a name of your own needs a kind, as in kind = "mlr".'
+        )
+    if len(offers) > 1:
+        raise InputError(f"{place}: both {' and '.join(sorted(offers))} offer '{kind}'. Uninstall one.")
+    ((target, point),) = offers.items()
+    try:
+        found = point.load()
+    except Exception as error:
+        raise InputError(
+            f"{place}: the kind '{kind}' is {target}, which fails to load: {error!r}. Reinstall its package."
+        ) from error
+    if not (isinstance(found, type) and issubclass(found, Model)) or isabstract(found):
+        raise InputError(
+            f"{place}: the kind '{kind}' is {target}, which must be a subclass of "
+            "rainhouse.models.base.Model, with fit and predict."
+        )
+    return found
