@@ -1,7 +1,6 @@
 """Spearman correlations between many predictors and many cells."""
 
 import numpy as np
-from scipy.stats import rankdata
 
 
 def spearman(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -30,6 +29,13 @@ def _same_gaps(values: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
 
 
 def _unit_ranks(values: np.ndarray) -> np.ndarray:
-    ranks = rankdata(values, axis=0) - (len(values) + 1) / 2
+    """Centred ranks of length 1, ties at their mean. Importing `scipy.stats` would take longer."""
+    order = np.argsort(values, axis=0)
+    place = np.arange(len(values))[:, None]
+    rises = np.diff(np.take_along_axis(values, order, 0), axis=0, prepend=-np.inf, append=np.inf) > 0
+    first = np.maximum.accumulate(np.where(rises[:-1], place, 0))
+    last = np.minimum.accumulate(np.where(rises[1:], place, len(values))[::-1])[::-1]
+    ranks = np.empty(values.shape)
+    np.put_along_axis(ranks, order, (first + last - len(values) + 1) / 2, 0)
     norm = np.linalg.norm(ranks, axis=0)
     return ranks / np.where(norm > 0, norm, np.nan)

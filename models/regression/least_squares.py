@@ -16,28 +16,42 @@ def fit_least_squares(x: np.ndarray, y: np.ndarray) -> dict[str, np.ndarray]:
     Each cell drops its own incomplete rows. The result has, per cell, `slope`, the means `x_mean` and
     `y_mean`, the `inverse` of the centred cross-products, the residual `variance`, `n` and `df`.
     """
-    used = np.isfinite(y) & np.isfinite(x).all(axis=-1)
-    n = used.sum(axis=0)
-    y_mean = mean_of_known(np.where(used, y, np.nan))
-    dy = np.where(used, y - y_mean, 0).T
-    # Cells with the same predictors could share one inverse, but its last digits would then depend on
-    # which cells are fitted together.
-    x_mean = np.nan_to_num(mean_of_known(np.where(used[..., None], x, np.nan)))
-    dx = np.where(used[..., None], x - x_mean, 0).transpose(1, 0, 2)
-    norm = np.sqrt((dx**2).sum(axis=1))
-    norm = np.where(norm > 1e-9 * np.maximum(np.abs(x_mean), 1e-30), norm, np.inf)
-    scale = norm[:, :, None] * norm[:, None, :]
-    values, vectors = np.linalg.eigh(dx.transpose(0, 2, 1) @ dx / scale)
-    kept = values > _COLLINEAR * values.max(axis=-1, keepdims=True, initial=0)
-    inverse = (vectors / np.where(kept, values, np.inf)[:, None, :]) @ vectors.transpose(0, 2, 1) / scale
-    slope = (dy[:, None, :] @ dx @ inverse)[:, 0]
-    df = n - 1 - kept.sum(axis=-1)
-    residual = dy - (dx @ slope[..., None])[..., 0]
+    # Rows go last and sums are explicit, so that no digit depends on which cells are fitted together.
+    x, y = np.ascontiguousarray(x.transpose(1, 2, 0)), np.ascontiguousarray(y.T)
+    used = np.isfinite(y) & np.isfinite(x).all(axis=1)
+    n = used.sum(axis=1)
+    y_mean = mean_of_known(np.where(used, y, np.nan), axis=1)
+    dy = np.where(used, y - y_mean[:, None], 0)
+    which = np.arange(len(y))
+    if len(x) == 1:
+        # Cells with the same predictors and the same gaps share one inverse.
+        packed = np.packbits(used, axis=1)
+        _, first, which = np.unique(
+            packed.view(f"V{packed.shape[1]}")[:, 0], return_index=True, return_inverse=True
+        )
+        used = used[first]
+    x_mean, dx, inverse, rank = (part[which] for part in _decompose(x, used))
+    slope = (inverse * (dx * dy[:, None]).sum(axis=-1)[:, None]).sum(axis=-1)
+    df = n - 1 - rank
+    residual = dy - (dx * slope[..., None]).sum(axis=1)
     variance = (residual**2).sum(axis=1) / np.where(df > 0, df, np.nan)
     return {
         "slope": slope, "x_mean": x_mean, "y_mean": y_mean, "inverse": inverse,
         "variance": variance, "n": n, "df": df,
     }  # fmt: skip
+
+
+def _decompose(x: np.ndarray, used: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Of `x` `(case, predictor, row)` in the `used` rows: means, anomalies, the inverse and the rank."""
+    mean = np.nan_to_num(mean_of_known(np.where(used[:, None], x, np.nan), axis=2))
+    dx = np.where(used[:, None], x - mean[..., None], 0)
+    norm = np.sqrt((dx**2).sum(axis=2))
+    norm = np.where(norm > 1e-9 * np.maximum(np.abs(mean), 1e-30), norm, np.inf)
+    scale = norm[:, :, None] * norm[:, None, :]
+    values, vectors = np.linalg.eigh(dx @ dx.mT / scale)
+    kept = values > _COLLINEAR * values.max(axis=-1, keepdims=True, initial=0)
+    inverse = (vectors / np.where(kept, values, np.inf)[:, None, :]) @ vectors.mT / scale
+    return mean, dx, inverse, kept.sum(axis=-1)
 
 
 def predict_least_squares(fit: Mapping[str, np.ndarray], x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -7,8 +7,8 @@ from scipy.special import log_softmax, softmax
 from ...studies.seasons import Task
 from ..cases import Cases, Training
 from ..distributions import Distribution, Reweighted, or_climatology
-from ..folds.climate import CATEGORIES
 from ..folds.record import mean_of_known
+from ..folds.terciles import CATEGORIES
 from ..predictors import Term
 from .mlr import Regression, RegressionSettings
 
