@@ -5,6 +5,10 @@ from typing import Literal
 
 import numpy as np
 
+TermKind = Literal[
+    "coefficient", "intercept", "selected", "pattern", "selection", "resample", "member", "driver"
+]
+
 
 @dataclass(frozen=True)
 class Predictor:
@@ -41,8 +45,6 @@ class Term:
 
     name: str
     weight: np.ndarray | float
-    kind: Literal["coefficient", "intercept", "selected", "pattern", "selection", "member", "driver"] = (
-        "coefficient"
-    )
+    kind: TermKind = "coefficient"
     source: str | None = None
     target_start: int | None = None

@@ -82,9 +82,22 @@ def test_one_fit_serves_every_season_and_lead_and_skill_fades_with_lead(model, r
 def test_each_forecasts_selection_weights_sum_to_one(model, record):
     found = forecasts(model, record)
     for start in found.target_start:
-        weights = {term.name: term.weight for term in found.terms if term.target_start == start}
+        weights = {
+            term.name: term.weight
+            for term in found.terms
+            if (term.target_start, term.kind) == (start, "selection")
+        }
         assert list(weights) == ["rain", "driver", "noise"]
         assert sum(weights.values()) == pytest.approx(1, abs=1e-5)
+
+
+def test_the_resamples_weights_differ_and_average_to_the_forecasts_weights(model, record):
+    terms = [term for term in forecasts(model, record).terms if term.source == "driver"]
+    by_resample, by_forecast = (
+        [t.weight for t in terms if t.kind == kind] for kind in ("resample", "selection")
+    )
+    assert len(set(by_resample)) == model.settings.resamples > 1
+    assert np.mean(by_resample) == pytest.approx(np.mean(by_forecast))
 
 
 @pytest.mark.parametrize("anomalies", ["normal_scores", "standardised"])

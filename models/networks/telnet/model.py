@@ -13,6 +13,7 @@ from ...distributions import Climatological, Distribution, Ensemble, or_climatol
 from ...folds.climate import Climate
 from ...folds.schemes import Fold
 from ...predictors import Predictor, Term
+from ...state import nest, unnest
 from .samples import Anomalies, Canvas, Reader, Samples, climate_sample, index_predictors
 from .settings import Choice, TelNetSettings
 
@@ -77,18 +78,17 @@ class TelNet(Model[TelNetSettings]):
         reader, canvas = self._reader(cases.fold), Canvas.of(cases.cells)
         samples = self._scaled(reader.inputs(cases))
         complete = samples.complete(reader.anomalies)
-        members, selection = [], np.zeros((len(cases), 1 + len(reader.indices)))
+        members, names = [], ("rain", *reader.indices)
+        selection = np.zeros((len(self.state["rankings"]), len(cases), len(names)))
         for number, ranking in enumerate(self.state["rankings"]):
             chosen = ranking[: self._choice.top_indices]
             inputs = samples.reading(chosen, self._choice.time_steps)
-            values, weights = forecast(self._weights(number), inputs, canvas, self._step(cases.task.lead))
+            values, weights = forecast(
+                unnest(self.state, f"network{number}"), inputs, canvas, self._step(cases.task.lead)
+            )
             members.append(reader.anomalies.to_mm(values.astype(float), climate))
-            selection[:, np.r_[0, 1 + chosen]] += weights / len(self.state["rankings"])
-        terms = [
-            Term(name, float(weight), "selection", name, int(start))
-            for start, row in zip(cases.target_start[complete], selection[complete], strict=True)
-            for name, weight in zip(("rain", *reader.indices), row, strict=True)
-        ]
+            selection[number][:, np.r_[0, 1 + chosen]] = weights
+        terms = _selection_terms(names, selection[:, complete], cases.target_start[complete])
         ensemble = Ensemble(np.where(complete[:, None], np.concatenate(members), np.nan), terms=terms)
         untrained = ~reader.anomalies.usable[cases.target_start % 12]
         reasons = {"too dry for the network": climate.dry, "not among the network's cells": untrained}
@@ -130,10 +130,6 @@ class TelNet(Model[TelNetSettings]):
     def _scaled(self, samples: Samples) -> Samples:
         return replace(samples, indices=(samples.indices - self.state["index_mean"]) / self.state["index_sd"])
 
-    def _weights(self, number: int) -> dict[str, np.ndarray]:
-        prefix = f"network{number}."
-        return {key.removeprefix(prefix): self.state[key] for key in self.state if key.startswith(prefix)}
-
     def _validation_years(self, training: Training, samples: Samples) -> Iterator[np.ndarray]:
         """Random years for each resample. None is drawn again until the rest have been."""
         known = samples.target_starts[np.isfinite(samples.targets).any(axis=-1)]
@@ -170,10 +166,24 @@ class TelNet(Model[TelNetSettings]):
             )
             state |= {"choice": np.array(most_often_best(scores)), "validation_rps": scores}
         trained = [resample.train(grid[int(state["choice"])]) for resample in resamples]
-        for number, network in enumerate(trained):
-            state |= {f"network{number}.{name}": values for name, values in network.weights.items()}
+        state |= nest({f"network{number}": dict(network.weights) for number, network in enumerate(trained)})
         state["rankings"] = np.array([resample.ranking for resample in resamples])
         return state | {"best_epochs": np.array([network.epoch for network in trained])}
+
+
+def _selection_terms(names: tuple[str, ...], weights: np.ndarray, starts: np.ndarray) -> list[Term]:
+    """From `(resample, row, input)`: each forecast's mean weights, and each resample's over the forecasts."""
+    if not len(starts):
+        return []
+    return [
+        Term(name, float(weight), "selection", name, int(start))
+        for start, row in zip(starts, weights.mean(axis=0), strict=True)
+        for name, weight in zip(names, row, strict=True)
+    ] + [
+        Term(f"resample{number}", float(weight), "resample", name, int(starts[0]))
+        for number, row in enumerate(weights.mean(axis=1), start=1)
+        for name, weight in zip(names, row, strict=True)
+    ]
 
 
 def most_often_best(scores: np.ndarray) -> int:
