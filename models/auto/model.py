@@ -166,7 +166,9 @@ class Auto(Model[AutoSettings]):
         needs = self.needs()
         widths = [2] * len(needs.indices) + [len(_MODE_SHARES)] * len(needs.fields)
         return Sample(
-            scores=_scores(training, adjacent=not self.study.quantity.from_daily_rain),
+            scores=_scores(
+                training, adjacent=not (self.study.quantity.from_daily_rain or training.fold.rules.detrend)
+            ),
             area=training.cells.area,
             wet=~training.climate.dry.all(axis=0),
             year=training.year,

@@ -58,6 +58,14 @@ class Mixture(Distribution):
     def terciles(self, climate: Climate) -> np.ndarray:
         return _mean(part.terciles(climate) for part in self.parts)
 
+    def members_counted(self) -> np.ndarray:
+        """The size of one ensemble whose shares would be as noisy as the mean of the parts' shares."""
+        shape = self.amounts.shape[1:]
+        sizes = np.stack([np.broadcast_to(part.members_counted(), shape) for part in self.parts])
+        has_chances = np.stack([np.isfinite(part.slices[0]) for part in self.parts])
+        with np.errstate(invalid="ignore"):
+            return has_chances.sum(axis=0) ** 2 / np.where(has_chances, 1 / sizes, 0).sum(axis=0)
+
     def quantiles(self, levels: np.ndarray) -> np.ndarray:
         """The inverse of the mean of the parts' distribution functions, each linear between its knots."""
         from ..kernels.ranks import pooled_quantiles

@@ -1,11 +1,11 @@
 """A dynamical system as it comes, judged against its own climatology."""
 
 from abc import abstractmethod
-from typing import TypeVar
+from typing import Annotated, Literal, TypeVar
 
 import numpy as np
 
-from ...studies.section import Names
+from ...studies.section import AnyCase, Names
 from ..base import Model, Needs, Settings
 from ..cases import Cases, Training
 from ..combined.combination import equal_pool
@@ -13,6 +13,7 @@ from ..combined.mixture import ensemble_or_amount
 from ..distributions import Distribution
 from ..folds.climate import Climate, moments, varies
 from ..folds.record import mean_of_known
+from ..folds.terciles import tercile_shares
 from ..predictors import Predictor
 from ..state import State, nest, unnest
 
@@ -61,9 +62,14 @@ class SourceModel(Model[D]):
     def predict_source(self, source: str, state: State, cases: Cases) -> Distribution: ...
 
 
-class Dynamical(SourceModel[SystemSettings]):
-    """Amounts keep the system's bias; anomalies and tercile probabilities lose it."""
+class DynamicalSettings(SystemSettings):
+    bias: Annotated[Literal["keep", "remove"], AnyCase] = "keep"
 
+
+class Dynamical(SourceModel[DynamicalSettings]):
+    """Amounts keep the system's bias unless told otherwise; anomalies and tercile probabilities lose it."""
+
+    settings_type = DynamicalSettings
     per_cell = True
 
     def fit_source(self, source: str, training: Training) -> State:
@@ -77,9 +83,10 @@ class Dynamical(SourceModel[SystemSettings]):
     def predict_source(self, source: str, state: State, cases: Cases) -> Distribution:
         members = cases.members(source).transpose(1, 0, 2)
         lower, upper = state["terciles"][:, cases.position]
-        category = np.stack([members < lower, (members >= lower) & (members <= upper), members > upper])
-        chances = mean_of_known(np.where(np.isfinite(members + lower), category, np.nan), axis=1)
+        chances = tercile_shares(members, lower, upper)
         base = cases.climate.mean if cases.record.systems[source].anomaly else 0
+        if self.settings.bias == "remove":
+            base = cases.climate.mean - state["mean"][cases.position]
         forecast = ensemble_or_amount(members + base, chances)
         forecast.anomaly = standardise(state, mean_of_known(members), cases)
         uncounted = (np.isfinite(members).sum(axis=0) > 1) & np.isnan(lower)

@@ -166,13 +166,13 @@ class Cca(SourceModel[CcaSettings]):
 
 def _rain_modes(training: Training, modes: int) -> tuple[np.ndarray, Eofs]:
     """The rain's normal scores and their EOFs, which all the sources of a fold share."""
-    if ("rain modes", modes) not in training.learned:
+    if ("rain modes", modes) not in training.cache:
         climate = training.climate
         rain = np.where(climate.varies, training.normal_scores, np.nan)
         wet = ~climate.dry.all(axis=0) & climate.varies.any(axis=0)
         area = training.cells.area * (wet if wet.any() else 1)
-        training.learned["rain modes", modes] = rain, Eofs.learn(rain, area, modes)
-    return training.learned["rain modes", modes]
+        training.cache["rain modes", modes] = rain, Eofs.learn(rain, area, modes)
+    return training.cache["rain modes", modes]
 
 
 def _up_to(modes: tuple[int, int], most: int) -> range:

@@ -10,6 +10,7 @@ from ...studies.section import AnyCase
 from ..cases import Cases, Training, scramble
 from ..distributions import Distribution, Ensemble, or_climatology
 from ..folds.out_of_sample import WithAmount, calibrate, calibrated, rank_years
+from ..folds.terciles import tercile_shares
 from ..kernels.threads import across_cells
 from ..predictors import Term
 from ..regression.mlr import Regression, RegressionSettings
@@ -72,8 +73,7 @@ class Eann(Regression[EannSettings]):
         members = _outputs(state["weights"], x)
         if self.settings.probabilities == "counted":
             z = members.transpose(1, 2, 0)
-            counts = np.stack([z < -_TERCILE, np.abs(z) <= _TERCILE, z > _TERCILE]).mean(axis=1)
-            forecast = Ensemble(climate.mean + climate.sd * z, np.where(np.isnan(z[0]), np.nan, counts))
+            forecast = Ensemble(climate.mean + climate.sd * z, tercile_shares(z, -_TERCILE, _TERCILE))
         else:
             z = members.mean(axis=1).T
             forecast = WithAmount.of(calibrated(state, z, climate), climate.mean + climate.sd * z)

@@ -10,10 +10,10 @@ from scipy import stats
 from worlds import grid_cells, hindcast, make_record, rpss
 
 from rainhouse.models.combined.blend import signals_of
-from rainhouse.models.combined.mixture import Mixture
+from rainhouse.models.combined.mixture import AmountOnly, Mixture
 from rainhouse.models.combined.neighbourhoods import Neighbourhoods, coherence_km
 from rainhouse.models.combined.stacking import Design, learn_stack, stack
-from rainhouse.models.distributions import Normal
+from rainhouse.models.distributions import Ensemble, Normal
 from rainhouse.models.folds.forecasting import fitted
 from rainhouse.models.folds.record import Monthly
 from rainhouse.models.registry import build_model
@@ -215,3 +215,10 @@ def test_a_faulty_list_of_members_is_explained(table, message):
 def test_a_combination_without_a_list_takes_the_study_s_other_models():
     study = system_study({"mlr": {}, "calibrated": {}, "mme": {}, "blend": {}})
     assert set(build_model(study, "blend").members) == {"mlr", "calibrated"}
+
+
+def test_a_pool_of_counted_ensembles_is_as_noisy_as_one_of_their_harmonic_size():
+    small, large = Ensemble(np.ones((10, 1, 1))), Ensemble(np.ones((40, 1, 1)))
+    # The variance of the mean of two shares is (1/10 + 1/40) / 4 = 1/32 of one member's.
+    assert Mixture([small, large, AmountOnly(np.ones((1, 1)))]).members_counted() == pytest.approx(32)
+    assert np.isnan(Mixture([small, Normal(np.ones((1, 1)), np.ones((1, 1)))]).members_counted())

@@ -133,3 +133,11 @@ def test_a_system_that_never_varies_is_calibrated_to_climatology():
 def test_a_model_without_a_system_says_what_to_add(kind):
     with pytest.raises(InputError, match=r"no predictor. Add a table \[dynamical.NAME\]"):
         build_model(make_study({kind: {}}), kind).check()
+
+
+def test_removing_the_bias_shifts_the_amounts_by_the_mean_error_and_keeps_the_chances():
+    study = system_study({"corrected": {"kind": "dynamical", "dynamical": "a", "bias": "remove"}})
+    raw, corrected = (hindcast(study, RECORD, name).columns for name in ("a", "corrected"))
+    bias = runs_of(RECORD, "a", TRAIN).mean(axis=(0, 1)) - raw["climatology_mm"]
+    np.testing.assert_allclose(corrected["forecast_mm"], raw["forecast_mm"] - bias)
+    np.testing.assert_array_equal(corrected["p_below"], raw["p_below"])
