@@ -57,6 +57,8 @@ class TelNet(Model[TelNetSettings]):
                 "Grid them, as in [domain] resolution = 0.25, or use another model."
             )
         self.state = {"climate": climate_sample(training, self._length), "fitted": np.array(False)}
+        if self.study.quantity.from_daily_rain or training.fold.rules.detrend:
+            self.state["target_climate"] = climate_sample(training, self._length, of_target=True)
         reader = self._reader(training.fold)
         samples = reader.learnable(training)
         if len(np.unique(samples.issued // 12)) < training.fold.fewest_years:
@@ -65,7 +67,7 @@ class TelNet(Model[TelNetSettings]):
         self.state["index_mean"] = samples.indices[:, -1].mean(axis=0)
         self.state["index_sd"] = np.where(spread > 1e-12, spread, 1)
         samples = self._scaled(samples)
-        self.state |= self._networks(training, samples, reader.anomalies)
+        self.state |= self._networks(training, samples, reader.outputs)
 
     def predict(self, cases: Cases) -> Distribution:
         from .training import forecast
@@ -86,11 +88,11 @@ class TelNet(Model[TelNetSettings]):
             values, weights = forecast(
                 unnest(self.state, f"network{number}"), inputs, canvas, self._step(cases.task.lead)
             )
-            members.append(reader.anomalies.to_mm(values.astype(float), climate))
+            members.append(reader.outputs.to_mm(values.astype(float), climate))
             selection[number][:, np.r_[0, 1 + chosen]] = weights
         terms = _selection_terms(names, selection[:, complete], cases.target_start[complete])
         ensemble = Ensemble(np.where(complete[:, None], np.concatenate(members), np.nan), terms=terms)
-        untrained = ~reader.anomalies.usable[cases.target_start % 12]
+        untrained = ~reader.outputs.usable[cases.target_start % 12]
         reasons = {"too dry for the network": climate.dry, "not among the network's cells": untrained}
         return or_climatology(ensemble, climate, reasons)
 
@@ -115,17 +117,19 @@ class TelNet(Model[TelNetSettings]):
         return self._length - 1 + lead
 
     def _reader(self, fold: Fold) -> Reader:
+        settings, rules = self.settings, fold.rules
         # The months around a held-out year are not learnable, which costs a season up to two more years.
-        climate = Climate.learn(
-            self.state["climate"],
-            fewest=max(fold.fewest_years - 2, 3),
-            dry_mm=fold.rules.dry_mm,
-            drop_driest=fold.rules.drop_driest,
+        fewest, normal = max(fold.fewest_years - 2, 3), settings.anomalies == "normal_scores"
+        rain, target = (
+            Climate.learn(sample, fewest=fewest, dry_mm=rules.dry_mm, drop_driest=rules.drop_driest)
+            for sample in (self.state["climate"], self.state.get("target_climate", self.state["climate"]))
         )
-        settings = self.settings
-        anomalies = Anomalies(climate, self._length, settings.anomalies == "normal_scores")
+        if self.study.quantity.from_daily_rain:
+            # The driest cells are not those with the lowest value, and `predict` leaves them out anyway.
+            target = replace(target, dry=~target.varies)
         steps = 1 + self._step(max(_PAPER_LEAD, *self.study.leads))
-        return Reader(anomalies, self.needs().indices, settings.months, max(settings.time_steps), steps)
+        inputs, outputs = Anomalies(rain, self._length, normal), Anomalies(target, self._length, normal, True)
+        return Reader(inputs, self.needs().indices, settings.months, max(settings.time_steps), steps, outputs)
 
     def _scaled(self, samples: Samples) -> Samples:
         return replace(samples, indices=(samples.indices - self.state["index_mean"]) / self.state["index_sd"])

@@ -20,17 +20,20 @@ _LARGEST_ANOMALY = 4.0
 class Anomalies:
     """Turns the totals of seasons of `length` months into normal scores or standardised anomalies.
 
-    `climate` has a row for each calendar month in which a season may start.
+    `climate` has a row for each calendar month in which a season may start. With `of_target`, the values
+    are those of the study's target, which may be in days, in place of the rain.
     """
 
     climate: Climate
     length: int
     normal: bool
+    of_target: bool = False
 
     def read(self, record: Record, starts: np.ndarray) -> np.ndarray:
         """`(*starts.shape, cell)`; NaN where rain is missing or hidden, or the cell is dry in that season."""
         distinct, which = np.unique(starts, return_inverse=True)
-        return self.of(record.totals(distinct, self.length), distinct)[which.reshape(starts.shape)]
+        values = (record.target if self.of_target else record.totals)(distinct, self.length)
+        return self.of(values, distinct)[which.reshape(starts.shape)]
 
     def of(self, mm: np.ndarray, starts: np.ndarray) -> np.ndarray:
         climate = self.climate.rows(starts % 12)
@@ -53,11 +56,12 @@ class Anomalies:
         return np.stack([self.of(bound, np.arange(12)) for bound in (self.climate.lower, self.climate.upper)])
 
 
-def climate_sample(training: Training, length: int) -> np.ndarray:
-    """The totals `(year, 12, cell)` of the seasons of the climatology years that may be learned from."""
+def climate_sample(training: Training, length: int, *, of_target: bool = False) -> np.ndarray:
+    """The totals or targets `(year, 12, cell)` of the climatology's seasons that may be learned from."""
     starts = 12 * (np.array(training.fold.climatology)[:, None] - 1970) + np.arange(12)
     learnable = months_among(starts, length, training.fold.learnable) == length
-    return np.where(learnable[..., None], training.record.totals(starts, length), np.nan)
+    read = training.record.target if of_target else training.record.totals
+    return np.where(learnable[..., None], read(starts, length), np.nan)
 
 
 def months_among(starts: np.ndarray, length: int, months: np.ndarray) -> np.ndarray:
@@ -129,13 +133,17 @@ def _input_starts(issued: np.ndarray, length: int, time_steps: int) -> np.ndarra
 
 @dataclass(frozen=True)
 class Reader:
-    """Builds samples of `time_steps` input seasons and `steps` targets. An index is a mean of `months`."""
+    """Builds samples of `time_steps` input seasons and `steps` targets. An index is a mean of `months`.
+
+    `anomalies` reads the inputs' rain, and `outputs` the targets.
+    """
 
     anomalies: Anomalies
     indices: tuple[str, ...]
     months: int
     time_steps: int
     steps: int
+    outputs: Anomalies
 
     def inputs(self, cases: Cases) -> Samples:
         """A sample for each case, with no target known."""
@@ -155,7 +163,7 @@ class Reader:
         samples = replace(
             samples,
             rain=np.where(visible[..., None], samples.rain, np.nan),
-            targets=self.anomalies.read(training.record, samples.target_starts),
+            targets=self.outputs.read(training.record, samples.target_starts),
         )
         samples = samples.take(samples.complete(self.anomalies))
         return samples.scoring(months_among(samples.target_starts, length, months) == length)
