@@ -28,7 +28,9 @@ if TYPE_CHECKING:
 _STATION_NAMES = ("station_name", "name", "station", "station_id", "stn", "id", "basin", "region")
 
 
-def open_netcdf(part: Part, source: Source, want: Want, dates: NameDates) -> Cube:
+def open_netcdf(part: Part, source: Source, want: Want, dates: NameDates | None = None) -> Cube:
+    """`dates` knows the names of the file's fellows, for a file that has no time axis."""
+    dates = dates or NameDates([part.file_name], source)
     groups, close = open_groups(part)
     with ExitStack() as on_failure:
         on_failure.callback(close)
