@@ -27,6 +27,9 @@ Rows = pa.Table | pl.DataFrame | Mapping[str, Any]
 
 
 class Writer:
+    packs = True
+    """Whether `add` takes the packed form of a column."""
+
     def __init__(self, folder: Path, unit: Unit, tile: int = 0) -> None:
         self.info: dict[str, Any] = {}
         self._folder, self._unit, self._tile = folder, unit, tile

@@ -1,25 +1,129 @@
-"""Runs a check in SQL on a block of cells at a time, so that a long record takes no more memory."""
+"""The checks of single cells over time. SQL judges them; NumPy first rules out the cells that must pass."""
 
+from collections.abc import Callable, Sequence
 from datetime import date
 from typing import Any
 
+import numpy as np
 import polars as pl
 
+from ...models.cases import Training
+from ...models.folds.record import Record
+from ...models.folds.schemes import Fold, target_starts
+from ...models.folds.terciles import too_dry
 from ...sql import query
-from ...studies.months import first_day
-from ...warehouse.views import Connection, frame
+from ...studies.months import first_day, to_dates
+from ...warehouse.views import frame
+from ..resources.project import Project
+from .tiles import even_slices
 
-# The checks sort and join whole series, at about 200 bytes a row.
-_BLOCK_ROWS = 2_000_000
+# The queries sort and join whole series, at about 200 bytes a row.
+_BLOCK_ROWS = 1_000_000
+_FLAGS = pl.Schema({"cell_id": int, "flag": str, "first_month": date, "last_month": date, "detail": str})
+
+Screen = Callable[[np.ndarray], np.ndarray]
+"""From monthly rain `(month, cell)`, the cells `(cell,)` that a check might flag."""
 
 
-def check_cells(con: Connection, name: str, *, block_rows: int = _BLOCK_ROWS, **values: Any) -> pl.DataFrame:
-    """The flags of `sql/checks/NAME.sql`, which takes the cells with `cell_id % $blocks = $block`."""
-    blocks = 1 + frame(con, "select count(*) from rainfall").item() // block_rows
-    sql = query(f"checks/{name}")
-    flags = pl.concat(frame(con, sql, values | {"block": one, "blocks": blocks}) for one in range(blocks))
+def find_imputed(project: Project, rain: Record, before: int | None = None) -> pl.DataFrame:
+    limit = date.max if before is None else first_day(before)
+    return _check(project, rain, query("checks/imputed"), _may_repeat, before=limit)
+
+
+def find_outliers(project: Project, rain: Record) -> pl.DataFrame:
+    return _check(project, rain, query("checks/outliers"), _may_be_far_out)
+
+
+def find_gaps(
+    project: Project, rain: Record, calendar_months: list[int], source: str = "rainfall"
+) -> pl.DataFrame:
+    """`calendar_months`, from 1, are those in which the `source` has any period."""
+    expected = np.isin(rain.monthly.months % 12 + 1, calendar_months)
+
+    def has_gap(mm: np.ndarray) -> np.ndarray:
+        known = np.isfinite(mm[expected])
+        return known[0] + (known[1:] > known[:-1]).sum(axis=0) > 1
+
+    return _check(
+        project, rain, query("checks/gaps"), has_gap, calendar_months=calendar_months, source=source
+    )
+
+
+def find_dry(record: Record, folds: Sequence[Fold]) -> pl.DataFrame:
+    """A row per cell and target: `dry` where every fold finds it so, `borderline_dry` where only some do."""
+    task, shape = folds[0].task, (len(folds), folds[0].task.per_year, len(record.cells))
+    means, dry, indistinct = np.empty(shape), np.empty(shape, bool), np.empty(shape, bool)
+    for number, fold in enumerate(folds):
+        climate = Training.of(record, fold).season_climate
+        means[number], dry[number] = climate.mean, climate.dry & np.isfinite(climate.mean)
+        least = fold.rules.dry_mm if climate.step is None else climate.step
+        indistinct[number] = too_dry(climate.lower, climate.upper, least)
+    cell, position = np.nonzero(dry.any(axis=0).T)
+    if not len(cell):
+        return pl.DataFrame(schema=_FLAGS)
+    years = sorted({year for fold in folds for year in fold.climatology})
+    starts = target_starts(task, years).reshape(len(years), -1)
+    known = np.isfinite(record.target(starts, task.months))[:, position, cell]
+    first, last = starts[known.argmax(axis=0), position], starts[-1 - known[::-1].argmax(axis=0), position]
+    means = means[:, position, cell]
+    found, judged = dry[:, position, cell].sum(axis=0), np.isfinite(means).sum(axis=0)
+    reasons = np.where(
+        indistinct.any(axis=0)[position, cell], "no distinct terciles", "among the driest cells"
+    )
+    details = zip(reasons, found, judged, np.nanmedian(means, axis=0), strict=True)
+    columns = {
+        "cell_id": record.cells.id[cell],
+        "flag": np.where(found == judged, "dry", "borderline_dry"),
+        "first_month": to_dates(first),
+        "last_month": to_dates(last + task.months - 1),
+        "detail": [
+            f"{why} in {k} of {n} folds; mean {mean:.1f} {record.quantity.unit}"
+            for why, k, n, mean in details
+        ],
+    }
+    return pl.DataFrame(columns)
+
+
+def _may_repeat(mm: np.ndarray) -> np.ndarray:
+    """The `suspects` of `imputed.sql`."""
+    repeats = np.zeros(mm.shape[1], "int64")
+    for first in range(12, len(mm), 12):
+        year = mm[first : first + 12]
+        repeats += ((year >= 2) & (np.abs(year - mm[first - 12 : first - 12 + len(year)]) < 0.0502)).sum(
+            axis=0
+        )
+    return repeats >= 6
+
+
+def _may_be_far_out(mm: np.ndarray) -> np.ndarray:
+    """`outliers.sql` asks for over 200 mm more than twice what nine years in ten stay under."""
+    suspect = np.zeros(mm.shape[1], bool)
+    for calendar in range(min(12, len(mm))):
+        years = mm[calendar::12]
+        bound = (np.fmax.reduce(years) - 200) / 2 + 1e-6
+        suspect |= (years >= bound).sum(axis=0) <= np.where(np.isnan(bound), -1, len(years) / 10 + 1)
+    return suspect
+
+
+def _check(project: Project, rain: Record, sql: str, screen: Screen, **values: Any) -> pl.DataFrame:
+    """The flags that `sql` raises on the table `rainfall`, which it is given a block of cells at a time."""
+    every = np.arange(len(rain.cells))
+    suspects = every if rain.seasonal else every[screen(rain.monthly.values)]
+    periods = len(rain.monthly.values) + len(rain.seasonal)
+    found = [pl.DataFrame(schema=_FLAGS)]
+    for cells in even_slices(len(suspects), max(1, _BLOCK_ROWS // periods)):
+        with project.connect() as con:
+            con.register("rainfall", _rows(rain, suspects[cells]))
+            found.append(frame(con, sql, values or None))
+    flags = pl.concat(found)
     return flags.sort(flags.columns, nulls_last=True)
 
 
-def find_imputed(con: Connection, before: int | None = None) -> pl.DataFrame:
-    return check_cells(con, "imputed", before=date.max if before is None else first_day(before))
+def _rows(rain: Record, cells: np.ndarray) -> pl.DataFrame:
+    """The known rain of the cells at these positions, shaped like the table `rainfall`."""
+    periods = np.array([*((month, 1) for month in rain.monthly.months), *rain.seasonal])
+    mm = np.vstack([rain.monthly.values[:, cells], *(totals[cells] for totals in rain.seasonal.values())])
+    period, cell = known = np.nonzero(np.isfinite(mm))
+    month, months = to_dates(periods[:, 0]), periods[:, 1].astype("int32")
+    columns = {"month": month[period], "months": months[period], "mm": mm[known]}
+    return pl.DataFrame({"cell_id": rain.cells.id[cells][cell], **columns})

@@ -1,34 +1,64 @@
 """Great Expectations suites on every landed table: schema, ranges, uniqueness and completeness."""
 
-import os
 from collections.abc import Iterator
-from functools import cache, partial
-from importlib import import_module
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+from math import ceil
+from typing import Any
 
-import pyarrow.parquet as pq
+import polars as pl
 
+from ...sql import query
 from ...studies.errors import InputError
 from ...warehouse.receipts import Unit
 from ...warehouse.schema import Table
 from ...warehouse.tables import TABLES
-from ...warehouse.views import files_by_table, frame, select_from
+from ...warehouse.views import frame
 from ...warehouse.writer import Writer
 from ..receipts import names
 from ..receipts.code import code_version
 from ..receipts.work import Work
 from ..resources.project import Project
+from .expectations_process import Expectation, validate
+from .tiles import Tile, tiles_of
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-_CHECKED = ("cells", "rainfall", "rainfall_compared", "rainfall_daily", "indices", "fields", "dynamical",
-            "dynamical_daily")  # fmt: skip
-_BATCH_ROWS = 2_000_000
-_EXAMPLES = 5
+_CHECKED = ("cells", "rainfall", "rainfall_compared", "rainfall_daily", "indices", "fields",
+            "forecast_fields", "dynamical", "dynamical_daily")  # fmt: skip
+# A larger table is judged on a summary of each part: its extremes, and its counts of nulls and duplicates.
+_MOST_ROWS_READ = 200_000
+_PART_ROWS = 2_500_000
 # Below this share of known values a table is reported as incomplete, which stops nothing.
 _COMPLETE = 0.8
+
+
+@dataclass(frozen=True)
+class _Rule:
+    """What is expected of which columns, in words, and as expectations of the rows and of their summary."""
+
+    words: str
+    columns: str
+    of_rows: Expectation
+    of_summary: Expectation
+    blocking: bool = True
+
+
+@dataclass(frozen=True)
+class _Part:
+    """Some years of a tile. Two rows with one key lie in the same part."""
+
+    source: Unit
+    table: Table
+    tile: Tile = Tile(0, slice(0))  # noqa: RUF009
+    years: tuple[int, int] | None = None
+
+    def read(self, project: Project, columns: str = "*") -> pl.DataFrame:
+        years = "" if self.years is None else f" where year between {self.years[0]} and {self.years[1]}"
+        with self.tile.connect(project, self.source) as con:
+            return frame(con, f"select {columns}\nfrom {self.table.name}{years}")
+
+    def summary(self, project: Project) -> pl.DataFrame:
+        return self.read(project, query("checks/summary").format(key=", ".join(self.table.key)))
 
 
 def suite_work(project: Project, source: Unit) -> Work:
@@ -50,20 +80,13 @@ def require_passed(project: Project, source: Unit) -> None:
 
 def _validate(project: Project, source: Unit, writer: Writer) -> None:
     receipt = project.receipt(source)
-    results: dict[tuple[str, str, str], dict[str, Any]] = {}
-    with project.connect() as con:
-        for name, files in sorted(files_by_table(project.warehouse.path, [receipt]).items()):
-            if name not in _CHECKED or (not files and len(receipt.rows.keys() & set(_CHECKED)) > 1):
-                continue
-            for batch in _batches(files):
-                rows = frame(con, select_from(TABLES[name], batch)).to_pandas()
-                for row in _run_suite(TABLES[name], rows):
-                    total = results.setdefault((name, row["expectation"], row["columns"]), row)
-                    if total is not row:
-                        total["passed"] &= row["passed"]
-                        total["failed_rows"] += row["failed_rows"]
-                        total["examples"] = total["examples"] or row["examples"]
-    rows = list(results.values())
+    sizes = {name: size for name, size in sorted(receipt.rows.items()) if name in _CHECKED}
+    rows = [
+        row
+        for name, size in sizes.items()
+        if size or len(sizes) == 1
+        for row in _check_table(project, _Part(source, TABLES[name]), size)
+    ]
     writer.add(
         "check_results", {key: [row[key] for row in rows] for key in rows[0]}, source=" ".join(source[1:])
     )
@@ -81,90 +104,100 @@ def _in_words(row: dict[str, Any]) -> str:
     return f"In {row['table_name']}, expected {row['expectation']} ({row['columns']}){broken}."
 
 
-def _batches(files: list[Path]) -> Iterator[list[Path]]:
-    """Files in groups that fit in memory. A file holds whole periods, so a duplicate stays in one group."""
-    batch: list[Path] = []
-    rows = 0
-    for file in files:
-        if rows > _BATCH_ROWS:
-            yield batch
-            batch, rows = [], 0
-        batch.append(file)
-        rows += pq.read_metadata(file).num_rows
-    yield batch
+def _check_table(project: Project, whole: _Part, size: int) -> list[dict[str, Any]]:
+    """A row of `check_results` for each rule."""
+    rules = _rules(whole.table, size)
+    if size <= _MOST_ROWS_READ:
+        return _check_rows(whole.read(project), whole.table, rules)
+    parts = list(_parts(project, whole, size))
+    summary = pl.concat(project.compute.spread(project, [part.summary for part in parts]))
+    outcomes = validate(summary.to_arrow(), [rule.of_summary for rule in rules])
+    results = []
+    for rule, (passed, _, rows) in zip(rules, outcomes, strict=True):
+        if rows:
+            # The first part at fault is read whole, to count and name its rows.
+            results += _check_rows(parts[rows[0] // 2].read(project), whole.table, [rule])
+            results[-1]["passed"] = False
+        else:
+            nulls = 0 if rule.blocking else int(summary["nulls_mm"].sum())
+            results.append(_result(whole.table, rule, passed, nulls, None))
+    return results
 
 
-def _expectations(table: Table) -> list[tuple[str, str, bool, Any]]:
-    """What is expected in words, of which columns, whether a failure blocks, and the expectation."""
-    # The package ships type hints, but leaves its documented expectations out of their exports.
-    expect: Any = import_module("great_expectations.expectations")
+def _parts(project: Project, whole: _Part, size: int) -> Iterator[_Part]:
+    table = whole.table
+    if "year" not in table.partition_by:
+        yield whole
+        return
+    tiles = tiles_of(project) if "cell_id" in table.key else [whole.tile]
+    info = project.receipt(whole.source).info
+    years = range(int(str(info["first_month"])[:4]), int(str(info["last_month"])[:4]) + 1)
+    step = ceil(len(years) / ceil(size / len(tiles) / _PART_ROWS))
+    edges = [-9999, *years[step::step], 9999]
+    for tile in tiles:
+        for first, end in pairwise(edges):
+            yield _Part(whole.source, table, tile, (first, end - 1))
 
-    names = [column.name for column in table.columns]
+
+def _check_rows(rows: pl.DataFrame, table: Table, rules: list[_Rule]) -> list[dict[str, Any]]:
+    results = []
+    outcomes = validate(rows.to_arrow(), [rule.of_rows for rule in rules])
+    for rule, (passed, count, positions) in zip(rules, outcomes, strict=True):
+        shown = rows[positions].drop("year", "months", strict=False).to_dicts()
+        examples = "; ".join(", ".join(f"{name} {value}" for name, value in row.items()) for row in shown)
+        results.append(_result(table, rule, passed, count, examples))
+    return results
+
+
+def _result(table: Table, rule: _Rule, passed: bool, count: int, examples: Any) -> dict[str, Any]:
+    return {
+        "table_name": table.name,
+        "expectation": rule.words,
+        "columns": rule.columns,
+        "passed": passed,
+        "blocking": rule.blocking,
+        "failed_rows": count,
+        "examples": examples or None,
+    }
+
+
+def _rules(table: Table, size: int) -> list[_Rule]:
+    def between(column: str, low: float | None, high: float | None) -> Expectation:
+        return "ExpectColumnValuesToBeBetween", {"column": column, "min_value": low, "max_value": high}
+
+    columns = [column.name for column in table.columns]
     key = [name for name in table.key if name not in table.partition_by]
-    unique = (
-        expect.ExpectCompoundColumnsToBeUnique(column_list=key)
+    unique: Expectation = (
+        ("ExpectCompoundColumnsToBeUnique", {"column_list": key})
         if len(key) > 1
-        else expect.ExpectColumnValuesToBeUnique(column=key[0])
+        else ("ExpectColumnValuesToBeUnique", {"column": key[0]})
     )
-    suite: list[tuple[str, str, bool, Any]] = [
-        ("the table's columns", "all", True, expect.ExpectTableColumnsToMatchOrderedList(column_list=names)),
-        ("at least one row", "all", True, expect.ExpectTableRowCountToBeBetween(min_value=1)),
-        ("no duplicate", ", ".join(key), True, unique),
+    rules = [
+        _Rule(
+            "the table's columns",
+            "all",
+            ("ExpectTableColumnsToMatchOrderedList", {"column_list": columns}),
+            ("ExpectTableColumnsToMatchSet", {"column_set": columns, "exact_match": False}),
+        ),
+        _Rule(
+            "at least one row",
+            "all",
+            ("ExpectTableRowCountToBeBetween", {"min_value": 1}),
+            ("ExpectColumnSumToBeBetween", {"column": "rows", "min_value": size, "max_value": size}),
+        ),
+        _Rule("no duplicate", ", ".join(key), unique, between("duplicates", 0, 0)),
     ]
     for column in table.columns:
         name = column.name
         if column.required and name not in table.partition_by:
-            suite.append(("no null", name, True, expect.ExpectColumnValuesToNotBeNull(column=name)))
+            known = ("ExpectColumnValuesToNotBeNull", {"column": name})
+            rules.append(_Rule("no null", name, known, between(f"nulls_{name}", 0, 0)))
         elif name == "mm":
-            mostly = expect.ExpectColumnValuesToNotBeNull(column=name, mostly=_COMPLETE)
-            suite.append((f"at least {_COMPLETE:.0%} known", name, False, mostly))
+            mostly = ("ExpectColumnValuesToNotBeNull", {"column": name, "mostly": _COMPLETE})
+            few = ("ExpectColumnSumToBeBetween", {"column": "nulls_mm", "max_value": (1 - _COMPLETE) * size})
+            rules.append(_Rule(f"at least {_COMPLETE:.0%} known", name, mostly, few, blocking=False))
         if column.low is not None:
             words = f"values from {column.low}" + ("" if column.high is None else f" to {column.high}")
-            between = expect.ExpectColumnValuesToBeBetween(
-                column=name, min_value=column.low, max_value=column.high
-            )
-            suite.append((words, name, True, between))
-    return suite
-
-
-@cache
-def _batch_definition() -> Any:
-    os.environ["GX_ANALYTICS_ENABLED"] = "false"
-    import great_expectations as gx
-    from great_expectations.data_context.types import base
-
-    config = base.DataContextConfig(
-        store_backend_defaults=base.InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
-        analytics_enabled=False,
-        progress_bars=base.ProgressBarsConfig(globally=False),
-    )
-    frames = gx.get_context(project_config=config, mode="ephemeral").data_sources.add_pandas("warehouse")
-    return frames.add_dataframe_asset("landed").add_batch_definition_whole_dataframe("whole")
-
-
-def _run_suite(table: Table, data: "pd.DataFrame") -> Iterator[dict[str, Any]]:
-    batch = _batch_definition().get_batch({"dataframe": data})
-    from great_expectations import ExpectationSuite
-
-    listed = _expectations(table)
-    for number, (*_, expectation) in enumerate(listed):
-        expectation.meta = {"number": number}
-    suite = ExpectationSuite(name=table.name, expectations=[expectation for *_, expectation in listed])
-    outcome = batch.validate(
-        suite, result_format={"result_format": "SUMMARY", "partial_unexpected_count": _EXAMPLES}
-    )
-    for result in sorted(outcome.results, key=lambda one: one.expectation_config.meta["number"]):
-        words, columns, blocking, _ = listed[result.expectation_config.meta["number"]]
-        rows = [] if result.success else result.result.get("partial_unexpected_index_list") or []
-        shown = (
-            data.loc[rows].drop(columns=["year", "months"], errors="ignore").astype(str).to_dict("records")
-        )
-        yield {
-            "table_name": table.name,
-            "expectation": words,
-            "columns": columns,
-            "passed": bool(result.success),
-            "blocking": blocking,
-            "failed_rows": int(result.result.get("unexpected_count") or 0),
-            "examples": "; ".join(", ".join(f"{k} {v}" for k, v in row.items()) for row in shown) or None,
-        }
+            within = between(name, column.low, column.high)
+            rules.append(_Rule(words, name, within, within))
+    return rules

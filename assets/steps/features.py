@@ -9,19 +9,20 @@ import numpy as np
 from ...models.base import Model
 from ...models.cases import Cases, Training
 from ...models.folds.record import Monthly, Record
-from ...models.folds.schemes import Plan, target_starts
+from ...models.folds.schemes import Fold, target_starts
 from ...models.predictors import Predictor
 from ...studies.errors import InputError
 from ...studies.months import to_dates, to_numbers
 from ...studies.seasons import Task
-from ...warehouse.views import frame
+from ...warehouse.views import Connection, frame
 from ...warehouse.writer import Writer
 from ..receipts import names
 from ..receipts.code import code_version, model_version
 from ..receipts.systems import fold_settings, index_settings, model_settings
 from ..receipts.work import Work
 from ..resources.project import Project
-from .loading import load_record
+from .loading import load_record, plan_of, remembered
+from .tiles import Tile, tiles_of, write_tiles
 
 _CORRELATED_LAGS = 6
 
@@ -54,15 +55,16 @@ def with_features(project: Project, record: Record, task: Task) -> Record:
             f"The features of {task} are older than their indices. Materialise `features` first, or use "
             f"`rainhouse run {project.study.file}`."
         )
-    with project.connect(unit) as con:
-        rows = frame(con, "select feature, target_start, value from feature_values where cell_id is null")
-    stored = {}
-    for predictor in (Predictor(**fields) for fields in info["fold_independent"]):
-        if predictor.source in published:
-            own = rows.filter(feature=predictor.name)
-            months = to_numbers(own["target_start"].to_numpy())
-            stored[task, predictor] = Monthly.gather(months, own["value"].to_numpy())
-    return replace(record, features=stored)
+    stored = remembered(project, unit, "features", partial(_read_features, info["fold_independent"]))
+    return replace(record, features={(task, one): stored[one] for one in stored if one.source in published})
+
+
+def _read_features(predictors: list[dict[str, Any]], con: Connection) -> dict[Predictor, Monthly]:
+    rows = frame(con, "select feature, target_start, value from feature_values where cell_id is null")
+    feature, values = rows["feature"].to_numpy(), rows["value"].to_numpy()
+    months = to_numbers(rows["target_start"].to_numpy())
+    own = {one: feature == one.name for one in (Predictor(**fields) for fields in predictors)}
+    return {one: Monthly.gather(months[where], values[where]) for one, where in own.items()}
 
 
 def _landed(project: Project, index: str) -> str:
@@ -70,32 +72,43 @@ def _landed(project: Project, index: str) -> str:
 
 
 def _write(project: Project, task: Task, writer: Writer) -> None:
-    record = load_record(project, names.everything(project.study), task)
-    training = Training.of(record, Plan(project.study, record, task).final_fold())
-    span = record.years_with_rain()
-    # One year more, for the season that has yet to be observed.
-    cases = training.forecasting(record, target_starts(task, range(span.start, span.stop + 1)))
-    predictors = [Predictor("index", name) for name in record.indices]
-    predictors += [Predictor("system", name) for name in record.systems]
-    predictors += [one for model in project.models.values() for one in model.predictors(cases)]
+    fold, indices = plan_of(project, task).final_fold(), project.study.indices
     writer.add("feature_values", {})
-    named = {predictor.name: predictor for predictor in predictors}
-    for predictor in named.values():
-        _add_feature(writer, cases, predictor)
-    published = [name for name, index in project.study.indices.items() if not index.fields]
+    predictors, *_ = write_tiles(project, partial(_write_tile, fold), tiles_of(project), writer)
+    published = [name for name, index in indices.items() if not index.fields]
     fixed = [name for name in published if not project.receipt(names.index(name)).info["raw"]]
     writer.info["landed"] = {name: _landed(project, name) for name in published}
     writer.info["fold_independent"] = [
-        asdict(one) for one in named.values() if one.kind == "index" and one.source in fixed
+        asdict(one) for one in predictors if one.kind == "index" and one.source in fixed
     ]
+
+
+def _write_tile(fold: Fold, project: Project, tile: Tile, writer: Writer) -> list[Predictor]:
+    record = load_record(project, names.everything(project.study), fold.task, tile=tile)
+    training, span = Training.of(record, fold), record.years_with_rain()
+    # One year more, for the season that has yet to be observed.
+    cases = training.forecasting(record, target_starts(fold.task, range(span.start, span.stop + 1)))
+    predictors = [Predictor("index", name) for name in record.indices]
+    predictors += [Predictor("system", name) for name in record.systems]
+    predictors += [one for model in project.models.values() for one in model.predictors(cases)]
+    predictors = list({predictor.name: predictor for predictor in predictors}.values())
+    for predictor in predictors:
+        # What is the same in every cell is stored with the first tile.
+        if tile.number == 0 or not (predictor.kind == "index" or _is_one_month(predictor)):
+            _add_feature(writer, cases, predictor)
     if record.indices:
         _add_correlations(writer, training)
+    return predictors
+
+
+def _is_one_month(predictor: Predictor) -> bool:
+    return predictor.kind == "rain" and predictor.months == 1 and not predictor.change
 
 
 def _add_feature(writer: Writer, cases: Cases, predictor: Predictor) -> None:
     dates, task = to_dates(cases.target_start), cases.task
     place = {"season": task.season.name, "lead": task.lead, "feature": predictor.name}
-    if predictor.kind == "rain" and predictor.months == 1 and not predictor.change:
+    if _is_one_month(predictor):
         months = to_dates(cases.window(predictor)[:, 0])
         writer.add("feature_months", {"target_start": dates, "month": months}, **place)
         return

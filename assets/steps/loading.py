@@ -1,14 +1,18 @@
 """Landed tables in, the models' arrays out."""
 
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
 
 from ...models.base import Needs
+from ...models.dynamical.forecast_field import ForecastField, usual_lead
 from ...models.folds.record import FieldSeries, IndexSeries, Monthly, Published, Record, System
+from ...models.folds.schemes import Plan, target_starts
 from ...sources.records import Field
 from ...sql import query
 from ...studies.cells import Cells
@@ -19,41 +23,104 @@ from ...warehouse.views import Connection, frame
 from ..receipts import names
 from ..resources.project import Project
 from .cell_checks import find_imputed
+from .decisions.daily import with_daily_target
 from .expectations import require_passed
+from .tiles import Tile, over_tiles, tiles_of
 
 T = TypeVar("T")
+# Every step reads the same tiles of rain and of runs, so they are kept in memory up to this size.
 _KEPT_BYTES = 400_000_000
+_KEEPING = threading.Lock()
 
 
 def load_record(
-    project: Project, needs: Needs, task: Task | None = None, before: int | None = None
+    project: Project,
+    needs: Needs,
+    task: Task | None = None,
+    before: int | None = None,
+    *,
+    tile: Tile | None = None,
 ) -> Record:
-    """The rain and the sources in `needs`, with the systems' runs for `task`.
+    """The rain and the sources in `needs`, with the systems' runs for `task`, in a tile or in all cells.
 
     With `before`, imputation is judged on the rain before that month alone.
     """
     for source in names.sources(project.study, needs):
         require_passed(project, source)
-    rain = _remembered(project, names.RAINFALL, "rain", lambda con: _read_rain(con, load_cells(project)))
-    return replace(
+    tile = tile or _whole(project)
+    rain = load_rain(project, tile)
+    record = replace(
         rain,
-        imputed=None if project.study.quality.keep_imputed else _load_imputed(project, rain.cells, before),
+        imputed=None if project.study.quality.keep_imputed else _load_imputed(project, tile, rain, before),
         indices={name: _load_index(project, name) for name in needs.indices},
-        fields={name: _as_points(_load_field(project, name)) for name in needs.fields},
-        systems={name: _load_system(project, name, rain.cells, task) for name in needs.systems if task},
+        fields={name: _load_points(project, name) for name in needs.fields},
+        systems={name: _load_system(project, name, tile, task) for name in needs.systems if task},
     )
+    return with_daily_target(project, record)
 
 
 def load_cells(project: Project) -> Cells:
-    return _remembered(project, names.RAINFALL, "cells", _read_cells)
+    return remembered(project, names.RAINFALL, "cells", _read_cells)
 
 
-def _remembered(project: Project, unit: Unit, what: Any, read: Callable[[Connection], T]) -> T:
+def load_rain(project: Project, tile: Tile) -> Record:
+    """The record of the rain alone, with nothing flagged."""
+
+    def read() -> tuple[Record, int]:
+        rain = _read_rain(project, tile)
+        return rain, rain.monthly.values.nbytes + sum(totals.nbytes for totals in rain.seasonal.values())
+
+    return _kept(project, names.RAINFALL, (tile.number, tile.ids), read)
+
+
+def plan_of(project: Project, task: Task, *, shared: bool = False) -> Plan:
+    """The folds of the whole domain, which are every tile's."""
+    imputed = project.study.quality.keep_imputed or project.receipt(names.IMPUTED).digest
+    key = ("observed targets", project.receipt(names.RAINFALL).digest, imputed)
+    if key not in project.memory:
+        observed = set().union(*over_tiles(project, _observed_targets, tiles_of(project)))
+        # A plan asks only which targets have been observed, so one made-up cell can stand for all.
+        seasonal = {target: np.zeros(1) for target in observed}
+        project.memory[key] = Record(
+            load_cells(project).take(slice(1)), Monthly(0, np.empty((0, 1))), seasonal
+        )
+    return Plan(project.study, project.memory[key], task, shared=shared)
+
+
+def _observed_targets(project: Project, tile: Tile) -> set[tuple[int, int]]:
+    """The first month and the length of each of the study's targets that some cell has."""
+    record, observed = load_record(project, Needs(), tile=tile), set()
+    span = record.years_with_rain()
+    for task in {task.season: task for task in project.study.tasks}.values():
+        starts = target_starts(task, range(span.start - 1, span.stop))
+        known = np.isfinite(record.target(starts, task.months, keep_imputed=True)).any(axis=1)
+        observed.update((int(start), task.months) for start in starts[known])
+    return observed
+
+
+def _whole(project: Project) -> Tile:
+    return Tile(0, slice(0, len(load_cells(project))))
+
+
+def remembered(project: Project, unit: Unit, what: Any, read: Callable[[Connection], T]) -> T:
+    """What `read` makes of a unit's tables, read once for as long as they stay the same."""
     key = (unit, what, project.receipt(unit).digest)
     if key not in project.memory:
         with project.connect(unit) as con:
             project.memory[key] = read(con)
     return project.memory[key]
+
+
+def _kept(project: Project, unit: Unit, what: Any, read: Callable[[], tuple[T, int]]) -> T:
+    """`read` gives a value and its bytes. The first to come are kept, since steps pass over all in turn."""
+    kept, key = project.memory.setdefault("kept", {}), (unit, what, project.receipt(unit).digest)
+    if key in kept:
+        return kept[key][0]
+    value, size = read()
+    with _KEEPING:
+        if size + sum(size for _, size in kept.values()) <= _KEPT_BYTES:
+            kept[key] = value, size
+    return value
 
 
 def _read_cells(con: Connection) -> Cells:
@@ -73,38 +140,51 @@ def _read_cells(con: Connection) -> Cells:
     )
 
 
-def _spread(rows: pl.DataFrame, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
-    """Rows of `month, cell_id, mm` as month numbers and an array `(month, cell)`."""
-    dates = rows["month"].unique().sort().to_numpy()
-    mm = np.full((len(dates), len(cells)), np.nan)
-    at = (
-        np.searchsorted(dates, rows["month"].to_numpy()),
-        np.searchsorted(cells.id, rows["cell_id"].to_numpy()),
+def _read_rain(project: Project, tile: Tile) -> Record:
+    cells, info = load_cells(project).take(tile.cells), project.receipt(names.RAINFALL).info
+    first, last = (int(to_numbers(np.datetime64(info[end]))) for end in ("first_month", "last_month"))
+    monthly, seasonal = np.full((last - first + 1, len(cells)), np.nan), {}
+    for part in [tile] if tile.ids else tiles_of(project):
+        columns = np.arange(part.cells.start, part.cells.stop) - tile.cells.start
+        with part.connect(project, names.RAINFALL) as con:
+            rows = con.sql("select month, months, cell_id, mm from rainfall").to_arrow_table()
+        month, months, cell, mm = (column.to_numpy() for column in rows.columns)
+        # Rows come in runs of one period, which as a rule hold all the cells in order.
+        ends = np.flatnonzero((month[1:] != month[:-1]) | (months[1:] != months[:-1])) + 1
+        ids, starts = cells.id[columns], np.r_[0, ends][: len(month)]
+        for start, end, number in zip(starts, [*ends, len(month)], to_numbers(month[starts]), strict=False):
+            if not first <= number <= last:
+                continue
+            if months[start] == 1:
+                row = monthly[number - first]
+            else:
+                row = seasonal.setdefault((int(number), int(months[start])), np.full(len(cells), np.nan))
+            if np.array_equal(cell[start:end], ids):
+                row[columns[0] : columns[-1] + 1] = mm[start:end]
+            else:
+                row[columns[np.searchsorted(ids, cell[start:end])]] = mm[start:end]
+    only_seasons = seasonal and np.isnan(monthly).all()
+    return Record(
+        cells, Monthly(first, monthly[:0] if only_seasons else monthly), dict(sorted(seasonal.items()))
     )
-    mm[at] = rows["mm"].to_numpy()
-    return to_numbers(dates), mm
 
 
-def _read_rain(con: Connection, cells: Cells) -> Record:
-    rows = frame(con, "select month, months, cell_id, mm from rainfall where mm is not null")
-    seasonal = {}
-    for (length,), part in rows.filter(pl.col("months") > 1).group_by("months"):
-        starts, totals = _spread(part, cells)
-        seasonal |= {(int(start), int(length)): mm for start, mm in zip(starts, totals, strict=True)}
-    return Record(cells, Monthly.gather(*_spread(rows.filter(months=1), cells)), seasonal)
-
-
-def _load_imputed(project: Project, cells: Cells, before: int | None) -> Monthly | None:
+def _load_imputed(project: Project, tile: Tile, rain: Record, before: int | None) -> Monthly | None:
+    ids = rain.cells.id
     if before is None:
-        periods = _remembered(project, names.IMPUTED, "periods", lambda con: frame(con, "from quality_flags"))
+        periods = remembered(project, names.IMPUTED, "periods", lambda con: frame(con, "from quality_flags"))
+        periods = periods.filter(pl.col("cell_id").is_between(ids[0], ids[-1]))
     else:
-        periods = _remembered(project, names.RAINFALL, before, lambda con: find_imputed(con, before))
+        key = ("imputed", before, tile.number, tile.ids, project.receipt(names.RAINFALL).digest)
+        if key not in project.memory:
+            project.memory[key] = find_imputed(project, rain, before)
+        periods = project.memory[key]
     if periods.is_empty():
         return None
     firsts, lasts = (to_numbers(periods[name].to_numpy()) for name in ("first_month", "last_month"))
     start = int(firsts.min())
-    imputed = np.zeros((lasts.max() - start + 1, len(cells)), dtype=bool)
-    for cell, first, last in zip(np.searchsorted(cells.id, periods["cell_id"]), firsts, lasts, strict=True):
+    imputed = np.zeros((lasts.max() - start + 1, len(ids)), dtype=bool)
+    for cell, first, last in zip(np.searchsorted(ids, periods["cell_id"]), firsts, lasts, strict=True):
         imputed[first - start : last - start + 1, cell] = True
     return Monthly(start, imputed)
 
@@ -117,13 +197,16 @@ class _Computed:
         return Monthly.gather(*self.learn(learnable))
 
 
+def load_published(project: Project, index: str) -> Monthly:
+    rows = remembered(project, names.index(index), "index", lambda con: frame(con, "from indices"))
+    return Monthly.gather(to_numbers(rows["month"].to_numpy()), rows["value"].to_numpy())
+
+
 def _load_index(project: Project, name: str) -> IndexSeries:
     spec = project.study.indices[name]
     if not spec.fields:
-        rows = _remembered(project, names.index(name), "index", lambda con: frame(con, "from indices"))
         info = project.receipt(names.index(name)).info
-        series = Monthly.gather(to_numbers(rows["month"].to_numpy()), rows["value"].to_numpy())
-        return IndexSeries(Published(series, info["raw"]), info["delay"])
+        return IndexSeries(Published(load_published(project, name), info["raw"]), info["delay"])
     from ...sources.indices.computed import computed_index
 
     key = ("computed", name, *(project.receipt(names.field(field)).digest for field in spec.fields))
@@ -134,48 +217,67 @@ def _load_index(project: Project, name: str) -> IndexSeries:
     return IndexSeries(_Computed(index.learn), index.delay if spec.delay is None else spec.delay)
 
 
+def _read_grids(
+    con: Connection, table: str, info: dict[str, Any], *periods: str
+) -> tuple[pl.DataFrame, np.ndarray]:
+    """A field's distinct periods in order, and its values `(period, lat, lon)`."""
+    columns, axes = ", ".join(periods), [np.array(info["axes"][axis]) for axis in ("lat", "lon")]
+    distinct = frame(con, f"select distinct {columns} from {table} order by all")
+    con.register("periods", distinct.with_row_index("period"))
+    values = np.full((len(distinct), *map(len, axes)), np.nan, dtype="float32")
+    rows = con.sql(f"select period, lat, lon, value from {table} inner join periods using ({columns})")
+    for batch in rows.to_arrow_reader():
+        period, *place, value = (column.to_numpy(zero_copy_only=False) for column in batch.columns)
+        values[period, *map(np.searchsorted, axes, place)] = value
+    return distinct, values
+
+
 def _load_field(project: Project, name: str) -> Field:
     info = project.receipt(names.field(name)).info
-    lat, lon = np.array(info["axes"]["lat"]), np.array(info["axes"]["lon"])
 
     def read(con: Connection) -> Field:
-        dates = frame(con, "select distinct month from fields order by month")["month"].to_numpy()
-        values = np.full((len(dates), len(lat), len(lon)), np.nan, dtype="float32")
-        for batch in con.sql("select month, lat, lon, value from fields").to_arrow_reader():
-            *places, value = (column.to_numpy(zero_copy_only=False) for column in batch.columns)
-            values[tuple(map(np.searchsorted, (dates, lat, lon), places))] = value
-        return Field(to_numbers(dates), lat, lon, values, info["units"])
+        periods, values = _read_grids(con, "fields", info, "month")
+        lat, lon = (np.array(info["axes"][axis]) for axis in ("lat", "lon"))
+        return Field(to_numbers(periods["month"].to_numpy()), lat, lon, values, info["units"])
 
-    return _remembered(project, names.field(name), "field", read)
+    return remembered(project, names.field(name), "field", read)
 
 
-def _as_points(field: Field) -> FieldSeries:
-    lat, lon = np.nonzero(np.isfinite(field.values).any(axis=0))
-    return FieldSeries(Monthly.gather(field.month, field.values[:, lat, lon]), field.lat[lat], field.lon[lon])
+def _load_points(project: Project, name: str) -> FieldSeries | ForecastField:
+    """A field at the points that have data."""
+    info = project.receipt(names.field(name)).info
+
+    def points(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        lat, lon = np.nonzero(np.isfinite(values).any(axis=0))
+        return values[:, lat, lon], np.array(info["axes"]["lat"])[lat], np.array(info["axes"]["lon"])[lon]
+
+    def forecasts(con: Connection) -> ForecastField:
+        periods, values = _read_grids(con, "forecast_fields", info, "start", "lead", "months")
+        start, lead, months = (column.to_numpy() for column in periods)
+        return ForecastField(to_numbers(start), lead, months, *points(values))
+
+    if project.study.fields[name].forecast:
+        return remembered(project, names.field(name), "forecasts", forecasts)
+    field = _load_field(project, name)
+    values, lat, lon = points(field.values)
+    return FieldSeries(Monthly.gather(field.month, values), lat, lon)
 
 
-def _load_system(project: Project, name: str, cells: Cells, task: Task) -> System:
-    """Every model of a task reads the same runs, so they are kept for as long as they fit."""
-    kept = project.memory.setdefault("systems", {})
-    key = (name, task, project.receipt(names.system(name)).digest)
-    if key in kept:
-        return kept[key]
-    system = _read_system(project, name, cells, task)
-    if sum(run.nbytes for one in [system, *kept.values()] for run in one.runs.values()) < _KEPT_BYTES:
-        kept[key] = system
-    return system
+def _load_system(project: Project, name: str, tile: Tile, task: Task) -> System:
+    read = partial(_read_system, project, name, tile, task)
+    return _kept(project, names.system(name), (task, tile.number, tile.ids), read)
 
 
-def _read_system(project: Project, name: str, cells: Cells, task: Task) -> System:
-    unit = names.system(name)
-    offered = _remembered(
+def _read_system(project: Project, name: str, tile: Tile, task: Task) -> tuple[System, int]:
+    unit, cells = names.system(name), load_cells(project).id[tile.cells]
+    offered = remembered(
         project,
         unit,
         ("leads", task.months),
         lambda con: con.execute(query("staging/system_leads"), {"months": task.months}).fetchall(),
     )
     runs = {}
-    with project.connect(unit) as con:
+    with tile.connect(project, unit) as con:
         for lead, calendar_months in _leads_to_use(offered, task).items():
             parameters = {"lead": lead, "months": task.months, "calendar_months": calendar_months}
             rows = frame(con, query("staging/system_runs"), parameters).drop_nulls()
@@ -183,9 +285,9 @@ def _read_system(project: Project, name: str, cells: Cells, task: Task) -> Syste
                 # Several starts in one month are one lagged ensemble.
                 member = run.select(pl.struct("start", "member").rank("dense")).to_series().to_numpy() - 1
                 mm = np.full((member.max() + 1, len(cells)), np.nan, dtype="float32")
-                mm[member, np.searchsorted(cells.id, run["cell_id"].to_numpy())] = run["mm"].to_numpy()
+                mm[member, np.searchsorted(cells, run["cell_id"].to_numpy())] = run["mm"].to_numpy()
                 runs[int(to_numbers(target)), task.months, task.lead] = mm
-    return System(runs, project.receipt(unit).info["anomaly"])
+    return System(runs, project.receipt(unit).info["anomaly"]), sum(run.nbytes for run in runs.values())
 
 
 def _leads_to_use(offered: Sequence[tuple[int, int, int]], task: Task) -> dict[int, list[int]]:
@@ -199,6 +301,5 @@ def _leads_to_use(offered: Sequence[tuple[int, int, int]], task: Task) -> dict[i
         month = start % 12 + 1
         starts = {lead: count for calendar, lead, count in offered if calendar == month and lead >= task.lead}
         if starts:
-            usual = min(lead for lead, count in starts.items() if 2 * count >= max(starts.values()))
-            leads.setdefault(usual, []).append(month)
+            leads.setdefault(usual_lead(starts), []).append(month)
     return leads

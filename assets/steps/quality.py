@@ -1,4 +1,4 @@
-"""The checks over time, in SQL: imputation, dryness, gaps, outliers, stale sources and a second product."""
+"""The checks over time: imputation, dryness, gaps, outliers, stale sources and a second product."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -6,24 +6,29 @@ from datetime import UTC, datetime
 from functools import partial
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from ...models.base import Needs
-from ...models.folds.schemes import Plan, target_starts
+from ...models.folds.record import Monthly, Record
+from ...models.folds.schemes import Fold
 from ...sql import query
-from ...studies.months import first_day, month_of, to_dates
+from ...studies.months import first_day, month_of
 from ...studies.seasons import ALL_SEASONS, Season, Task
 from ...warehouse.receipts import Unit
-from ...warehouse.views import Connection, frame
+from ...warehouse.views import frame
 from ...warehouse.writer import Writer
 from ..receipts import names
 from ..receipts.code import code_version
 from ..receipts.systems import fold_settings
 from ..receipts.work import Work
 from ..resources.project import Project
-from .cell_checks import check_cells, find_imputed
+from .cell_checks import find_dry, find_gaps, find_imputed, find_outliers
 from .landing import study_work
-from .loading import load_record
+from .loading import load_cells, load_published, load_rain, load_record, plan_of
+from .tiles import Tile, over_tiles, tiles_of, write_tiles
+
+Find = Callable[[Project, Record], pl.DataFrame]
 
 # Two products that agree in fewer years than this are nearer to chance, a third, than to each other.
 _LEAST_AGREEMENT = 0.5
@@ -48,80 +53,87 @@ def flag_counts(project: Project) -> Counter[str]:
 
 
 def quality_work(project: Project) -> list[Work]:
-    study = project.study
+    study, code = project.study, code_version(__name__)
     series = names.sources(study, Needs(tuple(name for name, one in study.indices.items() if not one.fields)))
     stale = {"now": first_day(month_of(datetime.now(UTC))), "months": study.quality.stale_months}
-
-    def by_query(
-        unit: Unit, reads: list[Unit], find: Callable[[Connection], pl.DataFrame], settings: Any = None
-    ) -> Work:
-        def do(writer: Writer) -> None:
-            with project.connect(*reads, also=["indices"]) as con:
-                writer.add("quality_flags", find(con), found_by=unit[-1])
-
-        return Work(unit, do, reads, settings, code_version(__name__))
-
     works = [
         study_work(project),
-        by_query(names.IMPUTED, [names.RAINFALL], find_imputed),
-        by_query(("flags", "gaps"), series, lambda con: check_cells(con, "gaps")),
-        by_query(("flags", "outliers"), [names.RAINFALL], lambda con: check_cells(con, "outliers")),
-        by_query(
-            ("flags", "stale"),
-            names.landed(study),
-            lambda con: frame(con, query("checks/stale"), stale),
-            stale,
+        Work(
+            names.IMPUTED,
+            partial(_flag_cells, project, "imputed", find_imputed),
+            [names.RAINFALL],
+            None,
+            code,
         ),
+        Work(("flags", "gaps"), partial(_flag_gaps, project, series[1:]), series, None, code),
+        Work(
+            ("flags", "outliers"),
+            partial(_flag_cells, project, "outliers", find_outliers),
+            [names.RAINFALL],
+            None,
+            code,
+        ),
+        Work(("flags", "stale"), partial(_flag_stale, project, stale), names.landed(study), stale, code),
     ]
     for task in {task.season: task for task in study.tasks}.values():
         # Only under `expanding` do a season's folds differ from lead to lead.
         settings = [fold_settings(study), study.leads if study.validation.scheme == "expanding" else None]
-        reads, code = [names.RAINFALL, names.IMPUTED], code_version(__name__)
+        reads = [names.RAINFALL, names.IMPUTED]
         works.append(Work(names.dry(task), partial(_flag_dry, project, task), reads, settings, code))
     if study.quality.compare:
         reads = [names.RAINFALL, names.COMPARED]
-        works.append(
-            Work(
-                ("flags", "agreement"),
-                partial(_compare, project),
-                reads,
-                study.seasons,
-                code_version(__name__),
-            )
-        )
+        works.append(Work(("flags", "agreement"), partial(_compare, project), reads, study.seasons, code))
     return works
 
 
+def _flag_cells(project: Project, found_by: str, find: Find, writer: Writer) -> None:
+    for flags in over_tiles(project, partial(_find_in_tile, find), tiles_of(project)):
+        writer.add("quality_flags", flags, found_by=found_by)
+
+
+def _find_in_tile(find: Find, project: Project, tile: Tile) -> pl.DataFrame:
+    return find(project, load_rain(project, tile))
+
+
+def _flag_gaps(project: Project, indices: list[Unit], writer: Writer) -> None:
+    calendar = project.receipt(names.RAINFALL).info["calendar_months"]
+    _flag_cells(project, "gaps", partial(find_gaps, calendar_months=calendar), writer)
+    for unit in indices:
+        series, place = load_published(project, unit[-1]), load_cells(project).take(slice(1))
+        calendar = np.unique(series.months[np.isfinite(series.values)] % 12 + 1).tolist()
+        as_rain = Record(place, Monthly(series.first, series.values[:, None]))
+        gaps = find_gaps(project, as_rain, calendar, f"index {unit[-1]}")
+        writer.add("quality_flags", gaps.drop("cell_id"), found_by="gaps")
+
+
+def _flag_stale(project: Project, limits: dict[str, Any], writer: Writer) -> None:
+    with project.connect(*names.landed(project.study)) as con:
+        writer.add("quality_flags", frame(con, query("checks/stale"), limits), found_by="stale")
+
+
 def _flag_dry(project: Project, task: Task, writer: Writer) -> None:
-    study, record = project.study, load_record(project, Needs())
-    plans = [Plan(study, record, other) for other in study.tasks if other.season == task.season]
+    plans = [plan_of(project, other) for other in project.study.tasks if other.season == task.season]
     folds = {fold.climatology: fold for plan in plans for fold in (*plan.hindcast_folds(), plan.final_fold())}
-    targets = pl.concat(
-        pl.DataFrame({"target_start": to_dates(target_starts(task, years))}).with_columns(
-            fold=number, fewest=fold.fewest_years
-        )
-        for number, (years, fold) in enumerate(folds.items())
-    )
-    parameters = {
-        "calendar_months": [start % 12 + 1 for start in task.target_starts(1970)],
-        "months": task.months,
-        "dry_mm": study.quality.dry_mm,
-        "drop_driest": study.domain.drop_driest,
-        "keep_imputed": study.quality.keep_imputed,
-    }
-    with project.connect(names.RAINFALL, names.IMPUTED) as con:
-        con.register("fold_targets", targets)
-        con.execute(query("staging/season_totals"))
-        flags = frame(con, query("checks/dry"), parameters)
-    writer.add("quality_flags", flags, found_by="dry", season=task.season.name)
+    tiles = tiles_of(project, project.models["climatology"])
+    for flags in over_tiles(project, partial(_dry_in_tile, list(folds.values())), tiles):
+        writer.add("quality_flags", flags, found_by="dry", season=task.season.name)
+
+
+def _dry_in_tile(folds: list[Fold], project: Project, tile: Tile) -> pl.DataFrame:
+    return find_dry(load_record(project, Needs(), tile=tile), folds)
 
 
 def _compare(project: Project, writer: Writer) -> None:
-    with project.connect(names.RAINFALL, names.COMPARED) as con:
+    write_tiles(project, _compare_tile, tiles_of(project), writer)
+
+
+def _compare_tile(project: Project, tile: Tile, writer: Writer) -> None:
+    with tile.connect(project, names.RAINFALL, names.COMPARED) as con:
         con.execute(query("staging/season_totals"))
+        con.execute(query("staging/tercile_of"))
         for season in [Season.parse(name) for name in project.study.seasons] or ALL_SEASONS:
             shares = frame(con, query("checks/agreement"), {"first": season.first, "months": season.length})
-            writer.add("product_agreement", shares, season=season.name)
+            writer.add("product_agreement", shares.fill_nan(None), season=season.name)
             poor = shares.filter(pl.col("same") < _LEAST_AGREEMENT)
             details = [f"the products share a tercile in {same:.0%} of years" for same in poor["same"]]
             rows = {"cell_id": poor["cell_id"].to_numpy(), "detail": details}

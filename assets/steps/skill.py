@@ -12,23 +12,26 @@ from ..receipts.work import Work
 from ..resources.project import Project
 from .expectations import require_passed
 from .hindcasts import hindcast_work
+from .tiles import query_tiles
 
-_HEADLINES = ("rpss", "pearson", "mae")
+_HEADLINES = ("rpss", "anomaly_correlation", "mae")
 
 
 def skill_work(project: Project, model: str, task: Task) -> Work:
     reads = [names.of_task("hindcasts", task, model), names.RAINFALL]
     unit, do = names.of_task("skill", task, model), partial(_score, project, reads)
-    return Work(unit, do, reads, project.study.seed, code_version(__name__), _about(project, reads))
+    return Work(unit, do, reads, _options(project), code_version(__name__), _about(project, reads))
 
 
-def metrics_work() -> Work:
+def metrics_work(unit: str = "mm") -> Work:
+    """`unit` is that of the study's target."""
+
     def do(writer: Writer) -> None:
         from ...verification.scores.seasonal import metrics_table
 
-        writer.add("metrics", metrics_table())
+        writer.add("metrics", metrics_table(unit))
 
-    return Work(names.METRICS, do, code=code_version(__name__))
+    return Work(names.METRICS, do, settings=unit, code=code_version(__name__))
 
 
 def _about(project: Project, reads: list[Unit]) -> dict[str, Any]:
@@ -37,17 +40,32 @@ def _about(project: Project, reads: list[Unit]) -> dict[str, Any]:
     return {name: one for receipt in receipts for name, one in receipt.info.get("about", {}).items()}
 
 
+def _options(project: Project) -> dict[str, Any]:
+    return {"seed": project.study.seed, "confidence": project.study.validation.confidence}
+
+
 def _score(project: Project, reads: list[Unit], writer: Writer) -> None:
-    from ...verification.scores.seasonal import score_model
+    from ...verification.scores.seasonal import model_tables
 
     with project.connect(*reads) as con:
-        tables = score_model(con, seed=project.study.seed)
-    writer.add_all(tables)
-    for row in tables["skill"].to_pylist():
+        for name, table in model_tables(
+            con, **_options(project), each_tile=partial(query_tiles, project, reads)
+        ):
+            writer.add(name, table)
+            if name == "skill":
+                writer.info |= _headlines(table.to_pylist(), project.study.validation.confidence)
+
+
+def _headlines(skill: list[dict[str, Any]], confidence: float) -> dict[str, Any]:
+    found = {}
+    for row in skill:
         if row["region"] == "all" and row["metric"] in _HEADLINES and row["value"] is not None:
-            writer.info[row["metric"]] = round(row["value"], 4)
+            found[row["metric"]] = round(row["value"], 4)
             if row["metric"] == "rpss" and row["low"] is not None:
-                writer.info["rpss_90_percent_interval"] = f"{row['low']:.3f} to {row['high']:.3f}"
+                found[f"rpss_{100 * confidence:g}_percent_interval"] = (
+                    f"{row['low']:.3f} to {row['high']:.3f}"
+                )
+    return found
 
 
 def comparison_work(project: Project, task: Task) -> Work:
@@ -58,11 +76,14 @@ def comparison_work(project: Project, task: Task) -> Work:
     def do(writer: Writer) -> None:
         from ...verification.significance.comparisons import compare_models
 
-        with project.connect(names.of_task("hindcasts", task, "climatology"), *reads) as con:
-            writer.add_all(compare_models(con, seed=project.study.seed))
+        units = [names.of_task("hindcasts", task, "climatology"), *reads]
+        with project.connect(*units) as con:
+            writer.add_all(
+                compare_models(con, **_options(project), each_tile=partial(query_tiles, project, units))
+            )
 
     unit = names.of_task("leaderboard", task)
-    return Work(unit, do, reads, project.study.seed, code_version(__name__), _about(project, reads))
+    return Work(unit, do, reads, _options(project), code_version(__name__), _about(project, reads))
 
 
 def subseasonal_work(project: Project, system: str, week: int) -> Work:
@@ -78,7 +99,7 @@ def subseasonal_work(project: Project, system: str, week: int) -> Work:
             writer.add_all(score_subseasonal(con, study, system=system, week=week, warn=warnings.append))
 
     settings: list[Any] = [
-        study.seed,
+        _options(project),
         study.quality.dry_mm,
         study.subseasonal and study.subseasonal.model_dump(),
     ]

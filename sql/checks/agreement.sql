@@ -20,10 +20,9 @@ terciles as (
 distances as (
     select
         cell_id,
-        abs(
-            cast(ours >= our_bounds[1] as integer) + cast(ours > our_bounds[2] as integer)
-            - cast(theirs >= their_bounds[1] as integer) - cast(theirs > their_bounds[2] as integer)
-        ) as apart
+        tercile_of(ours, our_bounds[1], our_bounds[2]) as our_tercile,
+        tercile_of(theirs, their_bounds[1], their_bounds[2]) as their_tercile,
+        abs(our_tercile - their_tercile) as apart
     from paired
     inner join terciles using (cell_id)
 )
@@ -32,7 +31,8 @@ select
     cell_id,
     count(*) filter (where apart = 0) / count(*) as same,
     count(*) filter (where apart = 2) / count(*) as opposite,
-    count(*) as n
+    count(*) as n,
+    round(corr(our_tercile, their_tercile), 12) as correlation
 from distances
 group by cell_id
 order by cell_id

@@ -4,7 +4,7 @@
 with wet as (
     select cell_id, month, months, mm
     from rainfall
-    where mm >= 2 and month + to_months(months) <= $before and cell_id % $blocks = $block
+    where mm >= 2 and month + to_months(months) <= $before
 ),
 
 compared as (

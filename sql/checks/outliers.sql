@@ -7,7 +7,6 @@ with usual as (
         month(month) as calendar_month,
         quantile_cont(cbrt(mm), [0.5, 0.9]) as roots
     from rainfall
-    where cell_id % $blocks = $block
     group by all
     having count(mm) >= 10
 )

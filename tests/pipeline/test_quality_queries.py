@@ -1,4 +1,5 @@
 from datetime import date
+from types import SimpleNamespace
 
 import duckdb
 import numpy as np
@@ -7,12 +8,18 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rainhouse.assets.steps.cell_checks import check_cells, find_imputed
-from rainhouse.models.folds.climate import Climate
+from rainhouse.assets.steps import cell_checks
+from rainhouse.assets.steps.cell_checks import find_dry, find_gaps, find_imputed, find_outliers
+from rainhouse.models.folds.record import Monthly, Record
+from rainhouse.models.folds.schemes import Fold, Rules
 from rainhouse.sql import query
+from rainhouse.studies.cells import Cells
 from rainhouse.studies.months import month_number, to_dates
+from rainhouse.studies.seasons import Season, Task
 from rainhouse.warehouse.views import frame
 
+PROJECT = SimpleNamespace(connect=duckdb.connect().cursor)
+ALL_YEAR = list(range(1, 13))
 FIRST = month_number(1981, 1)
 
 
@@ -33,7 +40,12 @@ def connection(mm, **others):
     for name, table in {"rainfall": rain_table(mm), **others}.items():
         con.register(name, table)
     con.execute(query("staging/season_totals"))
+    con.execute(query("staging/tercile_of"))
     return con
+
+
+def record(mm):
+    return Record(Cells(np.arange(mm.shape[1]), *np.ones((3, mm.shape[1]))), Monthly(FIRST, mm))
 
 
 def real_rain(seed, cells, years=40, scale=30):
@@ -44,7 +56,7 @@ def real_rain(seed, cells, years=40, scale=30):
 def test_real_rain_is_not_called_imputed_however_it_is_rounded(decimals, scale):
     mm = real_rain(1, 300, scale=scale).round(decimals)
     mm[:, 0] = 0
-    assert find_imputed(connection(mm)).is_empty()
+    assert find_imputed(PROJECT, record(mm)).is_empty()
 
 
 def test_each_imputed_period_is_found_through_noise_and_real_months():
@@ -53,9 +65,9 @@ def test_each_imputed_period_is_found_through_noise_and_real_months():
     for months in (slice(60, 120), slice(300, 420)):
         mm[months, 1] = cycle[months]
     mm[[340, 341, 377], 1] = 55.5
-    periods = find_imputed(connection(mm)).select("cell_id", "first_month", "last_month").rows()
+    periods = find_imputed(PROJECT, record(mm)).select("cell_id", "first_month", "last_month").rows()
     assert periods == [(1, date(1986, 1, 1), date(1990, 12, 1)), (1, date(2006, 1, 1), date(2015, 12, 1))]
-    assert len(find_imputed(connection(mm), before=month_number(2006, 6))) == 1
+    assert len(find_imputed(PROJECT, record(mm), before=month_number(2006, 6))) == 1
 
 
 def test_a_total_with_a_missing_month_is_null_and_a_season_belongs_to_its_first_year():
@@ -71,71 +83,75 @@ def test_a_total_with_a_missing_month_is_null_and_a_season_belongs_to_its_first_
     ]
 
 
-@given(st.integers(0, 1000), st.sampled_from([0.0, 0.25, 0.6]))
-def test_the_dry_flag_agrees_with_every_fold_s_own_judgement(seed, drop):
-    rng = np.random.default_rng(seed)
-    mm = (rng.gamma(0.6, np.geomspace(0.5, 30, 12), (12 * 12, 12))).round(1)
-    mm[rng.random(mm.shape) < 0.03] = np.nan
-    totals = mm.reshape(12, 12, -1)[:, 1:4].sum(axis=1)
-    years = [np.delete(np.arange(12), out) for out in range(12)]
-    dry = np.array([Climate.learn(totals[kept, None], fewest=8, drop_driest=drop).dry[0] for kept in years])
-    known = np.array([np.isfinite(totals[kept]).sum(axis=0) >= 8 for kept in years])
-    folds = {
-        "fold": np.repeat(range(12), 11),
-        "target_start": to_dates(FIRST + 1 + 12 * np.ravel(years)),
-        "fewest": 8,
-    }
-    flags = pl.DataFrame(schema={"cell_id": int, "flag": str, "first_month": date, "last_month": date})
-    con = connection(mm, fold_targets=pl.DataFrame(folds), quality_flags=flags)
-    parameters = {
-        "calendar_months": [2],
-        "months": 3,
-        "dry_mm": 1.0,
-        "drop_driest": drop,
-        "keep_imputed": False,
-    }
-    found = dict(frame(con, query("checks/dry"), parameters).select("cell_id", "flag").rows())
-    always = (dry | ~known).all(axis=0)
-    assert found == {
-        cell: "dry" if always[cell] else "borderline_dry" for cell in np.flatnonzero(dry.any(axis=0))
-    }
+def test_a_cell_is_dry_where_every_fold_finds_it_so_and_borderline_where_some_do():
+    mm = np.zeros((12, 12, 4))
+    mm[:, 1, 1] = [0, 0, 0, 0, 0, 20, 30, 40, 50, 60, 70, 80]
+    # Without one of its four dry years, the lower tercile of this cell is 23 mm, and with them 10 at most.
+    mm[:, 1, 2] = [0, 0, 0, 0, 20, 30, 40, 50, 60, 70, 80, 90]
+    mm[:, 1, 3] = 100 + 20 * np.arange(12)
+    mm[0, 1, 0] = np.nan
+    years, task = range(1981, 1993), Task(Season.parse("FMA"), 1, False)
+
+    def flags(**rules):
+        kept = [tuple(year for year in years if year != out) for out in years]
+        folds = [Fold(task, train, train, rules=Rules(**rules)) for train in kept]
+        return find_dry(record(mm.reshape(-1, 4)), folds)
+
+    found = flags(dry_mm=11)
+    assert found["flag"].to_list() == ["dry", "dry", "borderline_dry"]
+    assert found.row(0)[2:4] == (date(1982, 2, 1), date(1992, 4, 1))
+    assert found["detail"][0] == "no distinct terciles in 12 of 12 folds; mean 0.0 mm"
+    assert found["detail"][2].startswith("no distinct terciles in 8 of 12 folds")
+    assert flags(drop_driest=0.75)["detail"][2].startswith("among the driest cells in 12 of 12 folds")
 
 
-def test_gaps_are_found_in_rain_and_indices_but_not_between_the_seasons_of_a_seasonal_file():
+def test_gaps_are_found_but_not_between_the_seasons_of_a_seasonal_file():
     mm = real_rain(4, 2, years=5)
     mm[np.arange(60) % 12 < 9] = np.nan
     mm[[22, 23, 33], 1] = np.nan
-    indices = pl.DataFrame({"name": "x", "month": to_dates(FIRST + np.delete(np.arange(36), 14))})
-    gaps = check_cells(connection(mm, indices=indices), "gaps").drop("flag").rows()
-    assert set(gaps) == {
-        (1, date(1982, 11, 1), date(1983, 10, 1), "rainfall: 3 missing"),
-        (None, date(1982, 3, 1), date(1982, 3, 1), "index x: 1 missing"),
-    }
+    gaps = find_gaps(PROJECT, record(mm), [10, 11, 12]).drop("flag").rows()
+    assert gaps == [(1, date(1982, 11, 1), date(1983, 10, 1), "rainfall: 3 missing")]
 
 
 def test_a_slipped_decimal_point_is_an_outlier_and_skewed_rain_is_not():
     mm = real_rain(5, 100)
     mm[100, 7] = 1500
-    assert check_cells(connection(mm), "outliers").select("cell_id", "first_month").rows() == [
+    assert find_outliers(PROJECT, record(mm)).select("cell_id", "first_month").rows() == [
         (7, date(1989, 5, 1))
     ]
 
 
-@pytest.mark.parametrize(
-    ("name", "values", "flagged"),
-    [("imputed", {"before": date.max}, {2}), ("gaps", {}, {3, 5, None}), ("outliers", {}, {4})],
-)
-def test_blocks_of_cells_give_the_flags_of_the_whole(name, values, flagged):
+@given(st.integers(0, 1000))
+def test_ruling_cells_out_first_loses_no_flag_of_the_plain_queries(seed):
+    rng = np.random.default_rng(seed)
+    mm = real_rain(seed, 20, years=12).round(1)
+    for cell, months in enumerate(rng.integers(14, 30, 6)):
+        mm[12 : 12 + months, cell] = np.tile(np.linspace(20.3, 140.7, 12), 3)[:months]
+    mm[rng.integers(144, size=30), rng.integers(20, size=30)] = rng.uniform(350, 900, 30)
+    mm[rng.random(mm.shape) < 0.005] = np.nan
+    mm[:30, 7] = np.nan
+    checks = {
+        "imputed": (find_imputed(PROJECT, record(mm)), {"before": date.max}),
+        "outliers": (find_outliers(PROJECT, record(mm)), None),
+        "gaps": (
+            find_gaps(PROJECT, record(mm), ALL_YEAR),
+            {"calendar_months": ALL_YEAR, "source": "rainfall"},
+        ),
+    }
+    with PROJECT.connect() as con:
+        con.register("rainfall", rain_table(mm))
+        for name, (found, values) in checks.items():
+            assert found.rows() == sorted(frame(con, query(f"checks/{name}"), values).rows()), name
+    assert sum(len(found) for found, _ in checks.values()) > 0
+
+
+def test_blocks_of_cells_give_the_flags_of_the_whole(monkeypatch):
     mm = real_rain(6, 6)
-    mm[120:240, 2] = np.tile(np.linspace(20.3, 140.7, 12), 10)
     mm[50:53, 3] = np.nan
-    mm[100, 4] = 1500
     # Alone in its block, this cell would pass for a seasonal file.
     mm[6::12, 5] = np.nan
-    con = connection(mm, indices=pl.DataFrame({"name": "x", "month": to_dates(FIRST + np.array([0, 2, 13]))}))
-    in_blocks = check_cells(con, name, block_rows=500, **values)
-    assert set(in_blocks["cell_id"]) == flagged
-    assert in_blocks.equals(check_cells(con, name, **values))
+    monkeypatch.setattr(cell_checks, "_BLOCK_ROWS", 500)
+    assert find_gaps(PROJECT, record(mm), ALL_YEAR)["cell_id"].to_list() == [3] + [5] * 40
 
 
 def test_a_source_is_stale_only_beyond_its_own_delay():
@@ -152,4 +168,4 @@ def test_products_agree_whatever_their_bias_and_disagree_when_reversed():
     mm = real_rain(6, 2, years=30)
     con = connection(mm, rainfall_compared=rain_table(np.c_[2 * mm[:, 0], 900 - mm[:, 1]]))
     shares = frame(con, query("checks/agreement"), {"first": 3, "months": 3}).rows()
-    assert shares == [(0, 1, 0, 30), (1, pytest.approx(1 / 3), pytest.approx(2 / 3), 30)]
+    assert shares == [(0, 1, 0, 30, 1), (1, pytest.approx(1 / 3), pytest.approx(2 / 3), 30, -1)]

@@ -1,0 +1,166 @@
+"""Lands observed rain, a band of cells at a time, with the cells and regions that it defines."""
+
+import threading
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...sources.records import Finding, Rainfall
+from ...studies.cells import Cells
+from ...studies.keys.sources import Source
+from ...studies.months import first_day, to_dates
+from ...warehouse.receipts import hash_of
+from ...warehouse.writer import Writer
+from ..resources.project import Project
+from . import tiles
+from .loading import load_cells
+
+Band = tuple[int, int] | None
+"""The first and the last id of some cells of a grid, or None for all."""
+
+# Each band opens every file again, so bands are as wide as memory allows: 0.4 GB of 40 years' months, or
+# 1.2 GB of their days.
+_BAND_CELLS, _DAILY_BAND_CELLS = 100_000, 10_000
+_ONE_BAND_BYTES = 50_000_000
+# The libraries behind NetCDF and GRIB must not be entered by two threads.
+_READING = threading.Lock()
+
+
+@dataclass(frozen=True)
+class _Landed:
+    """A band once its rain is written: `rain` keeps the periods that have data, and none of its values."""
+
+    rain: Rainfall
+    climate: list[float | None]
+
+
+def land_rainfall(project: Project, files: Sequence[Path], writer: Writer) -> dict[str, Any]:
+    land = partial(_land_band, files)
+    bands = tiles.write_tiles(project, land, _bands(project, files), writer, files=files)
+    # Where no band has rain, reading the whole domain raises the error that says why.
+    bands = [band for band in bands if band] or [band for band in [land(project, None, writer)] if band]
+    rains = [band.rain for band in bands]
+    cells = _joined([rain.cells for rain in rains])
+    columns = {"cell_id": cells.id, "lat": cells.lat, "lon": cells.lon, "area": cells.area}
+    writer.add("cells", columns if cells.name is None else columns | {"name": cells.name.tolist()})
+    writer.add("cell_regions", {})
+    for region, inside in cells.regions.items():
+        writer.add("cell_regions", {"cell_id": cells.id[inside]}, region=region)
+    for axis, degrees in (("lat", cells.grid_lat), ("lon", cells.grid_lon)):
+        writer.add("grid_axes", {"position": np.arange(len(degrees)), "degrees": degrees}, axis=axis)
+    sizes = [len(rain.cells) for rain in rains]
+    climate = np.ma.average(np.ma.masked_invalid(np.array([b.climate for b in bands], float)), 0, sizes)
+    writer.info |= {
+        "cells": len(cells),
+        "cells_hash": hash_of([column.tolist() for column in columns.values()]),
+        "bands": sizes,
+        "climate": climate.tolist(),
+        "calendar_months": sorted({int(month) % 12 + 1 for rain in rains for month in rain.month}),
+    }
+    return _report(project, rains, writer)
+
+
+def land_compared(source: Source, project: Project, files: Sequence[Path], writer: Writer) -> dict[str, Any]:
+    from ...sources.rainfall.reader import read_rainfall_on
+
+    rain = _add_rain(writer, "rainfall_compared", read_rainfall_on(files, source, load_cells(project)))
+    # Flags of cells would be taken for those of the study's own rain.
+    return _report(project, [replace(rain, findings=())], writer)
+
+
+def add_findings(writer: Writer, findings: Sequence[Finding], warnings: Sequence[str]) -> None:
+    """Keep what a reader found, and have the run's log tell of it."""
+    counts = Counter(found.flag for found in findings)
+    told = [
+        f"{count} {flag}, as in: {next(f.detail for f in findings if f.flag == flag)}"
+        for flag, count in counts.items()
+    ]
+    writer.info["warnings"] = [*dict.fromkeys(warnings), *(f"quality_flags has {line}" for line in told)]
+    every = [*findings, *(Finding("reader_warning", text) for text in dict.fromkeys(warnings))]
+    rows = {name: [getattr(found, name) for found in every] for name in ("cell_id", "flag", "detail")}
+    for end in ("first_month", "last_month"):
+        rows[end] = [None if (month := getattr(found, end)) is None else first_day(month) for found in every]
+    writer.add("quality_flags", rows, found_by="reader")
+
+
+def years_of(dates: np.ndarray) -> np.ndarray:
+    return dates.astype("datetime64[Y]").astype(int) + 1970
+
+
+def _bands(project: Project, files: Sequence[Path]) -> list[Band]:
+    from ...sources.rainfall.reader import domain_ids
+
+    study = project.study
+    # Arrays that a caller holds in memory are not files, and need no bands.
+    if sum(file.stat().st_size for file in files if isinstance(file, Path)) <= _ONE_BAND_BYTES:
+        return [None]
+    ids = domain_ids(files, study.rainfall, study.domain)
+    slices = tiles.even_slices(len(ids), _DAILY_BAND_CELLS if study.needs_daily_rain else _BAND_CELLS)
+    # The bands leave no id out, since later files may hold other parts of the grid.
+    edges = [0, *(int(ids[one.start]) for one in slices[1:]), 2**62]
+    return [(first, end - 1) for first, end in pairwise(edges)] if slices[1:] else [None]
+
+
+def _land_band(files: Sequence[Path], project: Project, band: Band, writer: Writer) -> _Landed | None:
+    from ...sources.dynamical.climate import observed_climate
+    from ...sources.rainfall.reader import read_rainfall
+
+    study = project.study
+    with _READING:
+        rain = read_rainfall(files, study.rainfall, study.domain, daily=study.needs_daily_rain, band=band)
+    return _Landed(_add_rain(writer, "rainfall", rain), observed_climate(rain)) if len(rain.cells) else None
+
+
+def _add_rain(writer: Writer, table: str, rain: Rainfall) -> Rainfall:
+    """Write the rain, and give what is left of it without its values."""
+    _add_by_year(writer, table, rain.cells, rain.mm, month=to_dates(rain.month), months=rain.months)
+    if rain.day is not None and rain.daily_mm is not None:
+        _add_by_year(writer, "rainfall_daily", rain.cells, rain.daily_mm, day=rain.day)
+    known = np.array([np.isfinite(period).any() for period in rain.mm])
+    return replace(rain, month=rain.month[known], months=rain.months[known], mm=np.empty(0), daily_mm=None)
+
+
+def _add_by_year(writer: Writer, table: str, cells: Cells, mm: np.ndarray, **periods: np.ndarray) -> None:
+    """`mm` is `(period, cell)`. The first of `periods` holds dates. Each tile's year is a row group."""
+    years = years_of(next(iter(periods.values())))
+    for year in np.unique(years):
+        rows = np.flatnonzero(years == year)
+        for tile in tiles.even_slices(len(cells), tiles.TILE_CELLS):
+            ids = cells.id[tile]
+            columns = {name: np.repeat(values[rows], len(ids)) for name, values in periods.items()}
+            columns |= {"cell_id": np.tile(ids, len(rows)), "mm": mm[rows, tile].ravel()}
+            writer.add(table, columns, year=int(year))
+
+
+def _joined(bands: list[Cells]) -> Cells:
+    first = bands[0]
+    if len(bands) == 1:
+        return first
+    regions = {
+        name: np.concatenate([band.regions.get(name, np.zeros(len(band), bool)) for band in bands])
+        for name in dict.fromkeys(name for band in bands for name in band.regions)
+    }
+    columns = {
+        key: np.concatenate([getattr(band, key) for band in bands]) for key in ("id", "lat", "lon", "area")
+    }
+    return replace(first, **columns, regions=regions)
+
+
+def _report(project: Project, rains: list[Rainfall], writer: Writer) -> dict[str, Any]:
+    """Tell how the files were read, and give the months that they cover."""
+    writer.info["account"] = list(dict.fromkeys(line for rain in rains for line in rain.account))
+    for line in writer.info["account"]:
+        project.progress.say(line)
+    bands_with = Counter(found for rain in rains for found in dict.fromkeys(rain.findings))
+    # A region is empty only if it is so in every band.
+    findings = [
+        found for found, bands in bands_with.items() if found.flag != "empty_region" or bands == len(rains)
+    ]
+    add_findings(writer, findings, [warning for rain in rains for warning in rain.warnings])
+    return {"months": [month for rain in rains for month in (*rain.month, *(rain.month + rain.months - 1))]}

@@ -1,0 +1,85 @@
+"""A study cut into many tiles and bands gives the tables of the study worked on whole."""
+
+import shutil
+
+import numpy as np
+import pyarrow.parquet as pq
+import pytest
+from polars.testing import assert_frame_equal
+from studies_on_disk import OnDisk
+
+from rainhouse.assets.fits import forecast_from_fit
+from rainhouse.assets.steps import expectations, landing_rain, tiles
+from rainhouse.warehouse import catalogue
+
+SAME = ("cells", "cell_regions", "grid_axes", "rainfall", "quality_flags", "features", "index_correlations",
+        "model_terms", "hindcasts", "skill_by_cell", "significance", "skill_by_year", "comparisons",
+        "shared_skill", "reliability", "forecast_versions", "forecast_terms",
+        "forecast_predictors")  # fmt: skip
+
+
+def cut_small(patch):
+    patch.setattr(tiles, "TILE_CELLS", 25)
+    patch.setattr(landing_rain, "_BAND_CELLS", 60)
+    patch.setattr(landing_rain, "_ONE_BAND_BYTES", 0)
+    patch.setattr(expectations, "_MOST_ROWS_READ", 1000)
+    patch.setattr(expectations, "_PART_ROWS", 8000)
+    patch.setattr(catalogue, "_MOST_ROWS_COPIED", 1000)
+
+
+@pytest.fixture(scope="module")
+def whole_and_tiled(tmp_path_factory):
+    """The first tile lacks a year that the others have, and the second model fits the whole field."""
+    whole = OnDisk.write(tmp_path_factory.mktemp("whole"))
+    whole.edit(
+        'indices = ["ocean"]', 'dynamical = ["coupled"]\n[models.mme]\nmembers = ["mlr", "climatology"]'
+    )
+    whole.edit("[indices]", '[dynamical.coupled]\npath = "coupled.nc"\n[indices]')
+    with whole.editing_rain() as rain:
+        rain.loc[{"time": "2018", "lat": rain.lat < -16}] = np.nan
+    tiled = OnDisk(shutil.copytree(whole.folder, tmp_path_factory.mktemp("tiled") / "study"))
+    with pytest.MonkeyPatch.context() as patch:
+        for study in (whole, tiled):
+            study.do("run")
+            study.do("issue", "--month", "2024-09")
+            cut_small(patch)
+    return whole, tiled
+
+
+@pytest.mark.parametrize("table", SAME)
+def test_tiles_give_the_numbers_of_the_whole(whole_and_tiled, table):
+    whole, tiled = (study.sql(f"from {table} order by all") for study in whole_and_tiled)
+    assert len(whole) > 0
+    assert_frame_equal(tiled, whole, rel_tol=1e-6, abs_tol=1e-9)
+
+
+def test_regional_scores_differ_only_by_the_rounding_of_pooled_probabilities(whole_and_tiled):
+    whole, tiled = (study.sql("from skill order by all") for study in whole_and_tiled)
+    assert_frame_equal(tiled, whole, abs_tol=2e-3)
+
+
+def test_a_bell_curve_is_stored_as_its_parameters(whole_and_tiled):
+    files = list((whole_and_tiled[1].warehouse / "tables/hindcasts/model=mlr").rglob("*.parquet"))
+    rows = [pq.read_table(file) for file in files]
+    assert len(files) == 6
+    assert sum(one["quantiles_mm"].null_count for one in rows) > 0.9 * sum(map(len, rows))
+
+
+def test_the_stored_fits_of_tiles_forecast_every_cell(whole_and_tiled, monkeypatch):
+    found = []
+    for study in whole_and_tiled:
+        found.append(forecast_from_fit(study.study, "mlr", "OND", 1, 2024, warehouse=study.warehouse))
+        cut_small(monkeypatch)
+    assert_frame_equal(*found)
+
+
+def test_a_summary_catches_one_bad_row_of_a_large_table_and_it_is_named(fresh, monkeypatch):
+    cut_small(monkeypatch)
+    with fresh.editing_rain() as rain:
+        rain.loc[{"time": "2019-03-01", "lat": -11.5, "lon": 340.5}] = 99_000
+    outcome = fresh.attempt("run")
+    assert outcome.status != 0
+    assert "1 rows break that, such as cell_id 78500160500, month 2019-03-01, mm 99000" in outcome.err
+    assert fresh.sql("select expectation from check_results where not passed").rows() == [
+        ("values from 0 to 30000",)
+    ]
