@@ -76,6 +76,7 @@ def print_summary(warehouse: Path, tasks: int) -> None:
                 print_rows([_heading(con, name) for name in names], rows)
                 if file.startswith("skill"):
                     _warn_of_other_cases(con)
+                    _warn_of_persistence(con)
 
 
 def _heading(con: Connection, column: str) -> str:
@@ -93,6 +94,15 @@ def _warn_of_other_cases(con: Connection) -> None:
         for model, note in partial:
             print(f"  {model} ({note})")
         print("The tables `comparisons` and `shared_skill` compare them on the cases that they share.")
+
+
+def _warn_of_persistence(con: Connection) -> None:
+    if seasons := [season for (season,) in con.execute(query("summary/persistent")).fetchall()]:
+        print(
+            f"\nThe outcome of {', '.join(seasons)} persists from year to year, which flatters a model that has "
+            "seen the neighbouring\nyears. Go by `beats_climatology` in `leaderboard`, which allows for that, "
+            'or run with scheme = "expanding".'
+        )
 
 
 def _print(result: Connection, form: Format) -> None:

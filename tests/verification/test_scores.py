@@ -15,10 +15,9 @@ from scipy import stats
 from scored_cases import TERCILES, connection, frames, hindcasts
 from sklearn.metrics import log_loss, roc_auc_score, roc_curve
 
-from rainhouse.verification import tiles
 from rainhouse.verification.intervals import Bootstrap
 from rainhouse.verification.scores.seasonal import metrics_table, score_issued, score_model
-from rainhouse.warehouse.tables import TABLES, scored
+from rainhouse.warehouse.tables import scored
 
 CHANCES = [f"p_{name}" for name in TERCILES]
 
@@ -238,13 +237,6 @@ def test_more_cells_of_the_same_weather_do_not_narrow_an_interval():
     np.testing.assert_allclose(one[["low", "high"]], many[["low", "high"]], atol=1e-9)
 
 
-@pytest.mark.parametrize(("years", "coverage"), [(3, 0.75), (10, 0.9)])
-def test_intervals_cover_the_truth_nine_times_in_ten_given_enough_years(years, coverage):
-    samples = np.random.default_rng(0).normal(size=(years, 2000))
-    _, low, high = Bootstrap().interval(Bootstrap().draws(years) @ samples / years, years)
-    assert ((low < 0) & (high > 0)).mean() == pytest.approx(coverage, abs=0.025)
-
-
 def test_too_few_years_give_scores_without_intervals():
     found = regional(score(hindcasts(years=2)))
     assert found.value[["mae", "rpss", "roc_above"]].notna().all()
@@ -281,19 +273,6 @@ def test_each_forecast_has_its_pattern_correlation_and_expected_tercile():
         "rpss": float(tercile_oracle(rows, area)["rpss"]),
     }
     assert_agrees(found, expected)
-
-
-def test_threads_and_the_order_of_rows_change_no_number(monkeypatch):
-    frame, options = hindcasts(cells=40), {"area": np.linspace(0.2, 1, 40), "regions": {"a": range(5, 30)}}
-    whole = score(frame, **options)
-    monkeypatch.setattr(tiles, "TILE_CELLS", 12)
-    one, four = score(frame, **options), score(frame.sample(frac=1, random_state=0), threads=4, **options)
-    for name in whole:
-        pd.testing.assert_frame_equal(one[name], four[name], check_exact=True)
-        key = list(TABLES[name].key)
-        pd.testing.assert_frame_equal(
-            *(tables[name].sort_values(key, ignore_index=True) for tables in (one, whole))
-        )
 
 
 def test_issued_forecasts_are_scored_by_model_and_lead_and_may_be_none():

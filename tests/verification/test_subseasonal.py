@@ -95,6 +95,14 @@ def test_the_papers_layout_gives_samples_of_20_260_and_39_and_finds_the_planted_
     assert not warnings
 
 
+def test_one_real_time_year_has_intervals_from_its_months(world):
+    found = verify(*world, realtime=[2016, 2016])[0]["skill"].query(
+        "level == 3 and metric in ('msss', 'roc')"
+    )
+    assert set(found.years) == {1} and set(found.n) == {13}
+    assert (found.low <= found.value).all() and (found.low < found.high).all()
+
+
 def test_the_same_days_in_every_year_give_the_same_samples():
     runs = {
         start.replace(year=year): 11 if year < 2016 else 51

@@ -133,3 +133,12 @@ def test_regions_without_places_are_series_and_seasons_have_their_own_climate(ve
 def test_outcomes_of_another_season_are_refused(verify):
     with pytest.raises(InputError, match="no place and time"):
         verify(cpt({"cpt:T=2000-03/04": (1, 3)}, "mm"), RAIN)
+
+
+def test_seasons_that_start_in_one_month_are_all_scored(verify):
+    periods = ("cpt:T=2000-03/04", "cpt:T=2000-03/05")
+    forecasts, rain = (
+        cpt(dict(zip(periods, mm, strict=True)), "mm") for mm in ([(11, 11), (33, 33)], [(10, 10), (30, 30)])
+    )
+    found = verify(forecasts, rain).loc["all", "bias"]
+    assert (found.value, found.n) == (2, 4)

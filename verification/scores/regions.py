@@ -8,7 +8,7 @@ import pyarrow as pa
 from ...models.folds.terciles import CATEGORIES
 from ..intervals import FEWEST_YEARS, Bootstrap, tails
 from ..persistence import persistence
-from ..significance.skill import beats, diebold_mariano, one_sided, yearly_gain
+from ..significance.skill import beats, beyond_interpolation, diebold_mariano, one_sided, yearly_gain
 from ..tiles import Sums
 from . import diagrams
 from .cells import YEARS_IN_KEY
@@ -84,12 +84,15 @@ class Region:
         span, year = (counts > 0).sum(axis=0), np.where(counts > 0, self._years[:, None], np.nan)
         value, low, high = self.bootstrap.interval(scores, span)
         p = np.full(len(_NAMES), np.nan)
+        least_p = beyond_interpolation(
+            *(self._yearly[term] for term in ("whitened_fo", "at_risk", "w_series"))
+        )
         for metric, losses in _LOSSES.items():
             at = _NAMES.index(metric)
             loss, reference = (np.sum([self._yearly[term] for term in terms], axis=0) for terms in losses)
             gain = yearly_gain(loss, reference, counts[:, at])
             test = diebold_mariano(gain, horizon=horizon, persistence=self._persistence)
-            p[at] = one_sided(test.p, test.statistic > 0)
+            p[at] = np.maximum(one_sided(test.p, test.statistic > 0), least_p)
         yield (
             "skill",
             {

@@ -31,11 +31,6 @@ def outcome_anomaly(cases: Cases) -> np.ndarray:
     return anomaly
 
 
-def ranked_probability_score(p_below: np.ndarray, p_above: np.ndarray, category: np.ndarray) -> np.ndarray:
-    """With three categories, the two cumulative errors are those of the outer terciles."""
-    return (p_below - (category == 0)) ** 2 + (p_above - (category == 2)) ** 2
-
-
 def _products(name: str, f: np.ndarray, o: np.ndarray) -> Terms:
     yield from {f"{name}_f": f, f"{name}_o": o, f"{name}_ff": f * f, f"{name}_oo": o * o}.items()
     yield f"{name}_fo", f * o
@@ -52,14 +47,12 @@ class ModelCases:
         # A mean that leaves one year out falls as that year's rain rises: a meaningless correlation of -1.
         is_climatology = np.abs(forecast - climatology) <= 1e-9 * np.maximum(np.abs(climatology), 1)
         informed = (~is_climatology & ~np.isnan(forecast)).any(axis=1, keepdims=True)
-        self.pairs = {"pearson": (self.forecast * informed, self.observed)}
-        ranks = (centred_ranks(np.where(series.known, one, np.nan)) for one in self.pairs["pearson"])
-        self.pairs["spearman"] = (next(ranks), next(ranks))
+        self._signal = self.forecast * informed
 
         # Without standardised anomalies, the forecasts' own mean stands in for their climatology.
         standardised = ~(np.isnan(cases["forecast_z"]) & series.known).any(axis=1, keepdims=True)
         anomaly = np.where(standardised, series.centre(zero_filled(cases["forecast_z"])), self.forecast)
-        self.pairs["anomaly_correlation"] = (anomaly * informed, series.standardised(self.observed))
+        self._anomaly_pair = (anomaly * informed, series.standardised(self.observed))
         self.fitted = self._cross_validated() & standardised[:, 0]
 
         self.outcome = outcome_anomaly(cases)
@@ -78,10 +71,24 @@ class ModelCases:
         return self.series.centre(zero_filled(cases["climatology"])).any(axis=1) & ~apart.any(axis=1)
 
     @cached_property
+    def pairs(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """The centred forecasts and outcomes of each correlation."""
+        plain = (self._signal, self.observed)
+        f, o = (centred_ranks(np.where(self.series.known, one, np.nan)) for one in plain)
+        return {"anomaly_correlation": self._anomaly_pair, "pearson": plain, "spearman": (f, o)}
+
+    @cached_property
     def whitened_anomalies(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.series.whitened(*self.pairs["anomaly_correlation"], self.persistence)
+        return self.series.whitened(*self._anomaly_pair, self.persistence)
+
+    def interpolation_terms(self) -> dict[str, np.ndarray]:
+        """What `significance.skill.beyond_interpolation` needs."""
+        f, o = self.whitened_anomalies
+        at_risk = self.series.known & (self.fitted & (self.persistence > 0))[:, None]
+        return {"whitened_fo": f * o, "at_risk": at_risk * 1.0}
 
     def terms(self) -> Terms:
+        yield from self.interpolation_terms().items()
         yield from self._amounts()
         yield from self._series()
         yield from self._anomalies()
@@ -129,7 +136,7 @@ class ModelCases:
 
     def _anomalies(self) -> Terms:
         """Scaled so that a region's `anomaly_correlation` is the mean of its cells'."""
-        (f, o), (white_f, white_o) = self.pairs["anomaly_correlation"], self.whitened_anomalies
+        (f, o), (white_f, white_o) = self._anomaly_pair, self.whitened_anomalies
         known, count = self.series.known, self.series.count
         # The whitened series give the slope of the outcome on the forecast, and the plain ones its variance.
         products = white_f * white_o * np.nan_to_num(ratio(dot(f, f), dot(white_f, white_f)))[:, None]
@@ -137,15 +144,9 @@ class ModelCases:
         variance = moments.variance_for_correlation()
         scale = np.nan_to_num(ratio(o.any(axis=1), variance))[:, None]
         squares = f * f * scale
-        yield from {
-            "anomaly_fo": products * np.sqrt(scale),
-            "anomaly_ff": squares,
-            "anomaly_oo": o * o,
-        }.items()
-        yield (
-            "anomaly_added",
-            known * o.any(axis=1)[:, None] * (1 - np.nan_to_num(moments.variance)[:, None] * scale),
-        )
+        added = (1 - np.nan_to_num(moments.variance)[:, None] * scale) * known * o.any(axis=1)[:, None]
+        yield from {"anomaly_fo": products * np.sqrt(scale), "anomaly_oo": o * o}.items()
+        yield from {"anomaly_ff": squares, "anomaly_added": added}.items()
         yield "anomaly_widening", squares * np.nan_to_num(ratio(1.0, moments.test_factor()))[:, None]
 
     def _terciles(self) -> Terms:
@@ -175,11 +176,10 @@ class ModelCases:
 
     @cached_property
     def ranked_probability_scores(self) -> tuple[np.ndarray, np.ndarray]:
-        """The model's, and climatology's."""
+        """The model's, and climatology's. With three categories, the errors are those of the outer two."""
+        cases, category = self.cases, self.cases["category"]
         own, reference = (
-            ranked_probability_score(
-                self.cases[f"{p}_below"], self.cases[f"{p}_above"], self.cases["category"]
-            )
+            (cases[f"{p}_below"] - (category == 0)) ** 2 + (cases[f"{p}_above"] - (category == 2)) ** 2
             for p in ("p", "climatology_p")
         )
         return own, reference

@@ -5,6 +5,7 @@ compared on the groups that hold them all, so the work grows with the models and
 """
 
 from collections import defaultdict
+from collections.abc import Iterable
 from itertools import permutations
 
 import numpy as np
@@ -16,10 +17,9 @@ from ..intervals import CONFIDENCE, Bootstrap
 from ..persistence import persistence
 from ..scores.frames import Part, to_table
 from ..scores.series import ratio
-from ..scores.terms import outcome_anomaly, ranked_probability_score, zero_filled
+from ..scores.terms import ModelCases, zero_filled
 from ..tiles import (
     Bounds,
-    Cases,
     EachTile,
     Sums,
     add_sums,
@@ -28,7 +28,7 @@ from ..tiles import (
     read_tile,
     region_names,
 )
-from .skill import ROUNDING, beats, diebold_mariano, one_sided, yearly_gain
+from .skill import ROUNDING, beats, beyond_interpolation, diebold_mariano, one_sided, yearly_gain
 
 _COLUMNS = (
     *("regional", "forecast", "observed", "climatology", "forecast_z", "observed_z", "category"),
@@ -45,8 +45,14 @@ _AGAINST_CLIMATOLOGY = {"msss": "mse", "rpss": "rps"}
 # A model joins the shared cases if it leaves them this many years, or half of them, and half of the cells.
 _ENOUGH_YEARS = 10
 
+# A year's sums begin with these, and go on with the second list for each model in order of name.
+_COMMON = ("count", "weight", "outcome")
+_OF_MODEL = ("loss", "climatology_loss", "whitened_fo", "at_risk")
+
 Group = frozenset[str]
 """The models that have some cases, which no other model has."""
+GroupSums = dict[tuple[str, str], dict[Group, Sums]]
+"""By region and loss."""
 
 
 def compare_models(
@@ -58,7 +64,7 @@ def compare_models(
         return {table.name: table.arrow.empty_table() for table in COMPARISON_TABLES}
     [(season, lead)] = task
     models: set[str] = set()
-    groups: dict[tuple[str, str], dict[Group, Sums]] = defaultdict(dict)
+    groups: GroupSums = defaultdict(dict)
     for names, sums in over_tiles(con, sum_losses, each_tile):
         models.update(names)
         for key, more in sums.items():
@@ -70,62 +76,52 @@ def compare_models(
         for metric, (loss, power) in _METRICS.items():
             for model, reference in permutations(sorted(models), 2):
                 pair = _SharedCases(groups[region, loss], {model, reference})
-                skill = pair.skill(pair.loss(model), pair.loss(reference), power, *options)
+                skill = pair.skill(model, reference, power, *options)
                 labels = {"model": model, "reference": reference, "region": region, "metric": metric}
                 parts["comparisons"].append(labels | skill)
         for metric, loss in _AGAINST_CLIMATOLOGY.items():
             joined = _joined(groups[region, loss], sorted(models))
             for model in sorted(models):
                 cases = _SharedCases(groups[region, loss], joined if model in joined else {model})
-                skill = cases.skill(cases.loss(model), cases.loss(model, climatology=True), 1, *options)
+                skill = cases.skill(model, None, 1, *options)
                 labels = {"model": model, "region": region, "metric": metric, "shared": model in joined}
                 parts["shared_skill"].append(labels | skill)
     return {name: to_table(name, rows, season=season, lead=lead) for name, rows in parts.items()}
 
 
-def _losses(cases: Cases) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+def _losses(model: ModelCases) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     """The model's loss and climatology's `(cell, target)`. The first is NaN where there is no case."""
+    cases = model.cases
     usual = cases["climatology"] - cases["observed"]
     error = np.where(np.isnan(usual), np.nan, cases["forecast"] - cases["observed"])
-    own, reference = (
-        ranked_probability_score(cases[f"{p}_below"], cases[f"{p}_above"], cases["category"])
-        for p in ("p", "climatology_p")
-    )
     return {
         "mae": (np.abs(error), np.abs(usual)),
         "mse": (error**2, usual**2),
         "mse_z": ((cases["forecast_z"] - cases["observed_z"]) ** 2, cases["observed_z"] ** 2),
-        "rps": (own, reference),
+        "rps": model.ranked_probability_scores,
     }
 
 
-def sum_losses(
-    con: DuckDBPyConnection, bounds: Bounds = None
-) -> tuple[list[str], dict[tuple[str, str], dict[Group, Sums]]] | None:
-    """One tile's models, and its sums by region, loss and group.
-
-    A row of sums is a year. It holds the count of cases, their weight, the outcome's anomaly, and then each
-    model's loss and climatology's, in order of name.
-    """
+def sum_losses(con: DuckDBPyConnection, bounds: Bounds = None) -> tuple[list[str], GroupSums] | None:
+    """One tile's models, and its yearly sums."""
     if (tile := read_tile(con, bounds, _COLUMNS)) is None:
         return None
-    sums: dict[tuple[str, str], dict[Group, Sums]] = defaultdict(dict)
-    losses = {model: _losses(cases) for model, cases in tile.cases.items()}
-    outcomes = {model: zero_filled(outcome_anomaly(cases)) for model, cases in tile.cases.items()}
+    losses, outcomes, checks = {}, {}, {}
+    for name, cases in tile.cases.items():
+        model = ModelCases(tile, cases, by_month=True)
+        losses[name], outcomes[name] = _losses(model), zero_filled(model.outcome)
+        checks[name] = model.interpolation_terms().values()
+    sums: GroupSums = defaultdict(dict)
     years, membership = tile.years[tile.year_starts], tile.areas.astype(bool) * 1.0
     for loss, _ in _METRICS.values():
         known = {
-            model: cases["regional"] & ~np.isnan(losses[model][loss][0])
-            for model, cases in tile.cases.items()
+            name: cases["regional"] & ~np.isnan(losses[name][loss][0]) for name, cases in tile.cases.items()
         }
         for group, mask in _groups(known).items():
-            terms = [
-                1.0,
-                outcomes[min(group)],
-                *(one for model in sorted(group) for one in losses[model][loss]),
-            ]
-            columns = [membership @ mask, *(tile.areas @ np.where(mask, term, 0) for term in terms)]
-            for region, values in zip(tile.regions, tile.by_year(np.stack(columns, axis=1)), strict=True):
+            own = [term for name in sorted(group) for term in (*losses[name][loss], *checks[name])]
+            weighted = (tile.areas @ np.where(mask, term, 0) for term in (1.0, outcomes[min(group)], *own))
+            yearly = tile.by_year(np.stack([membership @ mask, *weighted], axis=1))
+            for region, values in zip(tile.regions, yearly, strict=True):
                 if (used := values[0] > 0).any():
                     sums[region, loss][group] = Sums(years[used], values.T[used])
     return list(tile.cases), dict(sums)
@@ -144,40 +140,45 @@ def _groups(known: dict[str, np.ndarray]) -> dict[Group, np.ndarray]:
     return {group: mask for group, mask in groups.items() if group}
 
 
+def _columns(models: Iterable[str]) -> list[str | tuple[str, str]]:
+    return [*_COMMON, *((model, term) for model in sorted(models) for term in _OF_MODEL)]
+
+
 class _SharedCases:
     """The cases that all of `models` have, by year."""
 
     def __init__(self, groups: dict[Group, Sums], models: set[str]) -> None:
-        self._models = sorted(models)
-        total = Sums(np.empty(0, "int64"), np.empty((0, 3 + 2 * len(models))))
+        columns = _columns(models)
+        total = Sums(np.empty(0, "int64"), np.empty((0, len(columns))))
         for group, sums in groups.items():
             if models <= group:
-                columns = [
-                    3 + 2 * sorted(group).index(model) + side for model in self._models for side in (0, 1)
-                ]
-                total += Sums(sums.keys, sums.values[:, [0, 1, 2, *columns]])
-        self._sums, self.count = total.values.T, total.values[:, 0]
+                total += Sums(sums.keys, sums.values[:, list(map(_columns(group).index, columns))])
+        self._sums = dict(zip(columns, total.values.T, strict=True))
+        self.count = self._sums["count"]
 
-    def loss(self, model: str, *, climatology: bool = False) -> np.ndarray:
-        return self._sums[3 + 2 * self._models.index(model) + climatology]
+    def skill(self, model: str, other: str | None, power: float, bootstrap: Bootstrap, horizon: int) -> Part:
+        """Against the `other` model, or else against the model's own climatology.
 
-    def skill(
-        self, loss: np.ndarray, reference: np.ndarray, power: float, bootstrap: Bootstrap, horizon: int
-    ) -> Part:
-        """The test runs on each year's regional sum, so neighbouring cells are no extra evidence."""
-        years, carried = len(self.count), float(persistence(self._sums[2] / self._sums[1]))
+        The test runs on each year's regional sum, so neighbouring cells are no extra evidence.
+        """
+        sums, years = self._sums, len(self.count)
+        loss, reference = sums[model, "loss"], sums[(other, "loss") if other else (model, "climatology_loss")]
+        carried = float(persistence(sums["outcome"] / sums["weight"]))
         bootstrap = bootstrap.for_persistence(carried, years)
-        own, other = bootstrap.sums(loss), bootstrap.sums(reference)
-        skill = np.round(1 - ratio(own, np.where(other > ROUNDING**2, other, 0)) ** power, 12)
+        own, usual = bootstrap.sums(loss), bootstrap.sums(reference)
+        skill = np.round(1 - ratio(own, np.where(usual > ROUNDING**2, usual, 0)) ** power, 12)
         value, low, high = bootstrap.interval(np.where(np.abs(skill) < ROUNDING, 0, skill), years)
         test = diebold_mariano(yearly_gain(loss, reference, self.count), horizon=horizon, persistence=carried)
+        winner = other if other and test.statistic < 0 else model
+        least_p = beyond_interpolation(sums[winner, "whitened_fo"], sums[winner, "at_risk"], sums["weight"])
+        p = np.maximum(test.p, min(2 * least_p, 1))
         return {
             "value": value,
             "low": low,
             "high": high,
             "statistic": test.statistic,
-            "p_value": test.p,
-            "beats_climatology": beats(low, one_sided(test.p, test.statistic > 0)),
+            "p_value": p,
+            "beats_climatology": beats(low, one_sided(p, test.statistic > 0)),
             "n": self.count.sum(),
             "years": years,
         }

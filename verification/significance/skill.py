@@ -9,6 +9,8 @@ from ..persistence import years_per_independent_year
 
 LEVEL = 0.05
 ROUNDING = 1e-9
+# Persistence is found by chance in a twentieth of the cells, so this is well beyond chance.
+_SHARE_AT_RISK = 0.2
 
 
 def correlation_p(r: np.ndarray, freedom: np.ndarray) -> np.ndarray:
@@ -64,6 +66,20 @@ def diebold_mariano(
 
 def one_sided(p: np.ndarray, better: np.ndarray) -> np.ndarray:
     return np.where(better, p / 2, 1 - p / 2)
+
+
+def beyond_interpolation(whitened_fo: np.ndarray, at_risk: np.ndarray, weight: np.ndarray) -> float:
+    """The one-sided p of a region's skill being more than persistence gives; 0 where there is no such risk.
+
+    Where rain persists, a useless model that has seen the years on either side of a held-out one truly beats
+    climatology in it. So its whitened anomalies must also go with the whitened outcomes. The arguments are
+    `(year,)` sums over the region: of their products, of the cases at risk, and of all cases.
+    """
+    if at_risk.sum() <= _SHARE_AT_RISK * weight.sum():
+        return 0
+    # Each year is both an outcome and part of the other years' fits, which at most doubles the variance.
+    statistic = diebold_mariano(np.where(weight > 0, whitened_fo, np.nan)).statistic / np.sqrt(2)
+    return float(np.nan_to_num(stdtr((weight > 0).sum() - 1, -statistic), nan=1))
 
 
 def beats(low: np.ndarray, one_sided_p: np.ndarray) -> np.ndarray:
