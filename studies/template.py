@@ -13,7 +13,7 @@ _ALIASES = {
     "eoflasso": "scheuerer2024", "lasso": "scheuerer2024", "horn": "scheuerer2024",
     "subseasonal": "coelho2018", "s2s": "coelho2018",
     "calibrated": "nmme", "cca": "nmme", "mme": "nmme", "blend": "nmme",
-    "mlr": "basic",
+    "mlr": "basic", "auto": "basic",
 }  # fmt: skip
 
 

@@ -60,7 +60,8 @@ def test_the_manuals_arrays_and_its_study_agree_and_the_docstrings_examples_hold
 
 
 def test_importing_is_light_and_the_array_functions_load_no_orchestrator():
-    script = "import sys, rainhouse as rh; print(*sys.modules); rh.hindcast, rh.score, rh.read; print(*sys.modules)"
+    show = "print(*sys.modules)"
+    script = f"import sys, rainhouse as rh; {show}; rh.hindcast, rh.score, rh.read; {show}"
     lines = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     imported, used = (set(line.split()) for line in lines.splitlines())
     assert not imported & {"numpy", "xarray", "pydantic"}

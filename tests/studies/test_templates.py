@@ -2,6 +2,7 @@ import pytest
 
 from rainhouse.models.registry import build_model, model_tables
 from rainhouse.sources.download import check_provider
+from rainhouse.sources.download.catalogue import choose
 from rainhouse.sources.indices.computed import definition_of
 from rainhouse.studies.errors import InputError
 from rainhouse.studies.study import load_study
@@ -31,6 +32,21 @@ def test_every_template_is_a_valid_study(name, tmp_path, monkeypatch):
             definition_of(index_name, index, study_file=study.file)
     for model in model_tables(study):
         build_model(study, model).check()
+
+
+@pytest.mark.parametrize("name", [name for name in template_names() if name != "coelho2018"])
+def test_a_template_leads_with_auto_on_timely_sources_and_a_papers_has_a_benchmark(name, tmp_path):
+    study = load_study(write_template(name, tmp_path))
+    assert next(iter(study.models)) == study.operation.model == "auto"
+    for role, source_name, source in study.sources():
+        if source.provider:
+            entry = choose(source, role, source_name, study)
+            assert not entry.stopped
+            assert entry.years[1] > 2050
+            assert entry.delay == (source_name == "oni")
+    if name in PAPERS:
+        assert study.dynamical
+        assert {table["kind"] for table in model_tables(study).values()} & {"mme", "blend"}
 
 
 @pytest.mark.parametrize(
