@@ -24,6 +24,8 @@ from ..warehouse.writer import Rows, Writer, conform
 
 
 class MemoryWriter(Writer):
+    packs = False
+
     def __init__(self, unit: Unit) -> None:
         super().__init__(Path(), unit)
         self.tables: dict[str, list[pa.Table]] = {}

@@ -6,12 +6,14 @@ import pyarrow as pa
 import xarray as xr
 
 from ..studies.errors import InputError
-from ..verification.scores.seasonal import score_model
+from ..verification.intervals import Bootstrap
+from ..verification.scores.frames import to_table
+from ..verification.scores.seasonal import skill_of
+from ..verification.tiles import horizon_years
 from ..warehouse.tables import TABLES
-from .memory import MemoryWarehouse
+from ..warehouse.writer import conform
 
 _NEEDED = ("target_start", "year", "cell_id", "area", "observed_value", "observed_category")
-_UNIT = ("hindcasts",)
 
 
 def score(hindcasts: xr.Dataset, *, confidence: float | None = None) -> pd.DataFrame:
@@ -46,17 +48,23 @@ def score(hindcasts: xr.Dataset, *, confidence: float | None = None) -> pd.DataF
     rows = _rows(hindcasts)
     if rows.empty:
         raise InputError("rh.score: no observed season is left in the Dataset. Check what was selected.")
-    tables = MemoryWarehouse()
-    with tables.write(_UNIT, "") as writer:
-        cells = rows[["cell_id", "area"]].drop_duplicates()
-        if cells["cell_id"].duplicated().any() or rows.duplicated(["target_start", "cell_id"]).any():
-            raise InputError("rh.score: a season stands twice in a cell. Score one model and lead at a time.")
-        writer.add("cells", pa.Table.from_pandas(cells, preserve_index=False))
-        task = {"model": "model", "season": "season", "lead": 0}
-        writer.add("hindcasts", pa.Table.from_pandas(rows.drop(columns="area"), preserve_index=False), **task)
-    with tables.connect([_UNIT], ["cell_regions"], None) as con:
-        skill = score_model(con, seed=int(hindcasts.attrs.get("seed", 0)))["skill"]
-    return skill.select(["metric", "value", "low", "high", "n"]).to_pandas()
+    cells = rows[["cell_id", "area"]].drop_duplicates()
+    if cells["cell_id"].duplicated().any() or rows.duplicated(["target_start", "cell_id"]).any():
+        raise InputError("rh.score: a season stands twice in a cell. Score one model and lead at a time.")
+    about = hindcasts.attrs
+    task = {"model": "model", "season": about.get("season", "Jan"), "lead": int(about.get("lead", 0))}
+    parts = skill_of(
+        _table("hindcasts", rows.drop(columns="area"), task),
+        _table("cells", cells, {}),
+        TABLES["cell_regions"].arrow.empty_table(),
+        Bootstrap(int(about.get("seed", 0)), confidence),
+        horizon_years(task["season"], task["lead"]),
+    )
+    return to_table("skill", parts, **task).select(["metric", "value", "low", "high", "n"]).to_pandas()
+
+
+def _table(name: str, rows: pd.DataFrame, constants: dict[str, object]) -> pa.Table:
+    return conform(TABLES[name], pa.Table.from_pandas(rows, preserve_index=False), constants)
 
 
 def _rows(hindcasts: xr.Dataset) -> pd.DataFrame:
