@@ -58,7 +58,7 @@ def publish(warehouse: Warehouse, say: Callable[[str], None]) -> Receipt | None:
     (warehouse.path / _WAITING).unlink(missing_ok=True)
     with warehouse.write(_UNIT, _fingerprint(warehouse, receipts)) as writer:
         writer.info = {"tables": {name: rows[name] for name in TABLES if rows[name]}}
-        writer.info |= {"home": _home(warehouse), "sha256": digest}
+        writer.info |= {"home": _home(warehouse), "sha256": digest, "definitions": _definitions()}
     return warehouse.receipt(_UNIT)
 
 
@@ -70,8 +70,12 @@ def open_catalogue(path: Path | str) -> Iterator[Connection]:
     file = warehouse.path / (_WAITING if (warehouse.path / _WAITING).is_file() else FILE)
     with ExitStack() as stack:
         spare = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        con = _attach(file) if file.is_file() else None
-        if con is None and file.is_file():
+        published = Receipt.read(warehouse.receipt_path(_UNIT))
+        # Another release's catalogue lacks tables and columns that this one reads.
+        outdated = published is not None and published.info.get("definitions") != _definitions()
+        usable = file.is_file() and (file.name == _WAITING or not outdated)
+        con = _attach(file) if usable else None
+        if con is None and usable:
             # A client that holds the file for writing locks readers out, but not from a copy.
             con = _attach(Path(shutil.copy(file, spare / "copy.duckdb")))
         if con is None:
@@ -106,8 +110,11 @@ def _contents(warehouse: Warehouse) -> list[Receipt]:
 
 
 def _fingerprint(warehouse: Warehouse, receipts: list[Receipt]) -> str:
-    definitions = [repr(TABLES), [query(view.file) for view in VIEWS.values()]]
-    return hash_of([(r.unit, r.digest) for r in receipts], definitions, warehouse.path)
+    return hash_of([(r.unit, r.digest) for r in receipts], _definitions(), warehouse.path)
+
+
+def _definitions() -> str:
+    return hash_of(repr(TABLES), [query(view.file) for view in VIEWS.values()])
 
 
 def _build(file: Path, warehouse: Warehouse, receipts: list[Receipt], linked: Collection[str]) -> None:
