@@ -1,10 +1,170 @@
-"""Where a model has shown skill: the one rule behind the mask, the wording and the exports."""
+"""How far a model's forecast may be trusted: the one rule behind the words, the mask and the exports.
+
+It reads the model's own hindcasts and scores alone, so no other model can move it.
+"""
 
 from datetime import date
+from typing import Any
 
+import numpy as np
 import polars as pl
 
 from ..warehouse.views import Connection, frame
+from .evidence import Lattice, Sums, evidence_in_cells, evidence_in_regions
+from .language import N_
+from .places import MEMBERS, Places
+
+GRADES = NONE, TENTATIVE, ESTABLISHED = ("none", "tentative", "established")
+TENTATIVE_FROM = 0.8
+# A headline does not rest on a smaller share of the map.
+MINOR_SHARE = 0.1
+RULE = N_(
+    "Skill is graded from the model's own hindcasts. A place needs a ranked probability skill score (RPSS) "
+    "above 0. Its record is then pooled with its neighbours', whatever the borders, and with the whole "
+    "area's. Its skill is established if the interval of that pooled score lies above 0, and tentative if "
+    "the score is above 0 with a confidence of 80%. A region is graded likewise."
+)
+
+_OWN = "model = $model and season = $season and lead = $lead"
+_SUMS = f"""
+    with cases as (
+        select *, (observed_category = 'below')::int as below, (observed_category = 'above')::int as above
+        from {{hindcasts}} inner join {{units}} using ({{key}})
+        where {_OWN} and flag is null and isfinite(p_below + p_above) and observed_category is not null
+    )
+    select year, unit, sum(area) as area,
+        sum(area * (
+            (climatology_p_below - below) ** 2 + (climatology_p_above - above) ** 2
+            - (p_below - below) ** 2 - (p_above - above) ** 2
+        )) as gain,
+        sum(area * (p_above - p_below)) as expected, sum(area * (above - below)) as observed
+    from cases group by all
+"""
+_REGION_SCORES = f"""
+    select region, value as rpss, low, high, years, coalesce(beats_climatology, low > 0, false) as beats
+    from {{skill}} where {_OWN} and metric = 'rpss' and value is not null order by region <> 'all', region
+"""
+
+
+def grade_cells(rpss: np.ndarray, evidence: np.ndarray, level: float) -> np.ndarray:
+    """Each cell's position in `GRADES`. `level` is that of the intervals."""
+    supported = (rpss > 0) & (evidence >= TENTATIVE_FROM)
+    return supported * (1 + (evidence >= (1 + level) / 2))
+
+
+def grade_regions(rpss: np.ndarray, evidence: np.ndarray, beats_climatology: np.ndarray) -> np.ndarray:
+    """Each region's position in `GRADES`. The first is the whole area.
+
+    Of many regions one may beat climatology by luck, so that test is enough only for the whole.
+    """
+    supported = (rpss > 0) & (evidence >= TENTATIVE_FROM)
+    grade = supported * (1 + beats_climatology)
+    grade[0] = max(grade[0], beats_climatology[0])
+    return grade
+
+
+def interval_level(con: Connection) -> float:
+    """The `[validation] confidence` with which the warehouse was scored."""
+    return frame(con, "select coalesce(max(confidence), 0.9) from skill").item()
+
+
+def cells_of_task(con: Connection, places: Places, task: dict[str, Any]) -> pl.DataFrame:
+    """`cell_id`, `rpss` and `confidence` of each scored cell. `task` has `model`, `season` and `lead`."""
+    sql = f"select cell_id, value as rpss from skill_by_cell where {_OWN} and metric = 'rpss'"
+    cells = places.align(frame(con, sql, task))
+    rpss = cells["rpss"].to_numpy()
+    if np.isnan(rpss).all():
+        grade = np.zeros(len(places), int)
+    elif len(places) == 1:
+        # A lone cell is the whole area, and must have its grade.
+        whole = regions_of_task(con, task, own=has_own_skill(con, task))["confidence"]
+        grade = np.array([GRADES.index(whole[0] if len(whole) else NONE)])
+    else:
+        lattice = Lattice.of(places.lat, places.lon)
+        boxes = pl.DataFrame({"cell_id": places.id, "unit": lattice.box})
+        units = "(select cell_id, unit, area from pooled_units inner join cells using (cell_id))"
+        sql = _SUMS.format(hindcasts="hindcasts", units=units, key="cell_id")
+        evidence = evidence_in_cells(lattice, _sums(con, sql, task, boxes, len(lattice)))
+        grade = grade_cells(rpss, evidence, interval_level(con))
+    return cells.with_columns(confidence=pl.Series(GRADES).gather(grade)).drop_nulls("rpss")
+
+
+def has_own_skill(con: Connection, task: dict[str, Any]) -> bool:
+    """Whether the model's forecasts of the regions' own means have been scored."""
+    return len(frame(con, _REGION_SCORES.format(skill="regional_skill"), task)) > 0
+
+
+def regions_of_task(con: Connection, task: dict[str, Any], *, own: bool) -> pl.DataFrame:
+    """`region`, `rpss`, `low`, `high`, `years` and `confidence` of each scored region, `all` first.
+
+    With `own` they judge the forecasts of the region's mean, and otherwise those of its cells.
+    """
+    scores = frame(con, _REGION_SCORES.format(skill="regional_skill" if own else "skill"), task)
+    if scores.is_empty():
+        return scores.drop("beats").with_columns(confidence=pl.lit(NONE))
+    if own:
+        units = "(select *, 1.0 as area from pooled_units)"
+        sql = _SUMS.format(hindcasts="regional_hindcasts", units=units, key="region")
+    else:
+        units = f"""(select cell_id, unit, area
+            from pooled_units inner join {MEMBERS} using (region) inner join cells using (cell_id))"""
+        sql = _SUMS.format(hindcasts="hindcasts", units=units, key="cell_id")
+    sums = _sums(con, sql, task, scores.select("region").with_row_index("unit"), len(scores))
+    grade = grade_regions(scores["rpss"].to_numpy(), evidence_in_regions(sums), scores["beats"].to_numpy())
+    return scores.drop("beats").with_columns(confidence=pl.Series(GRADES).gather(grade))
+
+
+def _sums(con: Connection, sql: str, task: dict[str, Any], units: pl.DataFrame, count: int) -> Sums:
+    con.register("pooled_units", units.to_arrow())
+    try:
+        rows = frame(con, sql, task)
+    finally:
+        con.unregister("pooled_units")
+    year = rows["year"].to_numpy()
+    year = year - year.min(initial=10_000)
+    sums = np.zeros((4, year.max(initial=0) + 1, count))
+    sums[:, year, rows["unit"].to_numpy()] = rows.drop("year", "unit").cast(pl.Float64).to_numpy().T
+    return Sums(*sums)
+
+
+def has_own_forecasts(con: Connection, issued: date, task: dict[str, Any]) -> bool:
+    """Whether an issue forecasts the regions' own means. Older issues have their cells' forecasts only."""
+    sql = f"select count(p_below) > 0 from regional_forecasts where {_OWN} and issued = $issued"
+    return frame(con, sql, task | {"issued": issued}).item()
+
+
+def cell_confidence(con: Connection, issued: date, model: str | None = None) -> pl.DataFrame:
+    """`model`, `season`, `lead`, `cell_id`, `rpss`, `confidence` and `skilful` of an issue's scored cells."""
+    places = Places.read(con)
+    return _labelled([(task, cells_of_task(con, places, task)) for task in _tasks(con, issued, model)])
+
+
+def region_confidence(con: Connection, issued: date, model: str | None = None) -> pl.DataFrame:
+    """The same with `region`: of the regions' own forecasts where the issue has them, else of their cells."""
+    return _labelled(
+        [
+            (task, regions_of_task(con, task, own=has_own_forecasts(con, issued, task)))
+            for task in _tasks(con, issued, model)
+        ]
+    )
+
+
+def _tasks(con: Connection, issued: date, model: str | None) -> list[dict[str, Any]]:
+    """Those of an issue. With none, one that matches no row, so that the result still has its columns."""
+    sql = """select distinct model, season, lead from forecasts
+        where issued = $issued and model = coalesce($model, model) order by all"""
+    found = frame(con, sql, {"issued": issued, "model": model}).to_dicts()
+    return found or [{"model": "", "season": "", "lead": 0}]
+
+
+def _labelled(parts: list[tuple[dict[str, Any], pl.DataFrame]]) -> pl.DataFrame:
+    return pl.concat(
+        rows.with_columns(
+            **{name: pl.lit(value) for name, value in task.items()}, skilful=pl.col("confidence") != NONE
+        ).select(*task, pl.exclude(*task))
+        for task, rows in parts
+    )
+
 
 # Grain: model, season, lead and region. `proven` is the leaderboard's test, where that has been made.
 REGION_TRUST = """(
@@ -39,19 +199,3 @@ CELL_TRUST = f"""(
 )"""
 
 TABLES = ("skill", "shared_skill", "skill_by_cell", "significance")
-
-RULE = (
-    "A place counts as skilful only if its own ranked probability skill score (RPSS) is above 0, and either "
-    "its region beat climatology by more than luck explains, or its own rank correlation is significant "
-    "at a false-discovery rate of 5%."
-)
-
-GRADES = ("none", "tentative", "established")
-
-
-def cell_confidence(con: Connection, issued: date, model: str | None = None) -> pl.DataFrame:
-    """`model`, `season`, `lead`, `cell_id`, `rpss`, `confidence` and `skilful` of each scored cell."""
-    sql = f"""select *, if(skilful, 'established', 'none') as confidence from {CELL_TRUST}
-        semi join (from forecasts where issued = $issued) using (model, season, lead)
-        where model = coalesce($model, model)"""
-    return frame(con, sql, {"issued": issued, "model": model})
