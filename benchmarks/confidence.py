@@ -30,7 +30,7 @@ SIDE = 15
 CELLS = grid_cells(SIDE, SIDE)
 ROW, COLUMN = np.divmod(np.arange(SIDE**2), SIDE)
 # (region, cell): the whole area, then nine blocks.
-MEMBERS = np.array([np.ones(SIDE**2, bool), *(ROW // 5 * 3 + COLUMN // 5 == n for n in range(9))])
+MEMBERS = np.array([np.ones(SIDE**2, bool), *(n == ROW // 5 * 3 + COLUMN // 5 for n in range(9))])
 # Each cell's correlation with the driver, and the persistence of the rain and the indices from year to year.
 WORLDS = {
     "noise": (np.zeros(SIDE**2), 0.0),

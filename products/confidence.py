@@ -77,7 +77,7 @@ def cells_of_task(con: Connection, places: Places, task: dict[str, Any]) -> pl.D
         grade = np.zeros(len(places), int)
     elif len(places) == 1:
         # A lone cell is the whole area, and must have its grade.
-        whole = regions_of_task(con, task, own=has_own_skill(con, task))["confidence"]
+        whole = regions_of_task(con, task, own=False)["confidence"]
         grade = np.array([GRADES.index(whole[0] if len(whole) else NONE)])
     else:
         lattice = Lattice.of(places.lat, places.lon)
@@ -87,11 +87,6 @@ def cells_of_task(con: Connection, places: Places, task: dict[str, Any]) -> pl.D
         evidence = evidence_in_cells(lattice, _sums(con, sql, task, boxes, len(lattice)))
         grade = grade_cells(rpss, evidence, interval_level(con))
     return cells.with_columns(confidence=pl.Series(GRADES).gather(grade)).drop_nulls("rpss")
-
-
-def has_own_skill(con: Connection, task: dict[str, Any]) -> bool:
-    """Whether the model's forecasts of the regions' own means have been scored."""
-    return len(frame(con, _REGION_SCORES.format(skill="regional_skill"), task)) > 0
 
 
 def regions_of_task(con: Connection, task: dict[str, Any], *, own: bool) -> pl.DataFrame:
@@ -127,9 +122,14 @@ def _sums(con: Connection, sql: str, task: dict[str, Any], units: pl.DataFrame, 
     return Sums(*sums)
 
 
-def has_own_forecasts(con: Connection, issued: date, task: dict[str, Any]) -> bool:
-    """Whether an issue forecasts the regions' own means. Older issues have their cells' forecasts only."""
-    sql = f"select count(p_below) > 0 from regional_forecasts where {_OWN} and issued = $issued"
+def shows_own_means(con: Connection, issued: date, task: dict[str, Any]) -> bool:
+    """Whether a region's line is the forecast of its own mean, and not an average over its cells.
+
+    An older issue has no such forecasts, and an older verification has not scored them.
+    """
+    sql = f"""select count(p_below) > 0 and (
+            exists (from regional_skill where {_OWN}) or not exists (from skill where {_OWN})
+        ) from regional_forecasts where {_OWN} and issued = $issued"""
     return frame(con, sql, task | {"issued": issued}).item()
 
 
@@ -143,7 +143,7 @@ def region_confidence(con: Connection, issued: date, model: str | None = None) -
     """The same with `region`: of the regions' own forecasts where the issue has them, else of their cells."""
     return _labelled(
         [
-            (task, regions_of_task(con, task, own=has_own_forecasts(con, issued, task)))
+            (task, regions_of_task(con, task, own=shows_own_means(con, issued, task)))
             for task in _tasks(con, issued, model)
         ]
     )

@@ -1,11 +1,14 @@
 """The cells of a warehouse, laid out for maps and gridded files."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from ..warehouse.views import Connection, frame
+from .language import _, number
 
 # Every cell is in the region `all`.
 MEMBERS = "(select cell_id, region from cell_regions union all select cell_id, 'all' from cells)"
@@ -21,7 +24,7 @@ class Places:
     id: np.ndarray
     lat: np.ndarray
     lon: np.ndarray
-    names: list[str]
+    names: Sequence[str]
     grid_lat: np.ndarray
     grid_lon: np.ndarray
 
@@ -32,9 +35,10 @@ class Places:
         grid_lat, grid_lon = (axes.filter(axis=axis)["degrees"].to_numpy() for axis in ("lat", "lon"))
         lon = cells["lon"].to_numpy()
         west = grid_lon[0] if len(grid_lon) else _west_end(lon[np.isfinite(lon)])
-        names = [_name(*row) for row in cells.iter_rows()]
         lon, grid_lon = (np.where(x < west - 1e-3, x + 360, x) for x in (lon, grid_lon))
-        return cls(cells["cell_id"].to_numpy(), cells["lat"].to_numpy(), lon, names, grid_lat, grid_lon)
+        return cls(
+            cells["cell_id"].to_numpy(), cells["lat"].to_numpy(), lon, _Names(cells), grid_lat, grid_lon
+        )
 
     def __len__(self) -> int:
         return len(self.id)
@@ -75,16 +79,29 @@ def _west_end(lon: np.ndarray) -> float:
     return lon[np.diff(lon, prepend=lon[-1] - 360).argmax()]
 
 
-def _name(cell_id: int, lat: float | None, lon: float | None, name: str | None) -> str:
-    if name:
-        return name
-    return str(cell_id) if lat is None or lon is None else f"{latitude(lat)} {longitude(lon)}"
+class _Names(Sequence[str]):
+    """Made as they are asked for, since few of a large grid's cells are ever named."""
+
+    def __init__(self, cells: pl.DataFrame) -> None:
+        self._cells = cells
+
+    def __len__(self) -> int:
+        return len(self._cells)
+
+    def __getitem__(self, position: Any) -> Any:
+        if isinstance(position, slice):
+            return [self[one] for one in range(len(self))[position]]
+        cell_id, lat, lon, name = self._cells.row(range(len(self))[position])
+        return name or (str(cell_id) if lat is None or lon is None else f"{latitude(lat)} {longitude(lon)}")
 
 
 def latitude(degrees: float) -> str:
-    return f"{abs(degrees):g}°" + ("N" if degrees > 0 else "S" if degrees < 0 else "")
+    return f"{number(abs(degrees), None)}°" + ("N" if degrees > 0 else "S" if degrees < 0 else "")
 
 
 def longitude(degrees: float) -> str:
     east = (degrees + 180) % 360 - 180
-    return f"{abs(east):g}°" + ("" if east in (0, -180) else "E" if east > 0 else "W")
+    size = number(abs(east), None)
+    if east in (0, -180):
+        return f"{size}°"
+    return _("{degrees}°E", degrees=size) if east > 0 else _("{degrees}°W", degrees=size)

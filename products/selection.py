@@ -1,6 +1,6 @@
 """Which issue a product shows, and which model leads it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
@@ -8,13 +8,15 @@ from ..studies.errors import InputError, suggest
 from ..studies.months import first_day, label
 from ..studies.study import Study
 from ..warehouse.views import Connection, frame
+from .language import N_, _
 
 REFERENCE = "climatology"
+_PREFERRED = {"auto": N_("it is the recommended model"), "blend": N_("it is the study's blend of models")}
 
 
 @dataclass(frozen=True)
 class Leader:
-    """`reason` completes "It leads because". With `flattered`, it was picked on the scores that are shown."""
+    """`reason` completes "It leads because", in the current language. With `flattered`, it was picked on the scores that are shown."""
 
     model: str
     reason: str
@@ -75,27 +77,38 @@ def choose_leader(con: Connection, study: Study, issued: date | None, model: str
             raise InputError(
                 f"--model: '{model}' gives no probabilities, so cannot lead. {suggest('', able)}"
             )
-        return Leader(model, "it was asked for")
+        return Leader(model, _("it was asked for"))
     wanted = study.operation.model
     if wanted is not None and wanted in able:
-        return Leader(wanted, "the study names it as its operational model")
-    lack = "gives no probabilities" if wanted in models else "has no forecast here"
-    instead = f"the study's operational model, {wanted}, {lack}, and " if wanted else ""
+        return Leader(wanted, _("the study names it as its operational model"))
+    leader = _default_leader(con, study, issued, able) if able else None
+    if leader is None or wanted is None:
+        return leader
+    if wanted in models:
+        message = N_("the study's operational model, {model}, gives no probabilities, and {reason}")
+    else:
+        message = N_("the study's operational model, {model}, has no forecast here, and {reason}")
+    return replace(leader, reason=_(message, model=wanted, reason=leader.reason))
+
+
+def _default_leader(con: Connection, study: Study, issued: date | None, able: list[str]) -> Leader:
     rivals = [name for name in dict.fromkeys([*study.models, *able]) if name in able and name != REFERENCE]
-    for name in rivals:
-        table = {key.lower(): value for key, value in study.models.get(name, {}).items()}
-        if str(table.get("kind", name)).lower() == "blend":
-            return Leader(name, f"{instead}it is the study's blend of models")
+    for kind, reason in _PREFERRED.items():
+        for name in rivals:
+            table = {key.lower(): value for key, value in study.models.get(name, {}).items()}
+            if str(table.get("kind", name)).lower() == kind:
+                return Leader(name, _(reason))
     if len(rivals) > 1:
         if best := _best(con, rivals, issued):
-            return Leader(best, f"{instead}it scored best of {len(rivals)} models", flattered=True)
-        return Leader(rivals[0], f"{instead}it comes first in the study, and no model has been scored")
+            return Leader(best, _("it scored best of {count} models", count=len(rivals)), flattered=True)
+        return Leader(rivals[0], _("it comes first in the study, and no model has been scored"))
     if rivals:
-        return Leader(rivals[0], f"{instead}it is the only one with probabilities, climatology apart")
-    return Leader(REFERENCE, f"{instead}no other model gives probabilities") if able else None
+        return Leader(rivals[0], _("it is the only one with probabilities, climatology apart"))
+    return Leader(REFERENCE, _("no other model gives probabilities"))
 
 
 def _best(con: Connection, models: list[str], issued: date | None) -> str | None:
+    """A model that was scored on fewer cases than the others cannot win by having had easier ones."""
     ranked = frame(
         con,
         """select model from leaderboard
@@ -104,7 +117,7 @@ def _best(con: Connection, models: list[str], issued: date | None) -> str | None
             or (season, lead) in (select (season, lead) from forecasts where issued = $issued)
         )
         group by model
-        order by count(rank) desc, avg(rpss) desc, model""",
+        order by count(*) filter (same_cases) desc, avg(rpss) desc, model""",
         {"models": models, "issued": issued},
     )
     return ranked["model"][0] if len(ranked) else None

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 import polars as pl
 
-from ..studies.months import NAMES, first_day, month_of
+from ..studies.months import first_day, month_of
 from ..studies.seasons import Season
 from ..warehouse.views import Connection, frame
+from .language import _, month_name, season_name
 
 
 @dataclass(frozen=True, order=True)
@@ -31,12 +33,24 @@ class Target:
     def __str__(self) -> str:
         if self.months == 1:
             # Overlapping seasons each forecast the months that they share.
-            return month_name(self.start) + f" ({self.season})" * (Season.parse(self.season).length > 1)
-        first = NAMES[self.start.month - 1] if self.start.year == self.last.year else month_name(self.start)
-        return f"{first} to {month_name(self.last)}"
+            shared = Season.parse(self.season).length > 1
+            return month_name(self.start) + f" ({season_name(self.season)})" * shared
+        first = month_name(self.start, year=self.start.year != self.last.year)
+        return _("{first} to {last}", first=first, last=month_name(self.last))
+
+    def task(self, model: str) -> dict[str, Any]:
+        """The parameters of a query of one model's rows for this season and lead."""
+        return {"model": model, "season": self.season, "lead": self.lead}
 
     def among(self, rows: pl.DataFrame) -> pl.DataFrame:
         return rows.filter(season=self.season, lead=self.lead)
+
+
+def issued_targets(con: Connection, issued: date, model: str) -> list[Target]:
+    sql = (
+        "select distinct target_start, season, lead from forecasts where model = $model and issued = $issued"
+    )
+    return targets_of(con, frame(con, sql, {"model": model, "issued": issued}))
 
 
 def targets_of(con: Connection, forecasts: pl.DataFrame) -> list[Target]:
@@ -46,8 +60,3 @@ def targets_of(con: Connection, forecasts: pl.DataFrame) -> list[Target]:
         Target(start, 1 if monthly else Season.parse(season).length, season, lead)
         for start, season, lead in forecasts.select("target_start", "season", "lead").unique().iter_rows()
     )
-
-
-def month_name(day: date) -> str:
-    """In English, whatever the machine's locale."""
-    return f"{NAMES[day.month - 1]} {day.year}"

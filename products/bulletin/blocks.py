@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from ..confidence import ESTABLISHED, NONE, TENTATIVE
 from ..figures.sheet import Sheet
-from ..language import _
+from ..language import _, ngettext, season_name
 
 
 @dataclass(frozen=True)
@@ -54,8 +55,20 @@ class Widget:
     script: str
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+def task_name(season: str, lead: int) -> str:
+    return ngettext(
+        "{season}, issued {count} month ahead",
+        "{season}, issued {count} months ahead",
+        lead,
+        season=season_name(season),
+    )
+
+
+def skill_word(confidence: str | None, rpss: float | None) -> str:
+    """A grade of confidence in a word. None is that of a forecast whose system was never scored."""
+    if confidence == NONE:
+        return _("Unproven") if (rpss or 0) > 0 else _("None")
+    return {ESTABLISHED: _("Established"), TENTATIVE: _("Tentative"), None: _("Unverified")}[confidence]
 
 
 def region_name(region: str) -> str:

@@ -1,39 +1,48 @@
 """What lies behind an issued forecast: its predictors, its members, and what the other models say."""
 
+from dataclasses import replace
 from datetime import date
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from ...warehouse.views import Connection, frame
-from ..confidence import REGION_TRUST
+from ..chances import THIS_FORECAST, whole_per_cents
+from ..confidence import interval_level, regions_of_task
 from ..figures.cell_map import Atlas
 from ..figures.maps import Panel, small_maps
-from ..figures.palette import PER_CENT
-from ..language import DASH, listing, number, per_cent, with_interval
+from ..figures.palette import PER_CENT, about_zero
+from ..language import DASH, N_, _, listing, number, per_cent, with_interval
 from ..selection import REFERENCE
-from .blocks import Block, Picture, Section, Table
-from .outlook import Outlook, whole_per_cents
+from ..subjects import Subject
+from .blocks import Block, Picture, Section, Table, skill_word
+from .outlook import Outlook
 
 _MOST_PREDICTORS = 10
+_MOST_DRIVER_MAPS = 3
 _EXTREME_Z = 2.5
-_THIS = """model = $model and issued = $issued and season = $season and lead = $lead
+# Shifts under this many standard deviations move a tercile's chance by under 1%.
+_LEAST_SHIFT = 0.025
+_THIS = f"""{THIS_FORECAST}
     and version = (select max(version) from issuances where model = $model and issued = $issued)"""
+_WET = f"(select cell_id from forecast_versions where {_THIS} and flag is null)"
 _PREDICTORS = f"""
-    with wet as (select cell_id from forecast_versions where {_THIS} and flag is null),
-    uses as (
+    with uses as (
         select split_part(term, ':', 1) as feature,
-            count(distinct cell_id) / (select count(*) from wet) as share
-        from forecast_terms inner join wet using (cell_id)
+            count(distinct cell_id) / (select count(*) from {_WET}) as share
+        from forecast_terms inner join {_WET} using (cell_id)
         where {_THIS} and kind in ('coefficient', 'selected') and weight <> 0
         group by 1
     ),
     links as (
         select name, median(spearman) as link
-        from (
-            from index_correlations where season = $season and lead = $lead
-            qualify lag = min(lag) over (partition by name)
-        )
+        from index_correlations
+        semi join (
+            select name, min(lag) as lag from index_correlations
+            where season = $season and lead = $lead group by name
+        ) using (name, lag)
+        where season = $season and lead = $lead
         group by name
     )
     select feature, value, value_z, if(regexp_matches(feature, '_lag\\d|_change$'), null, link) as link,
@@ -44,109 +53,188 @@ _PREDICTORS = f"""
     where {_THIS}
     order by used = 0, abs(value_z) desc nulls last, feature
 """
+_DRIVERS = f"""
+    select term, weighted_avg(weight, area) as mean, weighted_avg(abs(weight), area) as size
+    from forecast_terms inner join {_WET} using (cell_id) inner join cells using (cell_id)
+    where {_THIS} and kind = 'driver' and weight is not null
+    group by term order by size desc, term
+"""
+_DRIVER = f"""select cell_id, weight as value from forecast_terms
+    where {_THIS} and kind = 'driver' and term = $term and cell_id is not null"""
 _WEIGHTS = f"""
     select kind, term, avg(weight) as weight from forecast_terms
     where {_THIS} and kind in ('member', 'selection') and target_start is not null
     group by all having avg(weight) >= 0.005 order by weight desc, term
 """
-_MODELS = f"""
-    select model, rpss, low, high, proven, weighted_avg(forecast_mm, area) as mm,
+_MODELS = """
+    select model, weighted_avg(forecast_value, area) as value,
         [weighted_avg(p_below, area), weighted_avg(p_normal, area), weighted_avg(p_above, area)] as chances
-    from forecasts
-    inner join cells using (cell_id)
-    left join (from {REGION_TRUST} where region = 'all') using (model, season, lead)
-    where issued = $issued and season = $season and lead = $lead and flag is null and forecast_mm is not null
-    group by model, rpss, low, high, proven order by model <> $model, rpss desc nulls last, model
+    from {forecasts}
+    where issued = $issued and season = $season and lead = $lead and model <> $reference
+        and flag is distinct from 'dry' and forecast_value is not null
+    group by model order by model <> $model, model
 """
 
 
 def drivers_section(con: Connection, atlas: Atlas, outlook: Outlook, model: str, issued: date) -> Section:
-    target = outlook.target
-    keys = {"model": model, "issued": issued, "season": target.season, "lead": target.lead}
+    keys = outlook.target.task(model) | {"issued": issued}
+    drivers = _drivers(con, atlas, outlook.subject, keys)
     blocks = [
-        *_predictors(frame(con, _PREDICTORS, keys)),
+        *drivers,
+        # An index's link with the rain is from today's record, and may point against a driver's own push.
+        *_predictors(
+            frame(con, _PREDICTORS, keys), outlook.subject, links=outlook.chances.verified and not drivers
+        ),
         *_weights(frame(con, _WEIGHTS, keys)),
-        *_other_models(frame(con, _MODELS, keys)),
+        *_other_models(con, outlook, keys),
         *_amounts(atlas, outlook),
     ]
-    return Section(f"What drove the forecast for {target}", blocks)
+    return Section(_("What drove the forecast for {period}", period=outlook.target), blocks)
+
+
+def _push(subject: Subject, mean: float, size: float) -> str:
+    if size < _LEAST_SHIFT:
+        return _("Almost no effect")
+    return _("Differs from place to place") if abs(mean) < size / 2 else _(subject.shifts[mean > 0])
+
+
+def _drivers(con: Connection, atlas: Atlas, subject: Subject, keys: dict[str, Any]) -> list[Block]:
+    rows = frame(con, _DRIVERS, keys)
+    if rows.is_empty():
+        return []
+    names = {term: _("Long-term trend") if term == "trend" else term for term in rows["term"]}
+    lines = [
+        [names[term], _push(subject, mean, size), number(mean, signed=True), number(size)]
+        for term, mean, size in rows.iter_rows()
+    ]
+    head = (_("Source"), _("Pushes towards"), _("Mean shift"), _("Typical size"))
+    caption = _(
+        "The shift that each source gave the local forecasts, in standard deviations. A shift of 0.43 moves a "
+        "forecast's centre to the edge of the middle tercile. These are the model's own sums, not causes."
+    )
+    blocks: list[Block] = [Table(_("What moved this forecast"), head, lines, caption, (0, 1))]
+    strongest = rows.filter(pl.col("size") >= _LEAST_SHIFT)["term"].head(_MOST_DRIVER_MAPS)
+    if len(atlas.places) > 1 and len(strongest):
+        shifts = [
+            atlas.places.align(frame(con, _DRIVER, keys | {"term": term}))["value"] for term in strongest
+        ]
+        scale = about_zero(N_("Shift, in standard deviations"), shifts[0].to_numpy(), subject.ramps)
+        panels = [
+            Panel(names[term], one.to_numpy(), scale) for term, one in zip(strongest, shifts, strict=True)
+        ]
+        blocks.append(
+            Picture(small_maps(atlas, panels, tallest=2.2), _("The strongest drivers in each place"))
+        )
+    return blocks
 
 
 def _state(z: float | None) -> str:
     if z is None:
-        return "Missing"
-    side = "above" if z > 0 else "below"
-    return "Near average" if abs(z) < 0.5 else f"{'Far' if abs(z) >= 1.5 else 'Somewhat'} {side} average"
+        return _("Missing")
+    if abs(z) < 0.5:
+        return _("Near average")
+    if abs(z) < 1.5:
+        return _("Somewhat above average") if z > 0 else _("Somewhat below average")
+    return _("Far above average") if z > 0 else _("Far below average")
 
 
-def _link(link: float | None, z: float | None) -> str:
+def _link(subject: Subject, link: float | None, z: float | None) -> str:
     if link is None or z is None or abs(z) < 0.5:
         return DASH
-    words = "No general link" if abs(link) < 0.15 else "More rain" if link * z > 0 else "Less rain"
+    words = _("No general link") if abs(link) < 0.15 else _(subject.shifts[link * z > 0])
     return f"{words} (r = {number(link)})"
 
 
-def _predictors(rows: pl.DataFrame) -> list[Block]:
+def _predictors(rows: pl.DataFrame, subject: Subject, *, links: bool) -> list[Block]:
     if rows.is_empty():
-        return ["This model read no climate index or dynamical forecast."]
-    head = ["Predictor", "State at issue", "Value", "Standard deviations", "Such a state has gone with"]
+        return [_("This model read no climate index or dynamical forecast.")]
+    head = [_("Predictor"), _("State at issue"), _("Value"), _("Standard deviations")]
     # A combination has no coefficients of its own, so nothing is known of where it uses a predictor.
-    knows_use = (rows["used"] > 0).any()
+    uses = links and (rows["used"] > 0).any()
     lines = [
-        [feature, _state(z), number(value), number(z, 1, signed=True), _link(link, z)]
-        + [f"{per_cent(used)} of places" if used else "None"] * knows_use
+        [feature, _state(z), number(value), number(z, 1, signed=True)]
+        + [_link(subject, link, z)] * links
+        + [per_cent(used)] * uses
         for feature, value, z, link, used in rows.head(_MOST_PREDICTORS).iter_rows()
     ]
-    caption = (
-        "The most unusual come first. r is the median over all places of the index's past rank correlation "
-        "with the rain: it describes the record, and is neither a cause nor a measure of skill."
-    )
+    head += [_("Such a state has gone with")] * links + [_("Places that use it")] * uses
+    sentences = [_("The most unusual come first.")]
+    if links:
+        sentences.append(
+            _(
+                "r is the median over all places of the index's past rank correlation with the outcome: it "
+                "describes the record, and is neither a cause nor a measure of skill."
+            )
+        )
     if (rows["value_z"].abs() >= _EXTREME_Z).any():
-        caption += " A predictor is at a level that the model has seldom or never seen, so take extra care."
+        sentences.append(
+            _("A predictor is at a level that the model has seldom or never seen, so take extra care.")
+        )
     if len(rows) > _MOST_PREDICTORS:
-        caption += f" The table forecast_predictors has all {len(rows)}."
-    return [Table("What the model read", head + ["Used in"] * knows_use, lines, caption, (0, 1, 4))]
+        sentences.append(_("The table forecast_predictors has all {count}.", count=len(rows)))
+    return [Table(_("What the model read"), head, lines, " ".join(sentences), (0, 1, 4) if links else (0, 1))]
 
 
 def _weights(rows: pl.DataFrame) -> list[Block]:
-    openings = {"member": "The forecast combines these models", "selection": "The network weighed its inputs"}
+    messages = {
+        "member": N_("The forecast combines these models: {weights}."),
+        "selection": N_("The network weighed its inputs: {weights}."),
+    }
     return [
-        f"{opening}: {listing([f'{term} {per_cent(weight)}' for _, term, weight in own.iter_rows()], 8)}."
-        for kind, opening in openings.items()
+        _(
+            message,
+            weights=listing([f"{term} {per_cent(weight)}" for _kind, term, weight in own.iter_rows()], 8),
+        )
+        for kind, message in messages.items()
         if len(own := rows.filter(kind=kind))
     ]
 
 
-def _other_models(rows: pl.DataFrame) -> list[Block]:
-    lines = [
-        [
-            model,
-            *([DASH] * 3 if None in chances else [f"{one}%" for one in whole_per_cents(chances)]),
-            number(mm, 0),
-            with_interval(rpss, low, high),
-            "Unknown" if proven is None else "Yes" if proven else "No",
-        ]
-        for model, rpss, low, high, proven, mm, chances in rows.iter_rows()
-        if model != REFERENCE
-    ]
-    head = ("Model", "Below", "Near", "Above", "Amount, mm", "Past RPSS (90% interval)", "Skill shown")
-    caption = "Averages of the local forecasts, over the places that are not too dry."
-    return [Table("What each model says", head, lines, caption)] if len(lines) > 1 else []
+def _other_models(con: Connection, outlook: Outlook, keys: dict[str, Any]) -> list[Block]:
+    """On the footing of the first page, so that the leading model's line repeats it."""
+    if outlook.own:
+        forecasts = "(select *, 1 as area from regional_forecasts where region = 'all')"
+        caption = _("Forecasts of the mean over the whole area.")
+    else:
+        forecasts = "forecasts inner join cells using (cell_id)"
+        caption = (
+            ""
+            if outlook.lone
+            else _("Averages of the local forecasts, over the places that are not too dry.")
+        )
+    rows = frame(con, _MODELS.format(forecasts=forecasts), keys | {"reference": REFERENCE})
+    if len(rows) < 2:
+        return []
+    lines = []
+    for model, value, chances in rows.iter_rows():
+        scores = regions_of_task(con, outlook.target.task(model), own=outlook.own).filter(region="all")
+        rpss, low, high, grade = (
+            scores["rpss", "low", "high", "confidence"].row(0) if len(scores) else [None] * 4
+        )
+        shares = whole_per_cents(np.array([chances], float))[0] / 100
+        amount = outlook.subject.value(value, outlook.target)
+        skill = DASH if None in chances else skill_word(grade, rpss)
+        lines.append([model, *map(per_cent, shares), amount, with_interval(rpss, low, high), skill])
+    record = _("{score} ({level} interval)", score="RPSS", level=per_cent(interval_level(con)))
+    head = (_("Model"), *map(_, outlook.subject.labels), outlook.subject.heading, record, _("Skill"))
+    return [Table(_("What each model says"), head, lines, caption, (0, 6))]
 
 
 def _amounts(atlas: Atlas, outlook: Outlook) -> list[Block]:
-    cells, chances = outlook.cells, outlook.chances
-    usual = np.where(chances.dry, np.nan, cells["climatology_mm"].to_numpy())
-    amounts = {
-        "Expected" if chances.verified else "Expected (unverified)": np.where(
-            chances.shown, cells["forecast_mm"].to_numpy(), np.nan
-        ),
-        "Observed since": cells["observed_mm"].to_numpy(),
-    }
+    cells, chances, subject = outlook.cells, outlook.chances, outlook.subject
+    usual = np.where(chances.dry, np.nan, cells["climatology_value"].to_numpy())
+    expected, observed = (
+        100 * values / usual if subject.is_rain else values - usual
+        for values in (cells[name].to_numpy() for name in ("forecast_value", "observed_value"))
+    )
+    days = N_("Days after the usual date") if subject.quantity.is_date else N_("Days more than usual")
+    scale = PER_CENT if subject.is_rain else about_zero(days, np.r_[expected, observed], subject.ramps)
+    panel = Panel(_("Expected"), expected, scale, masked=chances.masked)
     panels = [
-        Panel(title, 100 * mm / usual, PER_CENT) for title, mm in amounts.items() if np.isfinite(mm).any()
+        panel if chances.verified else replace(panel, title=_("{title} (UNVERIFIED)", title=panel.title))
     ]
-    if not panels or len(atlas.places) == 1:
+    panels += [Panel(_("Observed since"), observed, scale)]
+    panels = [panel for panel in panels if np.isfinite(panel.values).any()]
+    if not panels or outlook.lone:
         return []
-    caption = "An expected amount is left out where the place is too dry or the model has shown no skill."
-    return [Picture(small_maps(atlas, panels), "Amounts against the usual", caption)]
+    return [Picture(small_maps(atlas, panels), _("The forecast against the usual"))]

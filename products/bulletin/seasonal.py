@@ -1,19 +1,23 @@
 """The verification of seasonal hindcasts: an overview of every season and lead, and a few in detail."""
 
+from datetime import date
+
 import numpy as np
 import polars as pl
 from matplotlib.colors import to_hex
 
 from ...studies.seasons import Season
 from ...warehouse.views import Connection, frame
-from ..confidence import RULE
+from ..confidence import RULE, interval_level, regions_of_task
 from ..figures import diagrams
 from ..figures.cell_map import Atlas
 from ..figures.maps import Panel, small_maps
-from ..figures.palette import CORRELATION, EVENT, ROC_AREA, SKILL, TERCILES
-from ..language import DASH, number, with_interval
+from ..figures.palette import CORRELATION, ROC_AREA, SKILL, TERCILES, Scale
+from ..language import DASH, N_, _, number, per_cent, season_name, with_interval
 from ..selection import REFERENCE
-from .blocks import Block, Picture, Section, Shaded, Table, counted, region_name
+from ..subjects import subject_of
+from ..targets import Target
+from .blocks import Block, Picture, Section, Shaded, Table, region_name, skill_word, task_name
 from .terms import term_blocks
 
 MOST_IN_DETAIL = 3
@@ -21,57 +25,68 @@ _MOST_MAPS = 48
 _TASK = "season = $season and lead = $lead"
 _OWN = f"model = $model and {_TASK}"
 _SCHEMES = {
-    "leave-one-year-out": "Each year was forecast by a model fitted on the other years",
-    "leave-window-out": "Each year was forecast by a model fitted without it and its neighbours",
-    "expanding": "Each year was forecast by a model fitted on earlier years only",
-    "split": "The test years were forecast by a model fitted on separate training years",
+    "leave-one-year-out": N_("Each year was forecast by a model fitted on the other years."),
+    "leave-window-out": N_("Each year was forecast by a model fitted without it and its neighbours."),
+    "expanding": N_("Each year was forecast by a model fitted on earlier years only."),
+    "split": N_("The test years were forecast by a model fitted on separate training years."),
 }
-_MAPS = (
-    ("rpss", "RPSS (probabilities)", SKILL),
-    ("msss", "MSSS (amounts)", SKILL),
-    ("spearman", "Rank correlation", CORRELATION),
-    ("pearson", "Pearson correlation", CORRELATION),
-    ("roc_below", "ROC area, below normal", ROC_AREA),
-    ("roc_above", "ROC area, above normal", ROC_AREA),
+_BY_CELL = f"""
+    select cell_id, own.value, significant
+    from (from skill_by_cell where {_OWN} and metric = $metric) as own
+    left join (from significance where {_OWN} and metric = $metric) using (cell_id)
+"""
+_DOTS = N_(
+    "Dots mark places whose record alone is significant, at a false-discovery rate of 5% over the map. That is "
+    "a stricter test than the forecast's mask, which pools neighbours."
 )
-_DOTS = "Dots mark skill that is significant at a false-discovery rate of 5% over the map."
+Tasks = list[tuple[str, int]]
 
 
-def seasonal_sections(
-    con: Connection, atlas: Atlas, model: str, issued: list[tuple[str, int]]
-) -> list[Section]:
-    """`issued` are the seasons and leads of the issue, which are the first to be shown in detail."""
+def scored_tasks(con: Connection, model: str) -> Tasks:
     scored = frame(con, "select distinct season, lead from skill where model = $model", {"model": model})
-    tasks = sorted(scored.iter_rows(), key=lambda task: (task[1], Season.parse(task[0])))
-    if not tasks:
-        return []
+    return sorted(scored.iter_rows(), key=lambda task: (task[1], Season.parse(task[0])))
+
+
+def detailed_tasks(tasks: Tasks, issued: Tasks) -> Tasks:
+    """The seasons and leads to show in detail, those of the issue first."""
     first = [task for task in issued if task in tasks]
     if len(tasks) <= MOST_IN_DETAIL or not first:
         first += [task for task in tasks if task not in first]
-    first = first[:MOST_IN_DETAIL]
-    overview: list[Block] = [_method(con, model)]
+    return first[:MOST_IN_DETAIL]
+
+
+def seasonal_sections(
+    con: Connection, atlas: Atlas, model: str, tasks: Tasks, detailed: Tasks
+) -> list[Section]:
+    overview: list[Block] = [_method(con, model), _(RULE)]
     if len(tasks) > 1:
         overview += [*_by_season_and_lead(con, model), *_every_task(con, atlas, model, tasks)]
-    if len(first) < len(tasks):
-        overview.append(
-            f"{len(first)} of the {len(tasks)} seasons and leads follow in detail. The tables "
-            "skill and skill_by_cell hold them all."
+    if len(detailed) < len(tasks):
+        message = N_(
+            "In detail below: {shown} of the {count} seasons and leads. The table skill holds them all."
         )
+        overview.append(_(message, shown=len(detailed), count=len(tasks)))
     details = [
-        _detail(con, atlas, {"model": model, "season": season, "lead": lead}) for season, lead in first
+        _detail(con, atlas, {"model": model, "season": season, "lead": lead}) for season, lead in detailed
     ]
-    return [Section("How the forecasts were tested", overview), *details, *_issued_record(con, model)]
+    return [Section(_("How the forecasts were tested"), overview), *details, *_issued_record(con, model)]
+
+
+def _with_level(con: Connection, score: str) -> str:
+    return _("{score} ({level} interval)", score=score, level=per_cent(interval_level(con)))
 
 
 def _method(con: Connection, model: str) -> str:
     sql = "select min(year), max(year), (select scheme from study) from skill_by_year where model = $model"
     first, last, scheme = frame(con, sql, {"model": model}).row(0)
-    return (
-        f"Hindcasts of {model} cover {first} to {last}. {_SCHEMES[scheme]}. A skill score is 0 for "
-        "climatology and 1 for a perfect forecast: RPSS scores the tercile probabilities, and MSSS the "
-        "amounts. Regional scores are weighted by area, and 90% intervals come from resampling whole years. "
-        f"{RULE}"
+    scores = _(
+        "A skill score is 0 for climatology and 1 for a perfect forecast: RPSS scores the tercile probabilities, "
+        "and MSSS the values. The anomaly correlation is 0 where there is no signal. Regional scores are "
+        "weighted by area, and {level} intervals come from resampling whole years.",
+        level=per_cent(interval_level(con)),
     )
+    cover = _("Hindcasts of {model} cover {first} to {last}.", model=model, first=first, last=last)
+    return f"{cover} {_(_SCHEMES[scheme])} {scores}"
 
 
 def _shaded(value: float | None, proven: bool | None) -> str | Shaded:
@@ -99,24 +114,35 @@ def _by_season_and_lead(con: Connection, model: str) -> list[Block]:
         for name in sorted(set(board.drop_nulls("rpss")["model"]), key=lambda name: (name != model, name))
         for lead in leads
     ]
-    caption = (
-        "RPSS over the whole area. Shaded and starred scores beat climatology at the 5% level, each tested "
-        "alone, so about one useless entry in twenty may be starred by luck. The lead is in months."
+    caption = _(
+        "RPSS of the local forecasts over the whole area. Shaded and starred scores beat climatology at the 5% "
+        "level, each tested alone, so about one useless entry in twenty may be starred by luck. The lead is in "
+        "months."
     )
-    return [Table("Skill by season and lead", ["Model", "Lead", *seasons], rows, caption)]
+    head = [_("Model"), _("Lead"), *map(season_name, seasons)]
+    return [Table(_("Skill by season and lead"), head, rows, caption)]
 
 
-def _every_task(con: Connection, atlas: Atlas, model: str, tasks: list[tuple[str, int]]) -> list[Block]:
+def _panel(con: Connection, atlas: Atlas, keys: dict, metric: str, title: str, scale: Scale) -> Panel:
+    return Panel.of(title, atlas, frame(con, _BY_CELL, keys | {"metric": metric}), scale)
+
+
+def _every_task(con: Connection, atlas: Atlas, model: str, tasks: Tasks) -> list[Block]:
     if len(tasks) <= MOST_IN_DETAIL or not atlas.mapped:
         return []
-    rows = frame(con, "from skill_by_cell where model = $model and metric = 'rpss'", {"model": model})
+    sql = f"select cell_id, value from skill_by_cell where {_OWN} and metric = 'rpss'"
     panels = [
-        Panel.of(f"{season}, lead {lead}", atlas, rows.filter(season=season, lead=lead), SKILL)
+        Panel.of(
+            _("{season}, lead {lead}", season=season_name(season), lead=lead),
+            atlas,
+            frame(con, sql, {"model": model, "season": season, "lead": lead}),
+            SKILL,
+        )
         for season, lead in tasks[:_MOST_MAPS]
     ]
     sheet = small_maps(atlas, panels, columns=4 if len(panels) <= 16 else 6)
-    caption = f"The {_MOST_MAPS} shortest leads are shown." if len(tasks) > _MOST_MAPS else ""
-    return [Picture(sheet, f"RPSS of {model} by season and lead", caption)]
+    caption = _("The {count} shortest leads are shown.", count=_MOST_MAPS) if len(tasks) > _MOST_MAPS else ""
+    return [Picture(sheet, _("RPSS of {model} by season and lead", model=model), caption)]
 
 
 def _detail(con: Connection, atlas: Atlas, keys: dict) -> Section:
@@ -127,112 +153,150 @@ def _detail(con: Connection, atlas: Atlas, keys: dict) -> Section:
         *_diagrams(con, keys),
         *term_blocks(con, atlas, keys),
     ]
-    return Section(f"{keys['season']}, issued {counted(keys['lead'], 'month')} ahead", blocks)
+    return Section(task_name(keys["season"], keys["lead"]), blocks)
 
 
 def _leaderboard(con: Connection, keys: dict) -> list[Block]:
     task = {"season": keys["season"], "lead": keys["lead"]}
     board = frame(con, f"from leaderboard where region = 'all' and {_TASK} order by rank, model", task)
-    rows = [
-        (
-            row["model"] + (f" ({row['note']})" if row["note"] else ""),
-            number(row["rank"], 0),
-            with_interval(row["rpss"], row["rpss_low"], row["rpss_high"], 3),
-            with_interval(row["msss"], row["msss_low"], row["msss_high"], 3),
-            "Yes" if row["beats_climatology"] else DASH if row["model"] == REFERENCE else "No",
-            str(row["years"]),
+    if board.is_empty():
+        return []
+    rows = []
+    for row in board.iter_rows(named=True):
+        grades = regions_of_task(con, task | {"model": row["model"]}, own=False).filter(region="all")[
+            "confidence"
+        ]
+        judged = row["model"] != REFERENCE and len(grades)
+        rows.append(
+            (
+                row["model"] + " †" * (row["same_cases"] is False),
+                number(row["rank"], 0),
+                with_interval(row["rpss"], row["rpss_low"], row["rpss_high"], 3),
+                with_interval(row["msss"], row["msss_low"], row["msss_high"], 3),
+                number(row["anomaly_correlation"]),
+                str(row["years"]),
+                skill_word(grades[0], row["rpss"]) + "*" * bool(row["beats_climatology_adjusted"])
+                if judged
+                else DASH,
+            )
         )
-        for row in board.iter_rows(named=True)
-    ]
-    head = ("Model", "Rank", "RPSS (90% interval)", "MSSS (90% interval)", "Beats climatology", "Years")
-    return (
-        [Table("Models compared", head, rows, "Whole area, on the cases that the models share.")]
-        if rows
-        else []
+    head = (
+        _("Model"),
+        _("Rank"),
+        _with_level(con, "RPSS"),
+        _with_level(con, "MSSS"),
+        _("Anomaly correlation"),
     )
+    sentences = [_("The local forecasts over the whole area, each model on its own cases.")]
+    if board["beats_climatology_adjusted"].any():
+        sentences.append(_("* It beats climatology even allowing for the number of models tried."))
+    if not board["same_cases"].all():
+        sentences.append(_("† It lacks years or places that others have, so its rank means little."))
+    return [Table(_("Models compared"), (*head, _("Years"), _("Skill")), rows, " ".join(sentences), (0, 6))]
 
 
 def _by_region(con: Connection, keys: dict) -> Table:
     scores = frame(con, f"from skill where {_OWN} order by region <> 'all', region", keys)
+    means = dict(
+        frame(
+            con, f"select region, value from regional_skill where {_OWN} and metric = 'rpss'", keys
+        ).iter_rows()
+    )
+    subject = subject_of(con)
     plain = {
+        "anomaly_correlation": _("Anomaly correlation"),
         "mbss": "MBSS",
         "msss": "MSSS",
-        "pearson": "Pearson",
         "groc": "GROC",
-        "mae": "MAE, mm",
-        "bias": "Bias, mm",
+        "mae": _("MAE, {unit}", unit=subject.unit),
+        "bias": _("Bias, {unit}", unit=subject.unit),
     }
+    digits = dict.fromkeys(("mae", "bias"), 0 if subject.is_rain else 1)
     rows = []
     for (region,), own in scores.group_by("region", maintain_order=True):
         score = {metric: ends for metric, *ends in own.select("metric", "value", "low", "high").iter_rows()}
-        values = (
-            number(score.get(name, [None])[0], 0 if "mm" in title else 2) for name, title in plain.items()
+        first, *others = (number(score.get(name, [None])[0], digits.get(name, 2)) for name in plain)
+        rpss = with_interval(*score.get("rpss", [None] * 3))
+        rows.append(
+            [region_name(str(region)), first, rpss, *others, *[number(means.get(region))] * bool(means)]
         )
-        rows.append([region_name(str(region)), with_interval(*score.get("rpss", [None] * 3)), *values])
-    return Table(
-        f"Scores of {keys['model']} by region", ["Region", "RPSS (90% interval)", *plain.values()], rows
+    first, *others = plain.values()
+    head = [_("Region"), first, _with_level(con, "RPSS"), *others, *[_("RPSS of its mean")] * bool(means)]
+    caption = _(
+        "The last column scores the forecasts of the region's own mean, and the others its local forecasts."
     )
+    return Table(_("Scores of {model} by region", model=keys["model"]), head, rows, caption * bool(means))
 
 
 def _skill_maps(con: Connection, atlas: Atlas, keys: dict) -> list[Block]:
-    sql = f"""select metric, cell_id, own.value, significant from skill_by_cell as own
-        left join significance using (model, season, lead, cell_id, metric) where {_OWN}"""
-    rows = frame(con, sql, keys)
-    panels = [Panel.of(title, atlas, rows.filter(metric=metric), scale) for metric, title, scale in _MAPS]
-    caption = (
-        f"Purple is better than climatology or chance. {_DOTS} The two skill scores are not tested "
-        "here. Leaving years out makes correlations negative where there is no signal."
-    )
-    return [
-        Picture(
-            small_maps(atlas, panels, columns=3, tallest=2.2),
-            f"Skill and significance of {keys['model']}",
-            caption,
+    low, _middle, high = (_(label).lower() for label in subject_of(con).labels)
+    panels = [
+        _panel(con, atlas, keys, *one)
+        for one in (
+            ("anomaly_correlation", _("Anomaly correlation"), CORRELATION),
+            ("rpss", _("RPSS (probabilities)"), SKILL),
+            ("msss", _("MSSS (values)"), SKILL),
+            ("pearson", _("Pearson correlation"), CORRELATION),
+            ("roc_below", _("ROC area, {tercile}", tercile=low), ROC_AREA),
+            ("roc_above", _("ROC area, {tercile}", tercile=high), ROC_AREA),
         )
     ]
+    panels = [panel for panel in panels if np.isfinite(panel.values).any()]
+    if not panels:
+        return []
+    warning = _(
+        "Leaving years out makes Pearson's correlation negative where there is no signal, so read the anomaly "
+        "correlation first."
+    )
+    caption = f"{_('Purple is better than climatology or chance.')} {_(_DOTS)} {warning}"
+    title = _("Skill and significance of {model}", model=keys["model"])
+    return [Picture(small_maps(atlas, panels, columns=3, tallest=2.2), title, caption)]
 
 
 def _rivals(con: Connection, atlas: Atlas, keys: dict) -> list[Block]:
-    sql = f"""select model, cell_id, value, significant from comparisons_by_cell
-        where {_TASK} and reference = $reference and metric = 'rps_skill' and value is not null
+    sql = f"""select model from skill
+        where {_TASK} and model <> $reference and region = 'all' and metric = 'rpss' and value is not null
         order by model <> $model, model"""
-    rows = frame(con, sql, keys | {"reference": REFERENCE})
-    panels = [
-        Panel.of(str(name), atlas, own, SKILL) for (name,), own in rows.group_by("model", maintain_order=True)
-    ]
-    if not panels:
+    models = frame(con, sql, keys | {"reference": REFERENCE})["model"]
+    if len(models) < 2:
         return []
-    caption = f"RPSS, with the Diebold-Mariano test in each place. {_DOTS}"
-    return [Picture(small_maps(atlas, panels, tallest=2.2), "Each model against climatology", caption)]
+    panels = [_panel(con, atlas, keys | {"model": model}, "rpss", model, SKILL) for model in models]
+    caption = _("RPSS, with dots where the Diebold-Mariano test is significant.")
+    return [Picture(small_maps(atlas, panels, tallest=2.2), _("Each model against climatology"), caption)]
 
 
 def _diagrams(con: Connection, keys: dict) -> list[Block]:
-    reliability, roc, ranks = (
+    reliability, roc, ranks, years = (
         frame(con, f"from {table} where {_OWN} and region = 'all'", keys)
-        for table in ("reliability", "roc_curves", "pit_histogram")
+        for table in ("reliability", "roc_curves", "pit_histogram", "skill_by_year")
     )
-    years = frame(con, f"from skill_by_year where {_OWN} and region = 'all'", keys)
-    years = years.group_by("year").agg(pl.mean("forecast_mm", "observed_mm", "climatology_mm")).sort("year")
+    years = (
+        years.group_by("year")
+        .agg(pl.mean("forecast_value", "observed_value", "climatology_value"))
+        .sort("year")
+    )
+    subject, model = subject_of(con), keys["model"]
     blocks: list[Block] = []
     if len(reliability):
         curves = [
-            diagrams.Curve(title, EVENT[name], marker, reliability.filter(event=name), roc.filter(event=name))
-            for name, title, marker in zip(
-                TERCILES, ("Below normal", "Near normal", "Above normal"), "vo^", strict=True
+            diagrams.Curve(_(label), colour, marker, reliability.filter(event=name), roc.filter(event=name))
+            for name, label, colour, marker in zip(
+                TERCILES, subject.labels, subject.colours, "vo^", strict=True
             )
         ]
-        sheet = diagrams.probability_diagrams(curves)
-        blocks.append(Picture(sheet, f"Reliability, sharpness and ROC of {keys['model']}", diagrams.READING))
+        title = _("Reliability, sharpness and ROC of {model}", model=model)
+        caption = diagrams.how_to_read(interval_level(con))
+        blocks.append(Picture(diagrams.probability_diagrams(curves), title, caption))
     if len(years):
-        caption = (
+        caption = _(
             "Means over the whole area. A flat rank histogram means that the forecast's spread is right; a U "
             "means that it is too narrow, and a slope that it is biased."
         )
-        blocks.append(
-            Picture(
-                diagrams.history(years, ranks), f"Hindcasts and rank histogram of {keys['model']}", caption
-            )
-        )
+        season = Season.parse(keys["season"])
+        period = Target(date(2001, season.first, 1), season.length, season.name, keys["lead"])
+        unit = "" if subject.quantity.is_date else subject.unit
+        sheet = diagrams.history(years, ranks, unit, lambda value: subject.tick(value, period))
+        blocks.append(Picture(sheet, _("Hindcasts and rank histogram of {model}", model=model), caption))
     return blocks
 
 
@@ -240,16 +304,15 @@ def _issued_record(con: Connection, model: str) -> list[Section]:
     sql = "from forecast_skill where model = $model and region = 'all' and metric = 'rpss' and n > 0"
     scores = frame(con, sql, {"model": model}).select("season", "lead", "years", "value", "low", "high")
     rows = [
-        (season, str(lead), str(years), with_interval(*ends))
+        (season_name(season), str(lead), str(years), with_interval(*ends))
         for season, lead, years, *ends in sorted(
             scores.iter_rows(), key=lambda row: (Season.parse(row[0]), row[1])
         )
     ]
-    caption = (
+    caption = _(
         "First versions whose rain has been observed, backfilled ones included. They are kept apart "
         "from the hindcasts. A few years say little about skill."
     )
-    table = Table(
-        f"Issued forecasts of {model}", ("Season", "Lead", "Years", "RPSS (90% interval)"), rows, caption
-    )
-    return [Section("How issued forecasts have done", [table])] if rows else []
+    head = (_("Season"), _("Lead"), _("Years"), _with_level(con, "RPSS"))
+    table = Table(_("Issued forecasts of {model}", model=model), head, rows, caption)
+    return [Section(_("How issued forecasts have done"), [table])] if rows else []

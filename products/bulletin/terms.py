@@ -1,5 +1,6 @@
 """What the models learned: coefficients, the predictors that they selected, and weights."""
 
+import numpy as np
 import polars as pl
 
 from ...warehouse.views import Connection, frame
@@ -7,15 +8,21 @@ from ..figures import diagrams
 from ..figures.cell_map import Atlas
 from ..figures.maps import Panel, small_maps
 from ..figures.palette import SHARE, about_zero
-from ..language import DASH, per_cent
+from ..language import DASH, N_, _, per_cent
+from ..subjects import subject_of
 from .blocks import Block, Picture, Table
 
 _MOST_MAPS = 8
 _MOST_ROWS = 16
 _TASK = "season = $season and lead = $lead"
 # The amplification of a blend is no predictor, and the logits of near-normal rain follow from the others.
-_MAPPED = """cell_id is not null and kind in ('coefficient', 'selected', 'member')
-    and term <> 'amplification' and not suffix(term, ':normal')"""
+_MAPPED = f"""model = $model and {_TASK} and cell_id is not null
+    and kind in ('coefficient', 'selected', 'member') and term <> 'amplification' and not suffix(term, ':normal')"""
+_SIZES = f"""
+    select kind, term, avg(weight) as weight, null::double as low, null::double as high
+    from model_terms where {_MAPPED} group by kind, term
+    order by kind, count(*) filter (weight <> 0) desc, avg(abs(weight)) desc, term
+"""
 _WEIGHTS = f"""
     select model, kind, term, avg(weight) as weight, quantile_cont(weight, 0.05) as low,
         quantile_cont(weight, 0.95) as high
@@ -23,61 +30,72 @@ _WEIGHTS = f"""
     where {_TASK} and kind in ('member', 'selection') and target_start is not null
     group by all order by model, weight desc, term
 """
+_KINDS = {
+    "coefficient": (N_("Coefficients"), N_("Coefficients of {model}")),
+    "member": (N_("Weight"), N_("Local weights of {model}")),
+    "selected": (N_("Correlation"), N_("Correlations of the predictors that {model} selected")),
+}
 
 
 def term_blocks(con: Connection, atlas: Atlas, keys: dict) -> list[Block]:
     """`keys` has the lead `model`, the `season` and the `lead`."""
     task = {"season": keys["season"], "lead": keys["lead"]}
     weights = frame(con, _WEIGHTS, task)
-    terms = frame(
-        con,
-        f"select model, kind, term, cell_id, weight as value from model_terms where {_TASK} and {_MAPPED}",
-        task,
-    )
+    blocks = _coefficients(con, atlas, keys)
     # A combination has no coefficients, so those of its heaviest member stand for it.
-    members = weights.filter(model=keys["model"], kind="member")["term"]
-    fitted = set(terms.filter(pl.col("kind") != "member")["model"])
-    shown = [keys["model"], *[name for name in members if name in fitted][:1]]
-    blocks = [block for model in shown for block in _coefficients(atlas, model, terms.filter(model=model))]
+    for member in weights.filter(model=keys["model"], kind="member")["term"]:
+        if found := _coefficients(con, atlas, keys | {"model": member}):
+            blocks += found
+            break
     for (model, kind), rows in weights.group_by("model", "kind", maintain_order=True):
         if kind == "selection" or model == keys["model"]:
-            title = "Selection weights" if kind == "selection" else "Weights of the members"
-            caption = "The mean over the hindcasts, with the range that holds 90% of them."
+            title = (
+                N_("Selection weights of {model}")
+                if kind == "selection"
+                else N_("Weights of the members of {model}")
+            )
+            caption = _("The mean over the hindcasts, with the range that holds 90% of them.")
             blocks.append(
-                Picture(diagrams.weights(rows.head(_MOST_ROWS), "Weight"), f"{title} of {model}", caption)
+                Picture(diagrams.weights(rows.head(_MOST_ROWS), _("Weight")), _(title, model=model), caption)
             )
     return blocks + _predictor_use(con, task)
 
 
-def _coefficients(atlas: Atlas, model: str, terms: pl.DataFrame) -> list[Block]:
+def _coefficients(con: Connection, atlas: Atlas, keys: dict) -> list[Block]:
+    sizes = frame(con, _SIZES, keys)
     if not atlas.mapped:
-        terms = terms.filter(pl.col("kind") != "member")
-    if terms.is_empty():
+        sizes = sizes.filter(pl.col("kind") != "member")
+    if sizes.is_empty():
         return []
-    kind, value = terms["kind"][0], pl.col("value")
-    sizes = terms.group_by("term").agg(
-        (value != 0).sum().alias("cells"),
-        value.abs().mean().alias("size"),
-        value.median().alias("weight"),
-        value.quantile(0.05).alias("low"),
-        value.quantile(0.95).alias("high"),
-    )
-    sizes = sizes.sort("cells", "size", "term", descending=[True, True, False])
-    what = {"member": "Local weights", "selected": "Correlations of the selected predictors"}.get(
-        kind, "Coefficients"
-    )
-    caption = "From the fit on all training years."
+    kind = sizes["kind"][0]
+    sizes = sizes.filter(kind=kind)
+    what, title = _KINDS[kind]
+    sentences = [_("From the fit on all training years.")]
     if kind == "coefficient":
-        caption += " Each is per unit of its predictor, so sizes compare only where units do."
+        sql = f"select count(*) from model_terms where model = $model and {_TASK} and kind = 'driver'"
+        if frame(con, sql, keys).item():
+            sentences.append(_("Each is per standard deviation of its predictor."))
+        else:
+            sentences.append(_("Each is per unit of its predictor, so sizes compare only where units do."))
     if len(sizes) > (most := _MOST_MAPS if len(atlas.places) > 1 else _MOST_ROWS):
-        caption += f" The {most} most used of {len(sizes)} terms are shown."
+        sentences.append(_("The {shown} most used of {count} terms are shown.", shown=most, count=len(sizes)))
     if len(atlas.places) == 1:
-        return [Picture(diagrams.weights(sizes.head(most), what), f"{what} of {model}", caption)]
-    names = sizes["term"].head(most).to_list()
-    values = terms.filter(pl.col("term").is_in(names))["value"].to_numpy()
-    scale = SHARE if kind == "member" else about_zero(what, values)
-    panels = [Panel.of(name, atlas, terms.filter(term=name), scale) for name in names]
-    return [Picture(small_maps(atlas, panels, tallest=2), f"{what} of {model}", caption)]
+        sheet = diagrams.weights(sizes.head(most), _(what))
+    else:
+        sql = f"select cell_id, weight from model_terms where {_MAPPED} and kind = $kind and term = $term"
+        maps = {
+            term: atlas.places.align(frame(con, sql, keys | {"kind": kind, "term": term}))[
+                "weight"
+            ].to_numpy()
+            for term in sizes["term"].head(most)
+        }
+        scale = (
+            SHARE
+            if kind == "member"
+            else about_zero(what, np.hstack([*maps.values()]), subject_of(con).ramps)
+        )
+        sheet = small_maps(atlas, [Panel(term, values, scale) for term, values in maps.items()], tallest=2)
+    return [Picture(sheet, _(title, model=keys["model"]), " ".join(sentences))]
 
 
 def _predictor_use(con: Connection, task: dict) -> list[Block]:
@@ -90,5 +108,5 @@ def _predictor_use(con: Connection, task: dict) -> list[Block]:
         [source, *(per_cent(share[source, model]) if (source, model) in share else DASH for model in models)]
         for source in sorted(set(use["source"]))
     ]
-    caption = "The share of places in which each model's fit uses the source, at any lag."
-    return [Table("Predictors selected", ["Source", *models], rows, caption)]
+    caption = _("The share of places in which each model's fit uses the source, at any lag.")
+    return [Table(_("Predictors selected"), [_("Source"), *models], rows, caption)]

@@ -2,21 +2,26 @@
 
 import polars as pl
 
+from ...studies.study import Study
 from ...warehouse.views import Connection, frame
 from ..figures import diagrams
 from ..figures.cell_map import Atlas
 from ..figures.maps import Panel, small_maps
 from ..figures.palette import CORRELATION, ROC_AREA, SERIES, SHARE, SKILL, SPREAD, about_zero
-from ..language import listing, number, with_interval
+from ..language import N_, _, day_name, listing, ngettext, number, per_cent, with_interval
 from .blocks import Block, Picture, Section, Table, region_name
 
-_LEVELS = {1: "Level 1: the target week", 2: "Level 2: all hindcasts", 3: "Level 3: real-time forecasts"}
+_LEVELS = {
+    1: N_("Level 1: the target week"),
+    2: N_("Level 2: all hindcasts"),
+    3: N_("Level 3: real-time forecasts"),
+}
 # Each metric's title, and the value that it is judged by.
 _METRICS = {
-    "pearson": ("Correlation", 0.0),
+    "pearson": (N_("Correlation"), 0.0),
     "msss": ("MSSS", 0.0),
-    "sd_ratio": ("Amplitude ratio", 1.0),
-    "roc": ("ROC area", 0.5),
+    "sd_ratio": (N_("Amplitude ratio"), 1.0),
+    "roc": (N_("ROC area"), 0.5),
 }
 _SCALES = {"pearson": CORRELATION, "msss": SKILL, "sd_ratio": SPREAD, "roc": ROC_AREA}
 _TARGET_WEEK = """
@@ -31,25 +36,32 @@ _LATEST = """
 """
 
 
-def weekly_sections(con: Connection, atlas: Atlas) -> list[Section]:
+def weekly_sections(con: Connection, atlas: Atlas, study: Study) -> list[Section]:
     systems = frame(con, "select distinct system from subseasonal_skill order by 1")["system"]
-    return [_system(con, atlas, system) for system in systems]
+    return [_system(con, atlas, study, system) for system in systems]
 
 
-def _system(con: Connection, atlas: Atlas, system: str) -> Section:
+def _system(con: Connection, atlas: Atlas, study: Study, system: str) -> Section:
     def read(table: str) -> pl.DataFrame:
         return frame(con, f"from {table} where system = $system order by level, week", {"system": system})
 
     scores = read("subseasonal_skill").filter(pl.col("n") > 0)
     whole = scores.filter(region="all")
     if whole.is_empty():
-        return Section(f"Weekly forecasts of {system}", ["No forecast week has observations to verify it."])
-    levels = {level: name for level, name in _LEVELS.items() if level in whole["level"]}
-    caption = "Bars are 90% intervals. The dashed line is no skill or, for the amplitude, a perfect ratio."
+        return Section(
+            _("Weekly forecasts of {system}", system=system),
+            [_("No forecast week has observations to verify it.")],
+        )
+    levels = {level: _(name) for level, name in _LEVELS.items() if level in whole["level"]}
+    confidence = study.validation.confidence
+    caption = _(
+        "Bars are {level} intervals. The dashed line is no skill or, for the amplitude, a perfect ratio.",
+        level=per_cent(confidence),
+    )
     blocks: list[Block] = [
-        _summary(whole, levels),
-        Picture(diagrams.skill_by_week(whole, _METRICS, levels), "Skill by week", caption),
-        _table(scores),
+        _summary(whole, levels, confidence),
+        Picture(diagrams.skill_by_week(whole, _METRICS, levels), _("Skill by week"), caption),
+        _table(scores, confidence),
     ]
     by_cell, reliability, roc = map(
         read, ("subseasonal_skill_by_cell", "subseasonal_reliability", "subseasonal_roc_curves")
@@ -59,55 +71,77 @@ def _system(con: Connection, atlas: Atlas, system: str) -> Section:
         if len(atlas.places) > 1:
             panels = [
                 Panel.of(
-                    f"{title}, week {week}",
+                    _("{title}, week {week}", title=_(title), week=week),
                     atlas,
                     by_cell.filter(level=level, week=week, metric=metric),
                     _SCALES[metric],
                 )
                 for week in weeks
-                for metric, (title, _) in _METRICS.items()
+                for metric, (title, _guide) in _METRICS.items()
             ]
-            caption = (
+            caption = _(
                 "Dots mark a correlation or ROC area that is significant at a false-discovery rate of 5%."
             )
-            blocks.append(Picture(small_maps(atlas, panels), f"{name}. Skill in each place", caption))
+            blocks.append(
+                Picture(small_maps(atlas, panels), _("{level}. Skill in each place", level=name), caption)
+            )
         curves = [
             diagrams.Curve(
-                f"Week {week}",
+                _("Week {week}", week=week),
                 *SERIES[(week - 1) % len(SERIES)],
                 *(rows.filter(level=level, week=week, region="all") for rows in (reliability, roc)),
             )
             for week in weeks
         ]
-        event = "a wetter week than usual" if "positive" in reliability["event"] else "the study's tercile"
-        title = f"{name}. Reliability, sharpness and ROC for {event}"
-        blocks.append(Picture(diagrams.probability_diagrams(curves), title, diagrams.READING))
-    return Section(f"Weekly forecasts of {system}", blocks + _target_week(con, atlas, system))
+        if "positive" in reliability["event"]:
+            title = _("{level}. Reliability, sharpness and ROC for a wetter week than usual", level=name)
+        else:
+            title = _("{level}. Reliability, sharpness and ROC for the study's tercile", level=name)
+        blocks.append(Picture(diagrams.probability_diagrams(curves), title, diagrams.how_to_read(confidence)))
+    return Section(
+        _("Weekly forecasts of {system}", system=system), blocks + _target_week(con, atlas, system)
+    )
 
 
-def _summary(whole: pl.DataFrame, levels: dict[int, str]) -> str:
+def _summary(whole: pl.DataFrame, levels: dict[int, str], confidence: float) -> str:
     level = 2 if 2 in levels else min(levels)
     scores = whole.filter(level=level, metric="msss")
     better = pl.col("low").fill_null(0) > 0
     sentences = []
-    for rows, words in (
-        (scores.filter(better), "beat climatology, with a 90% interval of MSSS above 0,"),
-        (scores.filter(~better), "showed no clear skill over climatology"),
+    for rows, message in (
+        (scores.filter(better), N_("beat climatology, with a {level} interval of MSSS above 0, in {weeks}")),
+        (scores.filter(~better), N_("showed no clear skill over climatology in {weeks}")),
     ):
         if weeks := [str(week) for week in rows["week"]]:
-            sentences.append(f"{words} in week{'s' * (len(weeks) > 1)} {listing(weeks, len(weeks))}")
-    return f"At level {level}, the forecast amounts {', and '.join(sentences)}."
+            which = ngettext(
+                "week {numbers}", "weeks {numbers}", len(weeks), numbers=listing(weeks, len(weeks))
+            )
+            sentences.append(_(message, level=per_cent(confidence), weeks=which))
+    return _(
+        "At level {level}, the forecast amounts {results}.", level=level, results=_(", and ").join(sentences)
+    )
 
 
-def _table(scores: pl.DataFrame) -> Table:
+def _table(scores: pl.DataFrame, confidence: float) -> Table:
     rows = []
     ordered = scores.sort(pl.col("region") != "all", "region", "level", "week")
     for (region, level, week), own in ordered.group_by("region", "level", "week", maintain_order=True):
         score = {metric: ends for metric, *ends in own.select("metric", "value", "low", "high").iter_rows()}
         values = (with_interval(*score.get(metric, [None] * 3)) for metric in _METRICS)
         rows.append([region_name(str(region)), str(level), str(week), number(max(own["n"]), 0), *values])
-    head = ["Region", "Level", "Week", "Starts", *(title for title, _ in _METRICS.values())]
-    return Table("Scores of weekly anomalies", head, rows, "90% intervals come from resampling whole years.")
+    head = [
+        _("Region"),
+        _("Level"),
+        _("Week"),
+        _("Starts"),
+        *(_(title) for title, _guide in _METRICS.values()),
+    ]
+    return Table(
+        _("Scores of weekly anomalies"),
+        head,
+        rows,
+        _("{level} intervals come from resampling whole years.", level=per_cent(confidence)),
+    )
 
 
 def _target_week(con: Connection, atlas: Atlas, system: str) -> list[Block]:
@@ -115,29 +149,41 @@ def _target_week(con: Connection, atlas: Atlas, system: str) -> list[Block]:
     if years.is_empty():
         return []
     series = {
-        f"Forecast as week {week}": rows for (week,), rows in years.group_by("week", maintain_order=True)
+        _("Forecast as week {week}", week=week): rows
+        for (week,), rows in years.group_by("week", maintain_order=True)
     }
     blocks: list[Block] = [
         Picture(
-            diagrams.weekly_history(series), "The target week, year by year", "Means over the whole area."
+            diagrams.weekly_history(series),
+            _("The target week, year by year"),
+            _("Means over the whole area."),
         )
     ]
     if len(atlas.places) > 1:
         anomaly = about_zero(
-            "Anomaly, mm", latest.select("forecast_anomaly_mm", "observed_anomaly_mm").to_numpy().ravel()
+            N_("Anomaly, mm"), latest.select("forecast_anomaly_mm", "observed_anomaly_mm").to_numpy().ravel()
         )
         columns = (
-            ("Forecast", "forecast_anomaly_mm", anomaly),
-            ("Chance of the event", "probability", SHARE),
-            ("Observed", "observed_anomaly_mm", anomaly),
+            (_("Forecast"), "forecast_anomaly_mm", anomaly),
+            (_("Chance of the event"), "probability", SHARE),
+            (_("Observed"), "observed_anomaly_mm", anomaly),
         )
         panels = [
-            Panel.of(f"{title}, week {week}", atlas, rows.select("cell_id", value=column), scale)
+            Panel.of(
+                _("{title}, week {week}", title=title, week=week),
+                atlas,
+                rows.select("cell_id", value=column),
+                scale,
+            )
             for (week,), rows in latest.group_by("week", maintain_order=True)
             for title, column, scale in columns
         ]
-        caption = "The system's own forecast, unmasked: read it beside the skill maps above."
+        caption = _("The system's own forecast, unmasked: read it beside the skill maps above.")
         blocks.append(
-            Picture(small_maps(atlas, panels, columns=3), f"The week from {latest['week_start'][0]}", caption)
+            Picture(
+                small_maps(atlas, panels, columns=3),
+                _("The week from {day}", day=day_name(latest["week_start"][0])),
+                caption,
+            )
         )
     return blocks

@@ -1,6 +1,6 @@
 """Diagrams of skill. Each takes rows of the table that it draws."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,15 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from ..language import _, per_cent
 from .palette import FAINT, INK, SERIES
 from .sheet import WIDTH, Sheet, short
 
 _FEWEST_IN_BIN = 5
-READING = (
-    f"Trustworthy probabilities lie on the diagonal of the first panel, which leaves out bins of under "
-    f"{_FEWEST_IN_BIN} forecasts. The second shows how often each probability is forecast. A ROC curve above "
-    "the diagonal tells events from non-events. Bars and bands are 90% intervals."
-)
 _GUIDE = {"color": FAINT, "lw": 0.7, "ls": "--", "zorder": 0}
 
 
@@ -29,6 +25,17 @@ class Curve:
     marker: str
     reliability: pl.DataFrame
     roc: pl.DataFrame
+
+
+def how_to_read(level: float) -> str:
+    """The caption of `probability_diagrams`, whose intervals are at `level`."""
+    return _(
+        "Trustworthy probabilities lie on the diagonal of the first panel, which leaves out bins of under "
+        "{fewest} forecasts. The second shows how often each probability is forecast. A ROC curve above "
+        "the diagonal tells events from non-events. Bars and bands are {level} intervals.",
+        fewest=_FEWEST_IN_BIN,
+        level=per_cent(level),
+    )
 
 
 def _arrays(rows: pl.DataFrame, *columns: str) -> list[np.ndarray]:
@@ -49,10 +56,10 @@ def _mark(colour: str, marker: str) -> Line2D:
 
 
 def probability_diagrams(curves: Sequence[Curve]) -> Sheet:
-    """Reliability, sharpness and ROC side by side, with their 90% intervals."""
+    """Reliability, sharpness and ROC side by side, with their intervals."""
     sheet = Sheet(2.6)
     sheet.legend([_mark(one.colour, one.marker) for one in curves], [one.name for one in curves])
-    reliability, sharpness, roc = _row_of_axes(sheet, ("Reliability", "Sharpness", "ROC"), 0.25, 1.75)
+    reliability, sharpness, roc = _row_of_axes(sheet, (_("Reliability"), _("Sharpness"), "ROC"), 0.25, 1.75)
     for number, curve in enumerate(curves):
         style: dict[str, Any] = {"color": curve.colour, "marker": curve.marker}
         bins = curve.reliability.sort("bin")
@@ -70,34 +77,35 @@ def probability_diagrams(curves: Sequence[Curve]) -> Sheet:
         roc.fill_between(x, low, high, color=curve.colour, alpha=0.13, lw=0)
     ticks = (0, 0.5, 1)
     for ax, across, up in (
-        (reliability, "Forecast probability", "Observed frequency"),
-        (roc, "False-alarm rate", "Hit rate"),
+        (reliability, _("Forecast probability"), _("Observed frequency")),
+        (roc, _("False-alarm rate"), _("Hit rate")),
     ):
         ax.plot((0, 1), (0, 1), **_GUIDE)
         ax.set(xlim=(0, 1), ylim=(0, 1), xticks=ticks, yticks=ticks, xlabel=across, ylabel=up)
     sharpness.set(xlim=(0, 1), ylim=(0, None), xticks=ticks)
-    sharpness.set(xlabel="Forecast probability", ylabel="Share of forecasts")
+    sharpness.set(xlabel=_("Forecast probability"), ylabel=_("Share of forecasts"))
     sharpness.locator_params(axis="y", nbins=3, steps=[1, 2, 5])
     return sheet
 
 
-def history(years: pl.DataFrame, ranks: pl.DataFrame) -> Sheet:
-    """Rows of `skill_by_year` beside those of `pit_histogram`."""
+def history(years: pl.DataFrame, ranks: pl.DataFrame, unit: str, tick: Callable[[float], str]) -> Sheet:
+    """Rows of `skill_by_year` beside those of `pit_histogram`. `tick` writes a value."""
     sheet = Sheet(2.15)
-    ax = sheet.axes(0.55, 0.25, 4.3, 1.5)
-    sheet.text(0.55, 0.1, "Forecast and observed, year by year", weight="bold")
-    _two_series(ax, *_arrays(years, "year", "forecast_mm", "observed_mm"))
-    ax.plot(*_arrays(years, "year", "climatology_mm"), **_GUIDE)
-    ax.set_ylabel("mm")
-    ax.legend(ax.lines, ("Observed", "Forecast", "Climatology"), ncols=3, loc=(0.1, -0.3))
+    ax = sheet.axes(0.65, 0.25, 4.2, 1.5)
+    sheet.text(0.65, 0.1, _("Forecast and observed, year by year"), weight="bold")
+    _two_series(ax, *_arrays(years, "year", "forecast_value", "observed_value"))
+    ax.plot(*_arrays(years, "year", "climatology_value"), **_GUIDE)
+    ax.set_ylabel(unit)
+    ax.yaxis.set_major_formatter(lambda value, _position: tick(value))
+    ax.legend(ax.lines, (_("Observed"), _("Forecast"), _("Climatology")), ncols=3, loc=(0.1, -0.3))
     if len(ranks):
         ax = sheet.axes(5.45, 0.25, 1.65, 1.5)
-        sheet.text(5.45, 0.1, "Rank histogram", weight="bold")
+        sheet.text(5.45, 0.1, _("Rank histogram"), weight="bold")
         edge, share, low, high = _arrays(ranks.sort("bin"), "bin_low", "share", "low", "high")
         ax.stairs(share, [*edge, 1], fill=True, color="#cbc9e2")
         ax.vlines(edge + 0.05, low, high, color=INK, lw=0.7)
         ax.axhline(0.1, **_GUIDE | {"zorder": 2})
-        ax.set(xlim=(0, 1), xticks=(0, 0.5, 1), xlabel="Outcome's rank in the forecast", ylabel="Share")
+        ax.set(xlim=(0, 1), xticks=(0, 0.5, 1), xlabel=_("Outcome's rank in the forecast"), ylabel=_("Share"))
         ax.locator_params(axis="y", nbins=3, steps=[1, 2, 5])
     return sheet
 
@@ -106,7 +114,6 @@ def _two_series(ax: Axes, year: np.ndarray, forecast: np.ndarray, observed: np.n
     ax.plot(year, observed, color=INK, marker="o", ms=2.5, lw=0.8)
     ax.plot(year, forecast, color=SERIES[1][0], marker="s", ms=2.5)
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
-    ax.ticklabel_format(useOffset=False)
     ax.locator_params(axis="y", nbins=4)
 
 
@@ -117,8 +124,8 @@ def weekly_history(panels: dict[str, pl.DataFrame]) -> Sheet:
     for ax, rows in zip(axes, panels.values(), strict=True):
         _two_series(ax, *_arrays(rows, "year", "forecast", "observed"))
         ax.axhline(0, **_GUIDE)
-    axes[0].set_ylabel("Anomaly, mm")
-    sheet.legend(axes[0].lines[:2], ("Observed", "Forecast"))
+    axes[0].set_ylabel(_("Anomaly, mm"))
+    sheet.legend(axes[0].lines[:2], (_("Observed"), _("Forecast")))
     return sheet
 
 
@@ -126,8 +133,8 @@ def skill_by_week(rows: pl.DataFrame, metrics: dict[str, tuple[str, float]], lev
     """Rows of `subseasonal_skill`. `metrics` gives each one's title, and the value that it is judged by."""
     sheet = Sheet(2.3)
     sheet.legend([_mark(*SERIES[level - 1]) for level in levels], list(levels.values()))
-    axes = _row_of_axes(sheet, [title for title, _ in metrics.values()], 0.25, 1.45)
-    for ax, (metric, (_, guide)) in zip(axes, metrics.items(), strict=True):
+    axes = _row_of_axes(sheet, [_(title) for title, _guide in metrics.values()], 0.25, 1.45)
+    for ax, (metric, (_title, guide)) in zip(axes, metrics.items(), strict=True):
         for level in levels:
             scores = rows.filter(metric=metric, level=level).sort("week")
             week, value, low, high = _arrays(scores, "week", "value", "low", "high")
@@ -135,7 +142,7 @@ def skill_by_week(rows: pl.DataFrame, metrics: dict[str, tuple[str, float]], lev
             ax.plot(week + (level - 2) * 0.13, value, color=colour, marker=marker, lw=0.8)
             ax.vlines(week + (level - 2) * 0.13, low, high, color=colour, lw=0.6)
         ax.axhline(guide, **_GUIDE)
-        ax.set(xticks=rows["week"].unique().to_list(), xlabel="Week")
+        ax.set(xticks=rows["week"].unique().to_list(), xlabel=_("Week"))
         ax.locator_params(axis="y", nbins=4)
     return sheet
 

@@ -11,11 +11,14 @@ import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
+from matplotlib.ticker import FuncFormatter, ScalarFormatter
 
-from .palette import FAINT, INK, Scale
+from ..language import _, number
+from .palette import ALARM, FAINT, INK, Scale
 
 WIDTH = 7.2
 _FOOT = 0.16
+_COORDINATES = re.compile(rb'<path d="[^"]*"|<use xlink:href="#\w+" x="[^"]*" y="[^"]*"')
 _STYLE = {
     "font.size": 7.5,
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
@@ -78,11 +81,11 @@ class Sheet:
     def key(self, left: float, top: float, width: float, scale: Scale) -> None:
         """A scale's colours, 0.45 inches high with its title."""
         step = width / len(scale.colours)
-        self.text(left, top + 0.06, scale.title, size=7)
-        for number, colour in enumerate(scale.colours):
-            self.swatch(left + number * step, top + 0.15, colour, step)
-        for number, edge in enumerate(scale.edges, 1):
-            self.text(left + number * step, top + 0.36, f"{edge:g}".replace("-", "−"), ha="center", size=6.5)
+        self.text(left, top + 0.06, _(scale.title), size=7)
+        for count, colour in enumerate(scale.colours):
+            self.swatch(left + count * step, top + 0.15, colour, step)
+        for count, edge in enumerate(scale.edges, 1):
+            self.text(left + count * step, top + 0.36, number(edge, None), ha="center", size=6.5)
 
     def legend(self, handles: Sequence[Any], labels: Sequence[str]) -> None:
         """One line along the top."""
@@ -91,9 +94,17 @@ class Sheet:
     def save(self, form: str, *, synthetic: bool, dpi: int = 170) -> bytes:
         """As `svg` or `png`. Every figure passes here, so none of synthetic data goes unmarked."""
         if synthetic:
-            style = {"ha": "right", "color": "#a3261b", "weight": "bold", "size": 7}
-            self.text(self.width - 0.03, self.height - _FOOT / 2, "SYNTHETIC DATA", **style)
+            style = {"ha": "right", "color": ALARM, "weight": "bold", "size": 7}
+            self.text(self.width - 0.03, self.height - _FOOT / 2, _("SYNTHETIC DATA"), **style)
+        for axis in (axis for ax in self.figure.axes if ax.axison for axis in (ax.xaxis, ax.yaxis)):
+            if isinstance(axis.get_major_formatter(), ScalarFormatter):
+                axis.set_major_formatter(FuncFormatter(lambda x, _n: number(round(x, 12), None)))
         file = io.BytesIO()
         unsigned = dict.fromkeys(("Creator", "Date", "Format", "Type") if form == "svg" else ("Software",))
         self.figure.savefig(file, format=form, dpi=dpi, metadata=unsigned)
-        return file.getvalue()
+        return _COORDINATES.sub(_shortened, file.getvalue()) if form == "svg" else file.getvalue()
+
+
+def _shortened(attribute: re.Match[bytes]) -> bytes:
+    """To a hundredth of a point, which halves the size of a map."""
+    return re.sub(rb"(\.\d\d)\d+", rb"\1", attribute[0]).replace(b" \n", b" ")

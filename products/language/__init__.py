@@ -1,6 +1,16 @@
 """The products' words, numbers and dates, in the reader's language."""
 
-from .formats import DASH, day_name, listing, month_name, number, per_cent, short_date, with_interval
+from .formats import (
+    DASH,
+    day_name,
+    listing,
+    month_name,
+    number,
+    per_cent,
+    season_name,
+    short_date,
+    with_interval,
+)
 from .messages import LANGUAGES, N_, _, current_language, ngettext, speaking
 
 __all__ = [
@@ -15,6 +25,7 @@ __all__ = [
     "ngettext",
     "number",
     "per_cent",
+    "season_name",
     "short_date",
     "speaking",
     "with_interval",

@@ -7,17 +7,18 @@ from babel.dates import format_date, format_skeleton
 from babel.lists import format_list
 from babel.numbers import get_decimal_symbol, get_group_symbol
 
+from ...studies.seasons import Season
 from .messages import _, current_language, ngettext
 
 DASH = "–"
 
 
 def number(value: float | None, digits: int | None = 2, *, signed: bool = False) -> str:
-    """With `digits` decimals, or with None as few as it needs. A missing value is a dash."""
+    """With `digits` decimals. With None, as few as it needs and no thousands sign. Missing is a dash."""
     if value is None or value != value:
         return DASH
     locale = current_language().locale
-    text = f"{value:{'+' * signed}z,{'g' if digits is None else f'.{digits}f'}}"
+    text = f"{value:{'+' * signed}z{'g' if digits is None else f',.{digits}f'}}"
     signs = {"-": "−", ".": get_decimal_symbol(locale), ",": get_group_symbol(locale)}
     return text.translate(str.maketrans(signs))
 
@@ -51,6 +52,16 @@ def month_name(day: date, *, year: bool = True) -> str:
     """As in "January 2016"."""
     locale = current_language().locale
     return format_skeleton("yMMMM", day, locale=locale) if year else format_date(day, "LLLL", locale=locale)
+
+
+def season_name(name: str) -> str:
+    """A season's initials, or a month's short name: DJF is DEF in Spanish."""
+    season = Season.parse(name)
+    months = [date(2000, (season.first + n - 1) % 12 + 1, 1) for n in range(season.length)]
+    locale = current_language().locale
+    if locale.language == "en":
+        return season.name
+    return "".join(format_date(month, "LLLLL" if len(months) > 1 else "LLL", locale) for month in months)
 
 
 def day_name(day: date) -> str:

@@ -1,0 +1,284 @@
+"""A forecast in plain words. Each sentence is drawn from the table's lines and the map, so agrees with both."""
+
+import numpy as np
+
+from ..confidence import ESTABLISHED, MINOR_SHARE, NONE, TENTATIVE
+from ..figures.palette import TERCILES
+from ..language import N_, _, listing, ngettext, per_cent
+from .outlook import ABSENT, LOCAL_SHARE, Outlook
+
+_RAIN_IS_LIKELY = (
+    N_("Rainfall is likely to be drier than normal"),
+    N_("Rainfall is likely to be near normal"),
+    N_("Rainfall is likely to be wetter than normal"),
+)
+_RAIN_LEANS = (
+    N_("Rainfall leans drier than normal"),
+    N_("Rainfall leans near normal"),
+    N_("Rainfall leans wetter than normal"),
+)
+
+
+def headline(outlook: Outlook) -> str:
+    whole, chances = outlook.whole, outlook.chances
+    lines = outlook.regions + outlook.stations
+    if (chances.dry | chances.absent).all() and whole.standing == ABSENT:
+        return outlook.verdict(whole)
+    if not chances.verified:
+        verdict = outlook.verdict(whole)
+        return _("Unverified forecast: {verdict}", verdict=verdict[0].lower() + verdict[1:])
+    claims = {tercile: claim for tercile in range(3) if (claim := _claim(outlook, tercile))}
+    if not claims:
+        if any(line.trusted for line in outlook.regions) or whole.skilful_share >= MINOR_SHARE:
+            return _("No clear lean overall")
+        if any(line.trusted for line in lines) or chances.shown.any():
+            return _("No reliable forecast for nearly all of the area: plan for the usual range")
+        if outlook.subject.is_rain:
+            return _("No reliable forecast: plan for the usual range of rainfall")
+        return _("No reliable forecast: plan for the usual range")
+    if list(claims) == [whole.lean] and _holds_widely(outlook):
+        words, firm = _general(outlook), whole.standing == ESTABLISHED
+    else:
+        words = _(
+            "The odds favour {outcome}", outcome=_(", and ").join(one for one, _firm in claims.values())
+        )
+        firm = any(firm for _words, firm in claims.values())
+    return words if firm else _("{statement} (tentative)", statement=words)
+
+
+def _forecast_area(outlook: Outlook) -> np.ndarray:
+    """`(cell,)`: each one's share of the area that has a forecast."""
+    area = outlook.cells["area"].to_numpy() * ~(outlook.chances.dry | outlook.chances.absent)
+    return area / max(area.sum(), 1e-12)
+
+
+def _holds_widely(outlook: Outlook) -> bool:
+    """Whether the whole area's lean may be told without saying where."""
+    share = _forecast_area(outlook) @ (outlook.chances.lean == outlook.whole.lean)
+    everywhere = all(line.lean == outlook.whole.lean or line.standing == ABSENT for line in outlook.regions)
+    return share >= (1 / 2 if everywhere else 3 / 4)
+
+
+def _general(outlook: Outlook) -> str:
+    whole, lean = outlook.whole, outlook.whole.lean or 0
+    if outlook.subject.is_rain:
+        return _((_RAIN_IS_LIKELY if whole.likely else _RAIN_LEANS)[lean])
+    outcome = _(outlook.subject.outcomes[lean])
+    if whole.likely:
+        return _("The odds strongly favour {outcome}", outcome=outcome)
+    return _("The odds favour {outcome}", outcome=outcome)
+
+
+def _claim(outlook: Outlook, tercile: int) -> tuple[str, bool] | None:
+    """Where the odds favour a tercile, if anywhere, and whether the skill behind that is established."""
+    whole, outcome = outlook.whole, _(outlook.subject.outcomes[tercile])
+    area = _forecast_area(outlook) * (outlook.chances.lean == tercile)
+    on_map = area.sum() >= MINOR_SHARE
+    # Among many stations, as among many cells, a few pass by luck.
+    parts = outlook.regions[1:] or (outlook.stations if on_map else [])
+    named = sorted((line for line in parts if line.lean == tercile), key=lambda line: -max(line.chances))
+    if on_map:
+        by_name = sum(area[line.cells].sum() for line in named) >= area.sum() / 2
+    else:
+        by_name = bool(named) and whole.lean != tercile
+    if by_name:
+        words = _("{outcome} in {places}", outcome=outcome, places=listing([line.name for line in named], 3))
+        return words, any(line.standing == ESTABLISHED for line in named)
+    if whole.lean == tercile:
+        return _("{outcome} over the area as a whole", outcome=outcome), whole.standing == ESTABLISHED
+    if on_map:
+        firm = area @ outlook.chances.tentative < area.sum() / 2
+        return _("{outcome} in parts of the area", outcome=outcome), bool(firm)
+    return None
+
+
+def answers(outlook: Outlook, *, gridded: bool) -> list[tuple[str, str]]:
+    """Each of the reader's questions with its answer."""
+    found = [
+        (_("What we expect"), _expectation(outlook)),
+        (_("Where"), "" if outlook.lone else _where(outlook, gridded)),
+        (_("How sure"), _sureness(outlook)),
+        (_("Past record"), _record(outlook)),
+        (_("What happened"), _outcome(outlook, gridded)),
+    ]
+    return [(question, answer) for question, answer in found if answer]
+
+
+def _expectation(outlook: Outlook) -> str:
+    whole, subject = outlook.whole, outlook.subject
+    if whole.standing == ABSENT:
+        if outlook.chances.shown.any():
+            return _("No chances can be given for the area as a whole.")
+        return _("No chances can be given for this period.")
+    order = sorted(range(3), key=lambda tercile: -whole.chances[tercile])
+    odds = listing(
+        [
+            _(
+                "{chance} for {outcome}",
+                chance=per_cent(whole.chances[n] / 100),
+                outcome=_(subject.outcomes[n]),
+            )
+            for n in order
+        ]
+    )
+    if whole.standing == NONE:
+        if outlook.lone:
+            return _(
+                "The model has not shown skill here. Its chances ({odds}) should not be acted on.", odds=odds
+            )
+        return _(
+            "The model has not shown skill over the area as a whole. Its chances there ({odds}) should not be "
+            "acted on.",
+            odds=odds,
+        )
+    if outlook.lone:
+        sentences = [_("The chances are {odds}.", odds=odds)]
+    elif outlook.own:
+        sentences = [_("For the mean over the whole area, the chances are {odds}.", odds=odds)]
+    else:
+        sentences = [_("Averaged over all places, the local chances are {odds}.", odds=odds)]
+    if max(whole.usual) <= 34:
+        sentences.append(_("Ordinarily each is 33%."))
+    else:
+        usual = listing([per_cent(whole.usual[n] / 100) for n in order])
+        sentences.append(_("Ordinarily they are {chances}.", chances=usual))
+    if whole.trusted and not whole.doubtful_amount:
+        amount, usual = (
+            subject.amount(whole.row[name], outlook.target)
+            for name in ("forecast_value", "climatology_value")
+        )
+        sentences.append(_("Expected: {amount}, against a usual {usual}.", amount=amount, usual=usual))
+    return " ".join(sentences)
+
+
+def _shares(outlook: Outlook, kinds: list[tuple[str, dict, np.ndarray]], gridded: bool) -> str:
+    """`kinds` are each a message with its values, and a mask of the cells of which it is true."""
+    area = outlook.cells["area"].to_numpy() * np.any([cells for *_rest, cells in kinds], axis=0)
+    parts = [
+        _(message, share=per_cent(area @ cells / area.sum()), **values)
+        for message, values, cells in kinds
+        if cells.any()
+    ]
+    shares = listing(parts, len(parts))
+    return (
+        _("Of the area, {shares}.", shares=shares)
+        if gridded
+        else _("Of the network, {shares}.", shares=shares)
+    )
+
+
+def _where(outlook: Outlook, gridded: bool) -> str:
+    chances, area = outlook.chances, outlook.cells["area"].to_numpy()
+    kinds = [
+        (N_("{share} leans towards {outcome}"), {"outcome": _(outcome)}, chances.lean == tercile)
+        for tercile, outcome in enumerate(outlook.subject.outcomes)
+    ]
+    kinds.sort(key=lambda kind: -(area @ kind[2]))
+    kinds += [
+        (N_("{share} has no clear lean"), {}, chances.shown & (chances.lean < 0)),
+        (N_("{share} has no demonstrated skill"), {}, chances.masked & ~chances.dry & ~chances.absent),
+        (N_("{share} is too dry to forecast"), {}, chances.dry),
+        (N_("{share} has no forecast"), {}, chances.absent),
+    ]
+    sentences = [_shares(outlook, kinds, gridded)]
+    parts = outlook.regions[1:] or outlook.stations
+    if unskilled := [
+        line.name for line in parts if line.standing == NONE and line.skilful_share < LOCAL_SHARE
+    ]:
+        if len(unskilled) < len(parts):
+            sentences.append(
+                _("There is no reliable overall forecast for {places}.", places=listing(unskilled, 4))
+            )
+    if any(line.trusted and line.skilful_share < 1 / 2 for line in outlook.regions):
+        sentences.append(_("A region as a whole can be predictable where single places are not."))
+    return " ".join(sentences)
+
+
+def _sureness(outlook: Outlook) -> str:
+    whole, chances = outlook.whole, outlook.chances
+    if not chances.verified:
+        return ""
+    leaning = [line for line in (outlook.regions[1:] or outlook.stations) if line.lean is not None]
+    line = whole if whole.lean is not None else max(leaning, key=lambda one: max(one.chances), default=None)
+    sentences = []
+    if line is None and _forecast_area(outlook) @ (chances.lean >= 0) < MINOR_SHARE:
+        return _("All three outcomes remain plausible.")
+    sentences.append(_("These are odds, not a promise."))
+    if line is not None:
+        values = {
+            "chance": per_cent(max(line.chances) / 100),
+            "outcome": _(outlook.subject.outcomes[line.lean or 0]),
+            "rest": per_cent(1 - max(line.chances) / 100),
+        }
+        if line is whole:
+            sentences.append(
+                _("A chance of {chance} for {outcome} leaves {rest} for another outcome.", **values)
+            )
+        else:
+            message = N_(
+                "The strongest lean, in {place}, is {chance} for {outcome}, which leaves {rest} for another."
+            )
+            sentences.append(_(message, place=line.name, **values))
+    if line is not None and line.standing == TENTATIVE:
+        sentences.append(_("The skill behind it is tentative, so give it less weight."))
+    elif not outlook.lone and (chances.tentative & chances.shown).any():
+        sentences.append(_("Where the map is striped, the skill is tentative."))
+    return " ".join(sentences)
+
+
+def _record(outlook: Outlook) -> str:
+    whole = outlook.whole
+    if not outlook.chances.verified:
+        return _("Unknown. The system that made this forecast has not been tested on past years.")
+    row = whole.row
+    if row["rpss"] is None:
+        return _("There are too few past cases to score the area as a whole.")
+    sentences = [
+        ngettext(
+            "The model was tested on {count} past year that it had not learned from.",
+            "The model was tested on {count} past years that it had not learned from.",
+            row["years"],
+        )
+    ]
+    if row["rpss"] <= 0:
+        sentences.append(_("Overall, its chances did no better than the usual odds."))
+    else:
+        message = {
+            ESTABLISHED: N_("Overall, its chances scored {gain} better than the usual odds."),
+            TENTATIVE: N_(
+                "Overall, its chances scored {gain} better than the usual odds: probably skill, but not proven."
+            ),
+        }.get(
+            whole.standing,
+            N_("Overall, its chances scored {gain} better than the usual odds, which could be luck."),
+        )
+        sentences.append(_(message, gain=per_cent(row["rpss"])))
+    if whole.trusted and row["groc"] is not None:
+        message = N_("It put two unlike years in the right order {share} of the time; guessing gets 50%.")
+        sentences.append(_(message, share=per_cent(row["groc"])))
+    return " ".join(sentences)
+
+
+def _outcome(outlook: Outlook, gridded: bool) -> str:
+    cells, subject = outlook.cells, outlook.subject
+    category = cells["observed_category"]
+    if category.is_null().all():
+        return ""
+    if outlook.lone:
+        amount = subject.amount(cells["observed_value"][0], outlook.target)
+        outcome = _(subject.outcomes[TERCILES.index(category[0])])
+        result = _("It brought {outcome}: {amount}.", outcome=outcome, amount=amount)
+    else:
+        kinds = [
+            (N_("{share} had {outcome}"), {"outcome": _(outcome)}, category.eq_missing(name).to_numpy())
+            for name, outcome in zip(TERCILES, subject.outcomes, strict=True)
+        ]
+        kinds.sort(key=lambda kind: -(cells["area"].to_numpy() @ kind[2]))
+        result = _shares(outlook, kinds, gridded)
+    return " ".join(
+        [
+            _("The period has since been observed."),
+            result,
+            _("One outcome neither proves nor disproves the odds."),
+        ]
+    )
