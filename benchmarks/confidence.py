@@ -131,9 +131,8 @@ def masks(cells: Scored, regions: Scored) -> dict[str, tuple[np.ndarray, bool]]:
 
 def main(worlds: int, model: str) -> None:
     print(f"{worlds} synthetic worlds of each kind, with {model}. Figures are per cents.\n")
-    print(
-        "| World | Rule | No signal, shown | Signal, masked | Headline offers a forecast |\n|---|---|---|---|---|"
-    )
+    print("| World | Rule | No signal, shown | Signal, masked | Headline offers a forecast |")
+    print("|---|---|---|---|---|")
     for kind, (correlation, _) in WORLDS.items():
         results = [masks(*hindcast_world(kind, FIRST_SEED + seed, model)) for seed in range(worlds)]
         for rule in results[0]:

@@ -11,7 +11,10 @@ from ..warehouse.views import Connection, frame
 from .language import N_, _
 
 REFERENCE = "climatology"
-_PREFERRED = {"auto": N_("it is the recommended model"), "blend": N_("it is the study's blend of models")}
+_PREFERRED = {
+    "auto": N_("it is the recommended model"),
+    "blend": N_("it is the study's blend of models"),
+}
 
 
 @dataclass(frozen=True)

@@ -81,7 +81,7 @@ def drivers_section(con: Connection, atlas: Atlas, outlook: Outlook, model: str,
     drivers = _drivers(con, atlas, outlook.subject, keys)
     blocks = [
         *drivers,
-        # An index's link with the rain is from today's record, and may point against a driver's own push.
+        # An index's link is from today's record, and may point against a driver's own push.
         *_predictors(
             frame(con, _PREDICTORS, keys), outlook.subject, links=outlook.chances.verified and not drivers
         ),
@@ -109,8 +109,8 @@ def _drivers(con: Connection, atlas: Atlas, subject: Subject, keys: dict[str, An
     ]
     head = (_("Source"), _("Pushes towards"), _("Mean shift"), _("Typical size"))
     caption = _(
-        "The shift that each source gave the local forecasts, in standard deviations. A shift of 0.43 moves a "
-        "forecast's centre to the edge of the middle tercile. These are the model's own sums, not causes."
+        "The shift that each source gave the local forecasts, in standard deviations. A shift of 0.43 moves "
+        "a forecast's centre to the edge of the middle tercile. These are the model's own sums, not causes."
     )
     blocks: list[Block] = [Table(_("What moved this forecast"), head, lines, caption, (0, 1))]
     strongest = rows.filter(pl.col("size") >= _LEAST_SHIFT)["term"].head(_MOST_DRIVER_MAPS)

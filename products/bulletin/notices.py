@@ -32,7 +32,10 @@ def why_unverified(reason: str | None) -> str:
     if reason is None:
         remedy = _("`rainhouse run` measures its skill; then write the bulletin again.")
     else:
-        remedy = _("For a verified forecast, use `rainhouse run` and then `rainhouse issue` for this month.")
+        remedy = _(
+            "If the study is as it was at the issue, `rainhouse run` verifies it. If not, issue the month "
+            "again after that run."
+        )
     return f"{_(_WHY_UNVERIFIED[reason])} {_('No skill can be shown for it, so do not act on it.')} {remedy}"
 
 

@@ -80,8 +80,8 @@ class Line:
 
 @dataclass(frozen=True)
 class Outlook:
-    """`regions` start with the whole area. With `own` they hold forecasts of each region's mean, and otherwise
-    averages over its cells. `cells` has a row for each place, with its `area` and any outcome.
+    """`regions` start with the whole area. With `own` they forecast each region's mean, and otherwise they
+    are averages over its cells. `cells` has a row for each place, with its `area` and any outcome.
     """
 
     subject: Subject

@@ -15,6 +15,7 @@ from ... import __version__
 from ...studies.months import month_of
 from ...studies.study import Study
 from ...warehouse.catalogue import open_catalogue
+from ...warehouse.issue_view import as_issued
 from ...warehouse.views import Connection
 from ..confidence import interval_level
 from ..figures.cell_map import Atlas
@@ -68,8 +69,8 @@ def write_bulletin(
         logo = logo_address(Path(operation.logo)) if operation.logo else None
         if month is None:
             month = max(map(month_of, issued_months(con)), default=None)
-        unverified = {}
         issued = None if month is None else require_issue(con, study, warehouse, month)
+        unverified = as_issued(con, issued) if issued else {}
         contents = _contents(con, study, issued, model, unverified, interactive=interactive)
         page = _render(contents | {"logo": logo}, synthetic=study.synthetic or is_synthetic(con))
     with replacing(out) as partial:

@@ -11,7 +11,7 @@ from ...warehouse.views import Connection, frame
 from ..chances import THIS_FORECAST
 from ..figures.cell_map import Atlas
 from ..figures.maps import Panel, small_maps
-from ..figures.palette import SHARE
+from ..figures.palette import CORRELATION, SHARE
 from ..language import (
     DASH,
     N_,
@@ -54,7 +54,8 @@ def quality_section(con: Connection, atlas: Atlas, issuance: dict[str, Any] | No
 
 
 def _forecast_notes(con: Connection, model: str, issued: date) -> list[Block]:
-    sql = f"select note, count(*) from forecasts where {THIS_FORECAST} and note is not null group by 1 order by 1"
+    sql = f"""select note, count(*) from forecasts
+        where {THIS_FORECAST} and note is not null group by note order by note"""
     rows = [
         (str(target), translated(note), number(count, 0))
         for target in issued_targets(con, issued, model)
@@ -118,21 +119,28 @@ def _checks(con: Connection) -> list[Block]:
 
 
 def _agreement(con: Connection, atlas: Atlas) -> list[Block]:
-    rows = frame(con, "select season, cell_id, same as value from product_agreement order by season")
-    if rows["value"].is_null().all():
+    rows = frame(con, "select season, cell_id, same, correlation from product_agreement order by season")
+    if rows["same"].is_null().all():
         return []
     words = _(
         "The two rainfall products put a season in the same tercile in {share} of years, on average. Chance "
         "gives 33%.",
-        share=per_cent(rows.select(pl.mean("value")).item()),
+        share=per_cent(rows.select(pl.mean("same")).item()),
     )
     if len(atlas.places) == 1:
         return [words]
+    column, scale, title = (
+        "correlation",
+        CORRELATION,
+        _("Correlation between the terciles of two rainfall products"),
+    )
+    if rows[column].is_null().all():
+        column, scale, title = "same", SHARE, _("Agreement between rainfall products")
     panels = [
-        Panel.of(season_name(str(name)), atlas, own, SHARE)
+        Panel.of(season_name(str(name)), atlas, own.rename({column: "value"}), scale)
         for (name,), own in rows.group_by("season", maintain_order=True)
     ]
-    return [Picture(small_maps(atlas, panels), _("Agreement between rainfall products"), words)]
+    return [Picture(small_maps(atlas, panels), title, words)]
 
 
 def sources_section(con: Connection, issuance: dict[str, Any] | None) -> Section:
@@ -149,8 +157,8 @@ def sources_section(con: Connection, issuance: dict[str, Any] | None) -> Section
             source for source, sha256 in json.loads(issuance["inputs"]).items() if now.get(source) != sha256
         ]
         made = _(
-            "Version {version} of this forecast was made on {day} at {time} UTC by Rainhouse {release}, with the "
-            "fingerprint {fingerprint}.",
+            "Version {version} of this forecast was made on {day} at {time} UTC by Rainhouse {release}, "
+            "with the fingerprint {fingerprint}.",
             version=issuance["version"],
             day=day_name(issuance["made_at"]),
             time=f"{issuance['made_at']:%H:%M}",

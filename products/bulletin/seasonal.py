@@ -36,8 +36,8 @@ _BY_CELL = f"""
     left join (from significance where {_OWN} and metric = $metric) using (cell_id)
 """
 _DOTS = N_(
-    "Dots mark places whose record alone is significant, at a false-discovery rate of 5% over the map. That is "
-    "a stricter test than the forecast's mask, which pools neighbours."
+    "Dots mark places whose record alone is significant, at a false-discovery rate of 5% over the map. That "
+    "is a stricter test than the forecast's mask, which pools neighbours."
 )
 Tasks = list[tuple[str, int]]
 
@@ -80,9 +80,9 @@ def _method(con: Connection, model: str) -> str:
     sql = "select min(year), max(year), (select scheme from study) from skill_by_year where model = $model"
     first, last, scheme = frame(con, sql, {"model": model}).row(0)
     scores = _(
-        "A skill score is 0 for climatology and 1 for a perfect forecast: RPSS scores the tercile probabilities, "
-        "and MSSS the values. The anomaly correlation is 0 where there is no signal. Regional scores are "
-        "weighted by area, and {level} intervals come from resampling whole years.",
+        "A skill score is 0 for climatology and 1 for a perfect forecast: RPSS scores the tercile "
+        "probabilities, and MSSS the values. The anomaly correlation is 0 where there is no signal. "
+        "Regional scores are weighted by area, and {level} intervals come from resampling whole years.",
         level=per_cent(interval_level(con)),
     )
     cover = _("Hindcasts of {model} cover {first} to {last}.", model=model, first=first, last=last)
@@ -115,9 +115,9 @@ def _by_season_and_lead(con: Connection, model: str) -> list[Block]:
         for lead in leads
     ]
     caption = _(
-        "RPSS of the local forecasts over the whole area. Shaded and starred scores beat climatology at the 5% "
-        "level, each tested alone, so about one useless entry in twenty may be starred by luck. The lead is in "
-        "months."
+        "RPSS of the local forecasts over the whole area. Shaded and starred scores beat climatology at the "
+        "5% level, each tested alone, so about one useless entry in twenty may be starred by luck. The lead "
+        "is in months."
     )
     head = [_("Model"), _("Lead"), *map(season_name, seasons)]
     return [Table(_("Skill by season and lead"), head, rows, caption)]
@@ -245,8 +245,8 @@ def _skill_maps(con: Connection, atlas: Atlas, keys: dict) -> list[Block]:
     if not panels:
         return []
     warning = _(
-        "Leaving years out makes Pearson's correlation negative where there is no signal, so read the anomaly "
-        "correlation first."
+        "Leaving years out makes Pearson's correlation negative where there is no signal, so read the "
+        "anomaly correlation first."
     )
     caption = f"{_('Purple is better than climatology or chance.')} {_(_DOTS)} {warning}"
     title = _("Skill and significance of {model}", model=keys["model"])

@@ -1,4 +1,4 @@
-"""A forecast in plain words. Each sentence is drawn from the table's lines and the map, so agrees with both."""
+"""A forecast in plain words. Each sentence is drawn from the table and the map, so agrees with both."""
 
 import numpy as np
 
@@ -127,8 +127,8 @@ def _expectation(outlook: Outlook) -> str:
                 "The model has not shown skill here. Its chances ({odds}) should not be acted on.", odds=odds
             )
         return _(
-            "The model has not shown skill over the area as a whole. Its chances there ({odds}) should not be "
-            "acted on.",
+            "The model has not shown skill over the area as a whole. Its chances there ({odds}) should not "
+            "be acted on.",
             odds=odds,
         )
     if outlook.lone:
@@ -182,13 +182,11 @@ def _where(outlook: Outlook, gridded: bool) -> str:
     ]
     sentences = [_shares(outlook, kinds, gridded)]
     parts = outlook.regions[1:] or outlook.stations
-    if unskilled := [
-        line.name for line in parts if line.standing == NONE and line.skilful_share < LOCAL_SHARE
-    ]:
-        if len(unskilled) < len(parts):
-            sentences.append(
-                _("There is no reliable overall forecast for {places}.", places=listing(unskilled, 4))
-            )
+    unskilled = [line.name for line in parts if line.standing == NONE and line.skilful_share < LOCAL_SHARE]
+    if 0 < len(unskilled) < len(parts):
+        sentences.append(
+            _("There is no reliable overall forecast for {places}.", places=listing(unskilled, 4))
+        )
     if any(line.trusted and line.skilful_share < 1 / 2 for line in outlook.regions):
         sentences.append(_("A region as a whole can be predictable where single places are not."))
     return " ".join(sentences)
@@ -246,7 +244,8 @@ def _record(outlook: Outlook) -> str:
         message = {
             ESTABLISHED: N_("Overall, its chances scored {gain} better than the usual odds."),
             TENTATIVE: N_(
-                "Overall, its chances scored {gain} better than the usual odds: probably skill, but not proven."
+                "Overall, its chances scored {gain} better than the usual odds: probably skill, but not "
+                "proven."
             ),
         }.get(
             whole.standing,

@@ -17,19 +17,29 @@ _MOST_ROWS = 16
 _TASK = "season = $season and lead = $lead"
 # The amplification of a blend is no predictor, and the logits of near-normal rain follow from the others.
 _MAPPED = f"""model = $model and {_TASK} and cell_id is not null
-    and kind in ('coefficient', 'selected', 'member') and term <> 'amplification' and not suffix(term, ':normal')"""
+    and kind in ('coefficient', 'selected', 'member')
+    and term <> 'amplification' and not suffix(term, ':normal')"""
 _SIZES = f"""
     select kind, term, avg(weight) as weight, null::double as low, null::double as high
     from model_terms where {_MAPPED} group by kind, term
     order by kind, count(*) filter (weight <> 0) desc, avg(abs(weight)) desc, term
 """
 _WEIGHTS = f"""
-    select model, kind, term, avg(weight) as weight, quantile_cont(weight, 0.05) as low,
-        quantile_cont(weight, 0.95) as high
+    select model, kind, if(kind = 'resample', source, term) as term, avg(weight) as weight,
+        quantile_cont(weight, 0.05) as low, quantile_cont(weight, 0.95) as high
     from model_terms
-    where {_TASK} and kind in ('member', 'selection') and target_start is not null
+    where {_TASK} and (
+        kind in ('member', 'selection') and target_start is not null or kind = 'resample'
+    )
     group by all order by model, weight desc, term
 """
+_SELECTION = N_("Selection weights of {model}")
+_OVER_HINDCASTS = N_("The mean over the hindcasts, with the range that holds 90% of them.")
+_WEIGHT_WORDS = {
+    "member": (N_("Weights of the members of {model}"), _OVER_HINDCASTS),
+    "selection": (_SELECTION, _OVER_HINDCASTS),
+    "resample": (_SELECTION, N_("The mean over the networks, with the range that holds 90% of them.")),
+}
 _KINDS = {
     "coefficient": (N_("Coefficients"), N_("Coefficients of {model}")),
     "member": (N_("Weight"), N_("Local weights of {model}")),
@@ -47,17 +57,12 @@ def term_blocks(con: Connection, atlas: Atlas, keys: dict) -> list[Block]:
         if found := _coefficients(con, atlas, keys | {"model": member}):
             blocks += found
             break
+    resampled = set(weights.filter(kind="resample")["model"])
     for (model, kind), rows in weights.group_by("model", "kind", maintain_order=True):
-        if kind == "selection" or model == keys["model"]:
-            title = (
-                N_("Selection weights of {model}")
-                if kind == "selection"
-                else N_("Weights of the members of {model}")
-            )
-            caption = _("The mean over the hindcasts, with the range that holds 90% of them.")
-            blocks.append(
-                Picture(diagrams.weights(rows.head(_MOST_ROWS), _("Weight")), _(title, model=model), caption)
-            )
+        if model == keys["model"] if kind == "member" else (kind == "resample") == (model in resampled):
+            title, caption = _WEIGHT_WORDS[str(kind)]
+            sheet = diagrams.weights(rows.head(_MOST_ROWS), _("Weight"))
+            blocks.append(Picture(sheet, _(title, model=model), _(caption)))
     return blocks + _predictor_use(con, task)
 
 

@@ -140,7 +140,10 @@ def _table(scores: pl.DataFrame, confidence: float) -> Table:
         _("Scores of weekly anomalies"),
         head,
         rows,
-        _("{level} intervals come from resampling whole years.", level=per_cent(confidence)),
+        _(
+            "{level} intervals come from resampling whole years or, at level 3, the starts of each month.",
+            level=per_cent(confidence),
+        ),
     )
 
 
@@ -167,6 +170,7 @@ def _target_week(con: Connection, atlas: Atlas, system: str) -> list[Block]:
             (_("Forecast"), "forecast_anomaly_mm", anomaly),
             (_("Chance of the event"), "probability", SHARE),
             (_("Observed"), "observed_anomaly_mm", anomaly),
+            (_("The event happened"), "happened", None),
         )
         panels = [
             Panel.of(
@@ -178,10 +182,13 @@ def _target_week(con: Connection, atlas: Atlas, system: str) -> list[Block]:
             for (week,), rows in latest.group_by("week", maintain_order=True)
             for title, column, scale in columns
         ]
-        caption = _("The system's own forecast, unmasked: read it beside the skill maps above.")
+        caption = _(
+            "The system's own forecast, unmasked: read it beside the skill maps above. Purple in the last "
+            "column marks where the event was observed."
+        )
         blocks.append(
             Picture(
-                small_maps(atlas, panels, columns=3),
+                small_maps(atlas, panels),
                 _("The week from {day}", day=day_name(latest["week_start"][0])),
                 caption,
             )

@@ -18,8 +18,8 @@ _LEFT, _YEARS_WIDTH, _COUNT_WIDTH, _VALUE_WIDTH = 0.6, 4.05, 0.26, 0.4
 def trigger_chart(years: pl.DataFrame, triggers: pl.DataFrame, now: float | None) -> Sheet:
     """A row for each trigger: every year's result, their counts, and the value of acting.
 
-    `years` has `label`, `probability` and `happened`. `triggers` are rows of `trigger_skill` with `values`, one
-    for each of `COST_LOSS`. Those that the chance `now` reaches are marked.
+    `years` has `label`, `probability` and `happened`. `triggers` are rows of `trigger_skill` with `values`,
+    one for each of `COST_LOSS`. Those that the chance `now` reaches are marked.
     """
     levels = triggers["trigger"].to_numpy()
     tall = _ROW * len(levels)
