@@ -19,7 +19,7 @@ _PREFERRED = {
 
 @dataclass(frozen=True)
 class Leader:
-    """`reason` completes "It leads because", in the current language. With `flattered`, it was picked on the scores that are shown."""
+    """`reason` completes "It leads because". With `flattered`, it was picked on the scores that are shown."""
 
     model: str
     reason: str

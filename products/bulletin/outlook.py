@@ -31,7 +31,7 @@ _STATIONS = f"select cell_id, {COLUMNS}, {_VALUES} from forecasts where {THIS_FO
 _OWN_MEANS = f"select region, {COLUMNS}, {_VALUES} from regional_forecasts where {THIS_FORECAST}"
 _AVERAGES = f"""
     select region, if(count(p_below) = 0 and bool_or(flag = 'dry'), 'dry', null) as flag,
-        weighted_avg(columns('^p_.*|^climatology_p_.*|.*_value$'), area) filter (p_below is not null)
+        weighted_avg(columns('^p_|^climatology_p_|_value$'), if(p_below is null, 0, area))
     from ({_STATIONS}) inner join {MEMBERS} using (cell_id) inner join cells using (cell_id)
     group by region
 """

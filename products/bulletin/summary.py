@@ -252,6 +252,8 @@ def _record(outlook: Outlook) -> str:
             N_("Overall, its chances scored {gain} better than the usual odds, which could be luck."),
         )
         sentences.append(_(message, gain=per_cent(row["rpss"])))
+    if whole.standing != ESTABLISHED and (row["low"] or 0) > 0:
+        sentences.append(_("Its interval flatters it, as the years are few or persist from one to the next."))
     if whole.trusted and row["groc"] is not None:
         message = N_("It put two unlike years in the right order {share} of the time; guessing gets 50%.")
         sentences.append(_(message, share=per_cent(row["groc"])))

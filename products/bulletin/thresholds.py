@@ -116,7 +116,7 @@ def trigger_section(
     """A chart for each threshold over the whole area, and for as many named regions as there is room."""
     sql = """select season, lead, threshold, region from threshold_hindcasts
         where model = $model and region is not null and probability is not null and happened is not null
-        group by all order by region <> 'all', lead, season, threshold, region"""
+        group by season, lead, threshold, region order by region <> 'all', lead, season, threshold, region"""
     found = [
         row for row in frame(con, sql, {"model": model}).to_dicts() if (row["season"], row["lead"]) in tasks
     ]
