@@ -7,7 +7,10 @@ import numpy as np
 from worlds import FIRST, FIRST_YEAR, make_record
 
 from rainhouse.assets.steps.decisions.daily import daily_targets, with_targets
+from rainhouse.models.base import Settings
+from rainhouse.models.folds.forecasting import Forecasts, hindcast_fold
 from rainhouse.models.folds.record import Monthly
+from rainhouse.models.folds.regions import MeanOfCells, Regions, fits_regions, for_regions, regional_records
 from rainhouse.studies.months import days_in
 
 FIRST_DAY = date(FIRST_YEAR, 1, 1)
@@ -37,3 +40,16 @@ def in_halves(record):
     """With the regions `south` and `north`."""
     south = record.cells.lat < np.median(record.cells.lat)
     return replace(record, cells=replace(record.cells, regions={"south": south, "north": ~south}))
+
+
+def hindcast_regions(model, record, folds, *, from_cells=False):
+    """The regions, and the forecasts of their means with a column for each of `regions.places`."""
+    regions, parts = Regions.of(record.cells), []
+    for fold, regional in zip(folds, regional_records(regions, [record], folds), strict=True):
+        fitted, state = model, None
+        if from_cells or not fits_regions(model):
+            quantiles = hindcast_fold(model, record, fold).columns["quantiles_mm"]
+            fitted = MeanOfCells(model.name, Settings(), model.study)
+            state = fitted.scenarios(regions, record, fold, quantiles)
+        parts.append(hindcast_fold(fitted, regional, for_regions(fold), state=state))
+    return regions, Forecasts.join(parts, axis=0)

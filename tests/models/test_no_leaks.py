@@ -1,11 +1,14 @@
 """Nothing is learned outside the fold, for every kind of model in the registry."""
 
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import pytest
+from daily_worlds import FIRST_DAY, daily_world, hindcast_regions, in_halves, with_days
 from worlds import FIRST, make_record, make_study
 
+from rainhouse.models.cases import Training
 from rainhouse.models.folds.forecasting import fit_state, hindcast_fold
 from rainhouse.models.folds.record import IndexSeries, Monthly, Published, System
 from rainhouse.models.folds.schemes import Plan
@@ -31,7 +34,7 @@ SCHEMES = {
 }
 
 
-def setting(kind, scheme):
+def setting(kind, scheme, *, detrend=False, **keys):
     if kind == "telnet":
         pytest.importorskip("jax")
     study = make_study(
@@ -40,7 +43,8 @@ def setting(kind, scheme):
         dynamical={"system": "system.nc"},
         fields={"sst": "sst.nc"},
         domain={"drop_driest": 0.25},
-        validation={"scheme": scheme, "test": [2005, 2005], **SCHEMES[scheme]},
+        validation={"scheme": scheme, "test": [2005, 2005], "detrend": detrend, **SCHEMES[scheme]},
+        **keys,
     )
     record, model = make_record(study, years=30), build_model(study, kind)
     (fold,) = Plan(study, record, study.tasks[0], shared=model.shared).hindcast_folds()
@@ -97,6 +101,60 @@ def test_under_expanding_nothing_from_the_issue_month_on_matters_and_earlier_rai
     assert_same_forecast(before, hindcast_fold(model, changed, fold))
     earlier = hindcast_fold(model, replace(record, monthly=disturbed(record.monthly, slice(60, 200))), fold)
     assert not np.allclose(before.columns["climatology_mm"], earlier.columns["climatology_mm"])
+
+
+@pytest.mark.parametrize(
+    ("kind", "target"),
+    [(kind, "onset") for kind in KINDS]
+    + [
+        (kind, target)
+        for kind in ("auto", "blend")
+        for target in ("cessation", "wet_days", "longest_dry_spell")
+    ],
+)
+def test_changing_the_days_that_a_held_out_target_reads_leaves_its_hindcasts_unchanged(kind, target):
+    model, _, fold = setting(kind, "leave-one-year-out", target=target)
+    record, mm = daily_world(model.study, years=30, wet=0.45)
+    # An onset reads on into February.
+    first, end = date(2005, 11, 1), date(2006, 2, 24 if target == "onset" else 1)
+    changed = mm.copy()
+    changed[(first - FIRST_DAY).days : (end - FIRST_DAY).days] = mm[: (end - first).days]
+    before, after = (with_days(model.study, in_halves(record), days) for days in (mm, changed))
+    for forecast in (
+        lambda record: hindcast_fold(model, record, fold),
+        lambda record: hindcast_regions(model, record, [fold])[1],
+    ):
+        one, other = forecast(before), forecast(after)
+        assert_same_forecast(one, other)
+        assert np.isfinite(one.columns["p_below"]).any()
+        assert not np.allclose(one.columns["observed_mm"], other.columns["observed_mm"])
+
+
+def test_an_onset_that_the_issue_month_would_confirm_is_not_learned_from():
+    study = make_study(target="onset", seasons=["NDJ"], leads=[9], validation={"scheme": "expanding"})
+    record = with_days(study, *daily_world(study, years=16))
+    fold = Plan(study, record, study.tasks[0]).hindcast_folds()[-1]
+    known = np.isfinite(Training.of(record, fold).observed).any(axis=1)
+    assert fold.train[-1] == fold.test[0] - 1
+    assert known[:-1].all() and not known[-1]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("scheme", ["leave-one-year-out", "expanding"])
+def test_hidden_rain_reaches_no_trend_and_no_regional_forecast_though_gauges_have_gaps(kind, scheme):
+    model, record, fold = setting(kind, scheme, detrend=True)
+    values = record.monthly.values.copy()
+    values[:60, 3] = values[200:230, 15] = np.nan
+    record = in_halves(replace(record, monthly=Monthly(FIRST, values)))
+    start = fold.task.season.start(2005) - FIRST
+    hidden = slice(start - fold.task.lead, None) if scheme == "expanding" else slice(start, start + 3)
+    before, after = (
+        hindcast_regions(model, replace(record, monthly=rain), [fold])[1]
+        for rain in (record.monthly, disturbed(record.monthly, hidden))
+    )
+    assert_same_forecast(before, after)
+    assert np.isfinite(before.columns["p_below"]).all()
+    assert not np.allclose(before.columns["observed_mm"], after.columns["observed_mm"])
 
 
 @pytest.mark.parametrize("kind", KINDS)
