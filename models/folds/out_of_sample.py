@@ -1,4 +1,4 @@
-"""Probabilities for a model that overfits, from its forecasts of training years that it had not seen."""
+"""Calibrates the probabilities of a model that overfits, on its forecasts of left-out training years."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -32,7 +32,7 @@ def calibrate(
 ) -> dict[str, np.ndarray]:
     """Regress the normal `scores` of the anomalies `y` on the forecasts `unseen`; all are `(cell, row)`.
 
-    `trust` `(cell,)` turns a forecast into a normal score, and `spread` is the error left, as a share of
+    `slope` `(cell,)` turns a forecast into a normal score, and `spread` is the error left, as a share of
     climatology's. Forecasts are damped, never amplified or reversed, so no skill gives climatology.
     """
     unseen, y, scores = (np.where(rows, values, 0) for values in (unseen, y, scores))
@@ -40,18 +40,18 @@ def calibrate(
     def ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
         return above.sum(axis=1) / np.maximum(below.sum(axis=1), 1e-30)
 
-    trust = np.clip(ratio(unseen * scores, unseen**2), 0, np.sqrt(ratio(scores**2, y**2)))
-    unexplained = ratio((scores - trust[:, None] * unseen) ** 2, scores**2)
+    slope = np.clip(ratio(unseen * scores, unseen**2), 0, np.sqrt(ratio(scores**2, y**2)))
+    unexplained = ratio((scores - slope[:, None] * unseen) ** 2, scores**2)
     # The slope was fitted to these very errors, which costs a degree of freedom.
     count = rows.sum(axis=1)
     unexplained *= count / np.maximum(count - 1, 1)
-    skilful = (count >= _FEWEST_FORECASTS) & (trust > 0)
-    return {"trust": trust * skilful, "spread": np.where(skilful, np.sqrt(np.minimum(unexplained, 1)), 1)}
+    skilful = (count >= _FEWEST_FORECASTS) & (slope > 0)
+    return {"slope": slope * skilful, "spread": np.where(skilful, np.sqrt(np.minimum(unexplained, 1)), 1)}
 
 
 def calibrated(state: Mapping[str, np.ndarray], anomaly: np.ndarray, climate: Climate) -> NormalScores:
     """The distribution that `calibrate` gives to forecast anomalies `(row, cell)`."""
-    return NormalScores(state["trust"] * anomaly, np.broadcast_to(state["spread"], anomaly.shape), climate)
+    return NormalScores(state["slope"] * anomaly, np.broadcast_to(state["spread"], anomaly.shape), climate)
 
 
 @dataclass
