@@ -2,12 +2,11 @@
 
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from ..section import Section
-from .subseasonal import _month_and_day
+from .subseasonal import MonthAndDay
 
-MonthAndDay = Annotated[str, AfterValidator(_month_and_day)]
 _Percentile = Annotated[float, Field(ge=1, le=99)]
 _Days = Annotated[int, Field(ge=1, le=366)]
 

@@ -21,12 +21,15 @@ def _month_and_day(text: str) -> str:
         ) from None
 
 
+MonthAndDay = Annotated[str, AfterValidator(_month_and_day)]
+
+
 class Subseasonal(Section):
     """`members` keeps that many of each run's members, from the first."""
 
     first_day: int = Field(default=5, ge=1)
     weeks: int = Field(default=4, ge=1, le=8)
-    target_week: Annotated[str, AfterValidator(_month_and_day)]
+    target_week: MonthAndDay
     start_months: Annotated[tuple[Annotated[int, Field(ge=1, le=12)], ...], OneOrMany]
     hindcast: Years
     realtime: Years | None = None

@@ -1,9 +1,9 @@
 """The tables of regions' own forecasts, of thresholds, and of triggers."""
 
 from ..schema import LEAD, MODEL, SEASON, TARGET_START, Column, Table, View
-from .issued import _ISSUE, _PARTITIONS
+from .issued import ISSUE, PARTITIONS
 from .modelled import FORECAST_COLUMNS, OUTCOME_COLUMNS, SEASON_YEAR
-from .scored import _REGIONAL as SKILL_COLUMNS
+from .scored import SKILL_COLUMNS
 
 _TASK = ("model", "season", "lead")
 _REGION = Column("region", "VARCHAR", "A named region, or `all` for the whole domain", required=True)
@@ -36,9 +36,9 @@ TABLES = (
     Table(
         "regional_forecast_versions",
         "Every forecast ever issued of a region's area mean.",
-        (*_ISSUE, SEASON, LEAD, TARGET_START, _REGION, SEASON_YEAR, *FORECAST_COLUMNS),
-        key=(*_PARTITIONS, "season", "lead", "target_start", "region"),
-        partition_by=_PARTITIONS,
+        (*ISSUE, SEASON, LEAD, TARGET_START, _REGION, SEASON_YEAR, *FORECAST_COLUMNS),
+        key=(*PARTITIONS, "season", "lead", "target_start", "region"),
+        partition_by=PARTITIONS,
     ),
     Table(
         "threshold_hindcasts",
@@ -58,9 +58,9 @@ TABLES = (
     Table(
         "threshold_forecast_versions",
         "Every chance of passing a threshold that was ever issued, by cell and by region.",
-        (*_ISSUE, SEASON, LEAD, TARGET_START, SEASON_YEAR, *_CHANCE),
-        key=(*_PARTITIONS, "season", "lead", *_CHANCE_KEY),
-        partition_by=_PARTITIONS,
+        (*ISSUE, SEASON, LEAD, TARGET_START, SEASON_YEAR, *_CHANCE),
+        key=(*PARTITIONS, "season", "lead", *_CHANCE_KEY),
+        partition_by=PARTITIONS,
     ),
 )
 
