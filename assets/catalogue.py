@@ -1,6 +1,7 @@
 """The catalogue: every table, as any DuckDB client sees it."""
 
 from collections.abc import Iterable
+from inspect import signature
 from typing import Any
 
 import dagster as dg
@@ -11,15 +12,18 @@ from .receipts.work import Outcome
 from .resources.bindings import WarehouseResource
 from .resources.metadata import materialised
 
+# Every run ends by publishing what it wrote, so the catalogue is never behind, and Dagster need not mark it.
+# Virtual assets are a preview in Dagster 1.13, and nothing else depends on them.
+_AS_A_VIEW: dict[str, Any] = {"is_virtual": True} if "is_virtual" in signature(dg.asset).parameters else {}
+
 
 def catalogue_asset(tables: Iterable[dg.AssetsDefinition]) -> dg.AssetsDefinition:
-    # Virtual, as a view is: every run ends by publishing what it wrote, so the catalogue is never behind.
     @dg.asset(
         group_name="published",
         deps=[asset.key for asset in tables],
         code_version=code_version(published.__name__),
         kinds={"duckdb"},
-        is_virtual=True,
+        **_AS_A_VIEW,
     )
     def catalogue(
         context: dg.AssetExecutionContext, warehouse: WarehouseResource

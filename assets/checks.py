@@ -12,7 +12,7 @@ from .receipts.systems import fold_settings
 from .resources.bindings import ComputeResource, WarehouseResource
 from .resources.metadata import asset_of, assets_of, materialised, schema_of
 from .resources.project import Project
-from .steps import quality
+from .steps import expectations_process, quality
 from .steps.expectations import suite_work
 from .steps.timeliness import late_sources
 
@@ -56,6 +56,8 @@ def quality_asset(project: Project) -> dg.AssetsDefinition:
         context: dg.AssetExecutionContext, warehouse: WarehouseResource, compute: ComputeResource
     ) -> dg.MaterializeResult[Any]:
         """What the checks over time found. Imputed and dry targets stay out of the scores."""
+        # Every source has had its own check by now.
+        expectations_process.stop()
         outcomes = warehouse.update(*quality.quality_work(warehouse.project))
         return materialised(context, [one for one in outcomes if one.receipt.unit != names.STUDY])
 

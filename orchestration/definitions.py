@@ -4,7 +4,18 @@ import warnings
 
 import dagster as dg
 
-from ..assets import bulletins, catalogue, checks, features, fits, forecasts, hindcasts, landing, skill
+from ..assets import (
+    bulletins,
+    catalogue,
+    checks,
+    decisions,
+    features,
+    fits,
+    forecasts,
+    hindcasts,
+    landing,
+    skill,
+)
 from ..assets.receipts import names
 from ..assets.resources.bindings import resources_of
 from ..assets.resources.partitions import by_month
@@ -32,7 +43,8 @@ def build_definitions(
     months = by_month(study, earliest)
     if study.seasons:
         assets += [features.features_asset(project), skill.leaderboard_asset(project)]
-        for factory in (fits.fit_asset, hindcasts.hindcast_asset, skill.skill_asset):
+        factories = [fits.fit_asset, hindcasts.hindcast_asset, skill.skill_asset, decisions.regional_asset]
+        for factory in factories + [decisions.threshold_asset] * bool(study.thresholds):
             assets += [factory(project, name) for name in project.models]
         assets += [forecasts.forecasts_asset(project, months), forecasts.forecast_skill_asset(project)]
     if study.subseasonal:

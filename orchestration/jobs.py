@@ -13,7 +13,7 @@ _WEEKLY = dg.AssetSelection.assets("subseasonal_skill")
 def jobs_of(study: Study) -> dict[str, Any]:
     jobs = [dg.define_asset_job("land", _INPUTS, description="Refresh, land and check the sources.")]
     if study.seasons:
-        modelled = dg.AssetSelection.groups("features", "fits", "hindcasts", "skill")
+        modelled = dg.AssetSelection.groups("features", "fits", "hindcasts", "skill", "decisions")
         jobs += [
             dg.define_asset_job(
                 "hindcast",

@@ -10,6 +10,7 @@ from ..assets.receipts.plan import key_of
 from ..assets.receipts.work import Work
 from ..assets.resources.project import Project
 from ..assets.resources.warehouse import OpenWarehouse, opened
+from ..assets.steps import expectations_process
 from ..assets.steps.expectations import require_passed
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ def launching(project: Project, earliest: int | None = None) -> Iterator["Launch
     """Hold the warehouse and the cluster for several runs. `earliest` is the first month to be issued."""
     project.check()
     with project.computing(), opened(project) as warehouse, ExitStack() as stack:
+        stack.callback(expectations_process.stop)
         yield Launcher(warehouse, stack, earliest)
 
 
@@ -37,7 +39,10 @@ class Launcher:
     def update(self, job: str, works: Iterable[Work], partitions: Sequence[str] = ()) -> bool:
         """Bring `works` up to date in one run of `job`, over these partitions. Says if one was needed."""
         works = list(works)
-        stale = {key_of(work.unit) for work in works if work.is_due(self.project)}
+        due = [work.unit for work in works if work.is_due(self.project)]
+        if any(kind in ("source", "check") for kind, *_ in due):
+            expectations_process.start()
+        stale = set(map(key_of, due))
         if stale:
             self._launch(job, stale, {key_of(work.unit) for work in works}, partitions)
         self._require_checks_passed()

@@ -7,12 +7,22 @@ from ...studies.seasons import Task
 from ...warehouse.receipts import Unit, hash_of
 from ..resources.project import Project
 from ..steps import expectations, features, fits, hindcasts, landing, quality, skill
+from ..steps.decisions import regional, thresholds
 from . import names
 from .systems import settings_hash
 from .work import Work
 
 Key = tuple[str, ...]
-_OF_A_MODEL = ("fits", "hindcasts", "skill")
+# The kinds of unit that each model has, and the first part of their assets' keys.
+_OF_A_MODEL = {
+    "fits": "fits",
+    "shared_fits": "fits",
+    "hindcasts": "hindcasts",
+    "skill": "skill",
+    "regional_hindcasts": "regional",
+    "regional_skill": "regional",
+    "threshold_hindcasts": "thresholds",
+}
 _RENAMED = {
     names.RAINFALL: "rainfall",
     names.COMPARED: "rainfall_compared",
@@ -21,9 +31,10 @@ _RENAMED = {
     ("subseasonal",): "subseasonal_skill",
     ("issue",): "forecasts",
     ("forecast",): "forecasts",
+    ("forecast_places",): "forecasts",
 }
 # Results that follow from the study file alone. Issued forecasts are a record, and are never removed.
-_DERIVED = ("source", "check", "flags", "features", "shared_fits", "leaderboard", "subseasonal", *_OF_A_MODEL)
+_DERIVED = ("source", "check", "flags", "features", "leaderboard", "subseasonal", *_OF_A_MODEL)
 
 
 def key_of(unit: Unit) -> Key:
@@ -35,8 +46,7 @@ def key_of(unit: Unit) -> Key:
         return (name,)
     if kind == "source":
         return plain_key(*rest)
-    kind = kind.removeprefix("shared_")
-    return plain_key(kind, rest[0]) if kind in _OF_A_MODEL else (kind,)
+    return plain_key(_OF_A_MODEL[kind], rest[0]) if kind in _OF_A_MODEL else (kind,)
 
 
 def plain_key(*parts: str) -> Key:
@@ -69,6 +79,10 @@ def hindcast_work(project: Project, tasks: Sequence[Task], models: Iterable[str]
             yield from fits.fit_work(project, model, task)
             yield hindcasts.hindcast_work(project, model, task)
             yield skill.skill_work(project, model.name, task)
+            yield regional.regional_work(project, model, task)
+            yield regional.regional_skill_work(project, model, task)
+            if project.study.thresholds:
+                yield thresholds.threshold_work(project, model, task)
         yield skill.comparison_work(project, task)
 
 

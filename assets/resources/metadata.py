@@ -12,7 +12,19 @@ from ..receipts.plan import key_of
 from ..receipts.work import Outcome
 
 # What a receipt keeps for other steps, and not for people.
-_INTERNAL = ("about", "axes", "cells_hash", "landed", "fold_independent", "confirmed", "lacking")
+_INTERNAL = (
+    "about",
+    "axes",
+    "cells_hash",
+    "landed",
+    "fold_independent",
+    "confirmed",
+    "lacking",
+    "scheduled",
+    "bands",
+    "climate",
+    "calendar_months",
+)
 
 
 def asset_of(unit: Unit) -> dg.AssetKey:

@@ -60,7 +60,7 @@ class OpenWarehouse:
         project = self.project
         keep_samples(project)
         if project.warehouse.receipt(names.STUDY):
-            for work in (metrics_work(), unverified_work(project)):
+            for work in (metrics_work(project.study.quantity.unit), unverified_work(project)):
                 work.ensure(project, quietly=True)
         project.warehouse.save_hashes()
         return catalogue.publish(project.warehouse, project.progress.warn)

@@ -11,8 +11,7 @@ import numpy as np
 
 from ... import __version__
 from ...models.base import Model
-from ...models.folds.forecasting import Issued, issue_forecast
-from ...models.folds.schemes import Plan
+from ...models.folds.forecasting import Issued
 from ...studies.errors import MissingPredictorError
 from ...studies.months import first_day, label, parse_month
 from ...studies.seasons import Task
@@ -27,7 +26,8 @@ from ..receipts.systems import system_of
 from ..receipts.work import Work
 from ..resources.project import Project
 from . import fits
-from .loading import load_cells, load_record
+from .decisions.issue import Decisions, issue_decisions
+from .loading import load_cells, plan_of
 from .rows import forecast_rows, term_rows
 
 _VERSIONS = "forecast"
@@ -39,6 +39,7 @@ class _Made:
 
     model: Model[Any]
     forecasts: dict[Task, Issued]
+    decisions: dict[Task, Decisions]
     lacking: list[str]
 
 
@@ -106,17 +107,15 @@ def _issue(project: Project, month: int, writer: Writer) -> None:
 
 def _make(project: Project, model: Model[Any], month: int) -> _Made:
     model.check()
-    made, state = _Made(model, {}, []), None
+    made, state = _Made(model, {}, {}, []), None
     for task in tasks_issued_in(project.study, month):
-        record = load_record(project, model.needs(), task, before=month)
-        fold = Plan(project.study, record, task, shared=model.shared).issue_fold(month)
-        (issued,) = project.compute.map(
-            issue_forecast, record, [{"model": model, "fold": fold, "state": state}]
-        )
+        issued = fits.issue(project, model, task, month, state)
         state = issued.shared_state
         columns = issued.forecasts.columns
         if np.isfinite(columns["forecast_mm"]).any():
+            fold = plan_of(project, task, shared=model.shared).issue_fold(month)
             made.forecasts[task] = issued
+            made.decisions[task] = issue_decisions(project, model, fold, issued.forecasts)
         else:
             made.lacking.append(issued.missing or f"without a forecast: {columns['note'][0, 0]}")
     return made
@@ -138,7 +137,8 @@ def _record(project: Project, made: _Made, month: int) -> tuple[int, str]:
     for issued in made.forecasts.values():
         for column in ("forecast_mm", "p_below", "p_above"):
             numbers.update(np.nan_to_num(issued.forecasts.columns[column].round(6) + 0.0, nan=-1).tobytes())
-    fingerprint = hash_of(rules, settings, [str(task) for task in made.forecasts], numbers.hexdigest())
+    decided = {str(task): one.digest for task, one in made.decisions.items()}
+    fingerprint = hash_of(rules, settings, decided, numbers.hexdigest())
     earlier = sorted(versions(project.warehouse, label(month), name), key=lambda one: int(one.unit[-1]))
     if earlier and earlier[-1].fingerprint == fingerprint and project.warehouse.receipt(earlier[-1].unit):
         return int(earlier[-1].unit[-1]), f"unchanged since version {earlier[-1].unit[-1]}"
@@ -165,4 +165,6 @@ def _record(project: Project, made: _Made, month: int) -> tuple[int, str]:
             )
             writer.add("forecast_terms", term_rows(issued.forecasts.terms, cells), **here)
             writer.add("forecast_predictors", issued.predictors, **here)
+            for table, rows in made.decisions[task].tables:
+                writer.add(table, rows, **here)
     return version, f"version {version}" + (", beside the earlier ones" if earlier else "")

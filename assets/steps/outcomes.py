@@ -8,15 +8,16 @@ import polars as pl
 from ...models.base import Needs
 from ...models.distributions import Tabulated
 from ...models.folds.forecasting import STORED_LEVELS, in_whole_days, tie_breakers
+from ...models.folds.record import Record
 from ...models.folds.terciles import CATEGORIES, tercile_of
 from ...sql import query
 from ...studies.months import to_numbers
 from ...studies.seasons import Season
 from ...studies.study import Study
-from ...warehouse.receipts import hash_of
+from ...warehouse.receipts import Unit, hash_of
 from ...warehouse.tables import TABLES
-from ...warehouse.views import frame
-from ...warehouse.writer import Writer, conform
+from ...warehouse.views import Connection, frame
+from ...warehouse.writer import Writer
 from ..receipts import names
 from ..receipts.code import code_version
 from ..receipts.systems import fold_settings
@@ -25,38 +26,63 @@ from ..resources.project import Project
 from . import issuing
 from .loading import load_record
 from .rows import words
+from .tiles import tiles_of
+
+_MOST_NAMED = 5
 
 
 def outcomes_version(study: Study) -> str:
-    return hash_of(code_version(__name__), fold_settings(study))[:16]
+    return hash_of(code_version(__name__), fold_settings(study), study.validation.confidence)[:16]
 
 
 def outcomes_work(project: Project) -> list[Work]:
     """None until a forecast has been issued."""
-    issued = [receipt.unit for receipt in issuing.whole_versions(project.warehouse)]
-    reads, code = [names.RAINFALL, names.IMPUTED, *issued], outcomes_version(project.study)
+    warehouse = project.warehouse
+    issued = [receipt.unit for receipt in issuing.whole_versions(warehouse)]
+    places = [one.unit for one in warehouse.receipts("forecast_places") if warehouse.receipt(one.unit)]
+    reads, code = [names.RAINFALL, names.IMPUTED, *issued, *places], outcomes_version(project.study)
     return [Work(names.OUTCOMES, partial(_write, project, reads), reads, code=code)] if issued else []
 
 
-def _write(project: Project, reads: list[tuple[str, ...]], writer: Writer) -> None:
+def _write(project: Project, reads: list[Unit], writer: Writer) -> None:
     from ...verification.scores.seasonal import score_issued
 
-    with project.connect(*reads) as con:
-        forecasts = frame(con, query("staging/first_forecasts"))
-        parts = [
-            _with_outcomes(project, part) for _, part in forecasts.group_by("season", maintain_order=True)
-        ]
-        rows = pl.concat(parts).drop_nulls("observed_value") if parts else {}
-        outcomes = conform(TABLES["forecast_outcomes"], rows, {})
-        writer.add("forecast_outcomes", outcomes)
-        con.register("forecast_outcomes", outcomes)
-        writer.add_all(score_issued(con, seed=project.study.seed))
+    study, table, scored = project.study, TABLES["forecast_outcomes"], []
+    parameters = {"target": study.target, "until": project.receipt(names.RAINFALL).info["last_month"]}
+    for tile in tiles_of(project):
+        with tile.connect(project, *reads) as con:
+            con.execute(f"create view present_places as {query('staging/present_places')}")
+            forecasts = frame(con, query("staging/first_forecasts"), parameters)
+        if forecasts.is_empty():
+            continue
+        record = load_record(project, Needs(), tile=tile)
+        for _, part in forecasts.group_by("season", maintain_order=True):
+            rows = _with_outcomes(study, record, part).drop_nulls("observed_value")
+            writer.add(table.name, rows.select(name for name in table.arrow.names if name in rows))
+            scored.append(rows.drop("quantiles_mm", "quantiles_value"))
+    with project.connect(*reads, also=[table.name]) as con:
+        writer.add(table.name, {})
+        writer.info["warnings"] = _places_gone(con)
+        if scored:
+            con.register(table.name, pl.concat(scored).to_arrow())
+        writer.add_all(score_issued(con, seed=study.seed, confidence=study.validation.confidence))
 
 
-def _with_outcomes(project: Project, rows: pl.DataFrame) -> pl.DataFrame:
-    record = load_record(project, Needs())
-    quantity, season = project.study.quantity, Season.parse(rows["season"][0])
-    months = 1 if project.study.target == "months" else season.length
+def _places_gone(con: Connection) -> list[str]:
+    places = f"({query('staging/present_places')}) where present_id is null"
+    gone = frame(
+        con, f"select distinct coalesce(name, 'cell ' || cell_id) from {places} order by 1"
+    ).to_series()
+    shown = ", ".join(gone.head(_MOST_NAMED)) + f" and {len(gone) - _MOST_NAMED} more" * (
+        len(gone) > _MOST_NAMED
+    )
+    text = f"Forecasts issued for {shown} are kept, but cannot be verified: the study no longer has such a place."
+    return [text] if len(gone) else []
+
+
+def _with_outcomes(study: Study, record: Record, rows: pl.DataFrame) -> pl.DataFrame:
+    quantity, season = study.quantity, Season.parse(rows["season"][0])
+    months = 1 if study.target == "months" else season.length
     targets = to_numbers(rows["target_start"].to_numpy())
     starts, row = np.unique(targets, return_inverse=True)
     at = row, np.searchsorted(record.cells.id, rows["cell_id"].to_numpy())

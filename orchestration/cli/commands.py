@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs, so that a query does not wait for Dagster."""
 
+import gc
 import io
 import sys
 from enum import StrEnum
@@ -253,6 +254,9 @@ def export(
     out: Out,
     model: Model = None,
     warehouse: Folder = None,
+    regions: Annotated[
+        bool, typer.Option("--regions", help="In CSV and CPT, the regions' own means in place of the cells.")
+    ] = False,
 ) -> None:
     """Write issued forecasts as CF NetCDF, CPT v10 or CSV."""
     from ...products.exports.forecasts import export_forecasts
@@ -261,7 +265,10 @@ def export(
 
     loaded = load_study(study)
     folder = warehouse or loaded.default_warehouse
-    for file in export_forecasts(loaded, folder, out, month=parse_month(month), form=form.value, model=model):
+    number = parse_month(month)
+    for file in export_forecasts(
+        loaded, folder, out, month=number, form=form.value, model=model, regions=regions
+    ):
         print(f"Wrote {file}")
 
 
@@ -285,6 +292,8 @@ def verify(
 
 
 def main() -> None:
+    # Imports make millions of objects that stay alive, and looking for garbage among them is slow.
+    gc.set_threshold(200_000, 20, 50)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="replace")

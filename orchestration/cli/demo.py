@@ -17,10 +17,10 @@ _BY_REGION = """
     select
         season,
         region,
-        round(max(value) filter (where metric = 'pearson'), 2) as pearson,
+        round(max(value) filter (where metric = 'anomaly_correlation'), 2) as anomaly_correlation,
         round(max(value) filter (where metric = 'rpss'), 2) as rpss
     from skill
-    where model = 'mlr' and region <> 'all'
+    where model = 'auto' and region <> 'all'
     group by all
     order by all
 """
@@ -44,14 +44,13 @@ def run_demo(warehouse: Path) -> None:
 
     print_summary(warehouse, len(project.study.tasks))
     print(
-        f"\nmlr against the planted correlation: {synthetic.PLANTED_CORRELATION} in the west, 0 in the east\n"
+        f"\nauto against the planted correlation: {synthetic.PLANTED_CORRELATION} in the west, 0 in the east\n"
     )
     with open_catalogue(warehouse) as con:
         result = con.execute(_BY_REGION)
         print_rows([column[0] for column in result.description], result.fetchall())
     where = "" if warehouse == project.study.default_warehouse else f" --warehouse {warehouse}"
     print(
-        "\nWhere there is no signal, leaving each year out pulls a correlation below 0.\n"
         "\nAll of this is synthetic. Try next:\n"
         f"  open {bulletin} in a browser\n"
         f"  rainhouse sql \"from leaderboard where region = 'all'\"{where}\n"

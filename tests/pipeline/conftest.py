@@ -1,6 +1,7 @@
 import shutil
 
 import pytest
+from gauge_study import write_gauge_study
 from studies_on_disk import OnDisk
 
 
@@ -21,3 +22,17 @@ def rerun(finished, tmp_path):
 @pytest.fixture
 def fresh(tmp_path):
     return OnDisk.write(tmp_path / "fresh")
+
+
+@pytest.fixture(scope="session")
+def issued_once(tmp_path_factory):
+    """The study of two gauges, hindcast and then issued for September 2019. Tests only read it."""
+    study = write_gauge_study(tmp_path_factory.mktemp("issued"))
+    study.do("run")
+    study.do("issue", "--month", "2019-09")
+    return study
+
+
+@pytest.fixture
+def issued(issued_once, tmp_path):
+    return OnDisk(shutil.copytree(issued_once.folder, tmp_path / "São João #1 100%"))

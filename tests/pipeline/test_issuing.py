@@ -5,8 +5,8 @@ import dagster as dg
 import numpy as np
 import pytest
 
-from rainhouse.assets.resources.project import Project
 from rainhouse.assets.fits import forecast_from_fit
+from rainhouse.assets.resources.project import Project
 from rainhouse.orchestration import automation
 from rainhouse.orchestration.definitions import build_definitions
 from rainhouse.studies.study import load_study

@@ -65,7 +65,7 @@ def test_the_skill_of_old_settings_is_not_shown_beside_a_forecast_of_new_ones(re
 
 
 def test_a_client_that_holds_the_catalogue_blocks_neither_a_run_nor_a_query(rerun):
-    script = "import duckdb, sys; c = duckdb.connect(sys.argv[1]); c.sql('create table t as select 1'); print(flush=True); input()"  # noqa: E501
+    script = "import duckdb, sys; c = duckdb.connect(sys.argv[1]); c.sql('create table t as select 1'); print(flush=True); input()"
     arguments = [sys.executable, "-c", script, rerun.warehouse / "warehouse.duckdb"]
     with subprocess.Popen(arguments, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as client:
         client.stdout.readline()

@@ -1,0 +1,89 @@
+"""A run that is told to stop does so, and one that has died blocks no other."""
+
+import os
+import signal
+import time
+
+import dagster as dg
+import forked
+import pytest
+import time_machine
+
+from rainhouse.assets.resources.bindings import WAREHOUSE_TAG
+from rainhouse.assets.resources.project import Project
+from rainhouse.assets.resources.stopping import stopping_promptly
+from rainhouse.orchestration.definitions import build_definitions
+from rainhouse.studies.study import load_study
+from rainhouse.warehouse.store import Warehouse
+
+posix = pytest.mark.skipif(os.name != "posix", reason="Windows cannot send these signals to one process")
+
+
+def run_with_an_endless_fit(*arguments):
+    """The fit is compiled code that takes hours, and never returns to Python."""
+    import hashlib
+
+    from rainhouse.assets.resources import progress
+    from rainhouse.models.regression.mlr import Mlr
+
+    progress._SECONDS_BETWEEN_LINES = 0.1
+    Mlr.fit = lambda *_: hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1)
+    forked.command(*arguments)
+
+
+def swallow_an_interrupt():
+    with stopping_promptly():
+        try:
+            os.kill(os.getpid(), signal.SIGINT)
+            time.sleep(1)
+        except KeyboardInterrupt:
+            return
+
+
+@posix
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_long_compiled_fit_shows_that_it_works_and_stops_on_a_signal(issued, tmp_path, number):
+    issued.edit("[models.mlr]", "[models.mlr]\nmonths = 2")
+    (log := tmp_path / "log").touch()
+    run = forked.start(run_with_an_endless_fit, "run", issued.study, "--warehouse", issued.warehouse, log=log)
+    try:
+        while run.is_alive() and "fits mlr OND 1: working" not in log.read_text():
+            run.join(0.1)
+        os.kill(run.pid, number)
+        run.join(60)
+        assert run.exitcode == 128 + number, log.read_text()
+    finally:
+        run.kill()
+    assert "Traceback" not in log.read_text()
+
+
+@posix
+def test_an_interrupt_that_is_swallowed_still_ends_the_process():
+    process = forked.start(swallow_an_interrupt)
+    process.join()
+    assert process.exitcode == 130
+
+
+def test_a_dead_run_is_ended_and_a_live_one_or_another_warehouse_s_is_not(issued, tmp_path):
+    defs = build_definitions(Project(load_study(issued.study), issued.warehouse))
+    with dg.DagsterInstance.ephemeral() as instance:
+        runs = [
+            instance.create_run_for_job(
+                defs.resolve_job_def("land"),
+                status=dg.DagsterRunStatus.STARTED,
+                tags={WAREHOUSE_TAG: str(path)},
+            )
+            for path in (issued.warehouse, tmp_path / "other")
+        ]
+        instance.report_engine_event("At work", runs[0])
+
+        def states():
+            context = dg.build_sensor_context(instance=instance, definitions=defs)
+            defs.resolve_sensor_def("dead_runs").evaluate_tick(context)
+            return [instance.get_run_by_id(run.run_id).status.value for run in runs]
+
+        assert states() == ["STARTED", "STARTED"]
+        with time_machine.travel(time.time() + 3600):
+            with Warehouse(issued.warehouse).locked(print):
+                assert states() == ["STARTED", "STARTED"]
+            assert states() == ["FAILURE", "STARTED"]
