@@ -94,7 +94,7 @@ RAIN = Subject(
     N_("Below, near and above normal are the driest, middle and wettest thirds of past years."),
 )
 _TIMING = (N_("Early"), N_("Normal"), N_("Late")), (N_("early"), N_("on time"), N_("late"))
-_SUBJECTS = {
+SUBJECTS = {
     "wet_days": Subject(
         QUANTITIES["wet_days"],
         N_("Wet days"),
@@ -151,4 +151,4 @@ _SUBJECTS = {
 
 def subject_of(con: Connection) -> Subject:
     """That of the study that wrote the warehouse."""
-    return _SUBJECTS.get(frame(con, "select any_value(target) from study").item(), RAIN)
+    return SUBJECTS.get(frame(con, "select any_value(target) from study").item(), RAIN)

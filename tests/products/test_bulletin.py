@@ -100,7 +100,7 @@ def test_regional_figures_are_area_weighted_means(demo, demo_warehouse):
 def test_a_backfilled_issue_says_so_and_tells_what_happened(page_of):
     page = page_of(demos.STATIONS, "update forecast_outcomes set observed_category = 'below'")
     assert "Made after the fact" in page.text
-    assert "100% was drier than normal" in page.text.partition("Behind the forecast")[0]
+    assert "100% had below-normal rain" in page.text.partition("Behind the forecast")[0]
 
 
 def test_a_timely_reissue_of_real_data_says_only_what_is_true_of_it(page_of):
@@ -135,7 +135,11 @@ def test_a_forecast_without_hindcasts_is_called_unverified(page_of):
 
 def test_a_confident_forecast_without_skill_is_not_offered(page_of):
     page = page_of(
-        "update skill set value = -0.1, low = -0.2, high = 0", "update significance set significant = false"
+        *(f"update {table} set value = -0.1" for table in ("skill", "skill_by_cell", "regional_skill")),
+        *(
+            f"update {table} set low = -0.2, beats_climatology = false"
+            for table in ("skill", "regional_skill")
+        ),
     )
     assert "No reliable forecast: plan for the usual range" in page.text
     assert "No reliable forecast" in page.row(WEST)
@@ -214,7 +218,7 @@ def test_a_month_that_was_not_issued_is_refused_and_nothing_is_lost(demo_warehou
 def test_the_leader_is_the_one_asked_for_then_the_operational_one_then_a_blend_then_the_best(
     demo_warehouse, tmp_path
 ):
-    best = "update shared_skill set value = 0.9 where model = 'calibrated'"
+    best = "update skill set value = 0.9 where model = 'calibrated'"
     study, warehouse = altered(demo_warehouse, tmp_path, best, demos.WITHOUT_CHANCES)
     with open_catalogue(warehouse) as con:
 
