@@ -1,6 +1,7 @@
 """One description of a table gives its Arrow schema, its checks and its page in the manual."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import pyarrow as pa
 
@@ -74,7 +75,7 @@ class Table:
     def stored(self) -> tuple[Column, ...]:
         return tuple(column for column in self.columns if not column.computed)
 
-    @property
+    @cached_property
     def arrow(self) -> pa.Schema:
         """The schema of the stored columns, which is what a step writes."""
         return pa.schema([(column.name, _ARROW_TYPES[column.type]) for column in self.stored])

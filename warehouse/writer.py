@@ -37,6 +37,7 @@ class Writer:
         self._rows: dict[str, int] = {}
         self._parts: dict[str, int] = {}
         self._waiting: dict[str, list[pa.Table]] = {}
+        self._waiting_rows = 0
 
     def add(self, name: str, rows: Rows, /, **constants: object) -> None:
         """Add rows to a table. `constants` fill whole columns, NaN becomes null, and so do absent columns."""
@@ -53,7 +54,8 @@ class Writer:
         self._rows[name] = self._rows.get(name, 0) + len(data)
         for folder, part in _partitions(table, data, constants):
             self._waiting.setdefault(folder, []).append(part)
-        if sum(len(part) for parts in self._waiting.values() for part in parts) >= _BUFFER_ROWS:
+        self._waiting_rows += len(data)
+        if self._waiting_rows >= _BUFFER_ROWS:
             self.flush()
 
     def add_all(self, tables: Mapping[str, Rows]) -> None:
@@ -96,7 +98,7 @@ class Writer:
             path = f"{folder}/{stem}{f'-t{self._tile}' * bool(self._tile)}-{number}.parquet"
             with self._new_file(path) as file:
                 write_parquet(parts, file)
-        self._waiting = {}
+        self._waiting, self._waiting_rows = {}, 0
 
     def _named_by(self, folder: str) -> bool:
         values = [part.partition("=")[2] for part in folder.split("/")[2:]]
@@ -151,10 +153,11 @@ def conform(table: Table, rows: Rows, constants: Mapping[str, object]) -> pa.Tab
     for column in table.arrow:
         values = given.get(column.name)
         if values is None or column.name in constants:
-            values = pa.repeat(pa.scalar(constants.get(column.name), column.type), size)
+            constant = pa.scalar(constants.get(column.name), column.type)
+            values = pa.repeat(constant, size) if constant.is_valid else pa.nulls(size, column.type)
         elif not isinstance(values, pa.Array | pa.ChunkedArray):
             values = pa.array(values, from_pandas=True)
-        columns.append(values.cast(column.type))
+        columns.append(values if values.type == column.type else values.cast(column.type))
     return pa.table(columns, schema=table.arrow)
 
 
@@ -168,10 +171,8 @@ def _partitions(table: Table, data: pa.Table, constants: Mapping[str, object]) -
         return "/".join(["tables", table.name, *parts])
 
     stored = data.drop_columns(keys)
-    if set(keys) <= set(constants):
-        return [(folder(constants[key] for key in keys), stored)]
+    distinct = [[constants[key]] if key in constants else data[key].unique().to_pylist() for key in keys]
+    if all(len(values) == 1 for values in distinct):
+        return [(folder(values[0] for values in distinct), stored)]
     groups = pl.DataFrame(data.select(keys)).with_row_index("row").group_by(keys, maintain_order=True)
-    return [
-        (folder(values), stored if len(group) == len(data) else stored.take(group["row"].to_numpy()))
-        for values, group in groups
-    ]
+    return [(folder(values), stored.take(group["row"].to_numpy())) for values, group in groups]

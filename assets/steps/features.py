@@ -22,6 +22,7 @@ from ..receipts.systems import fold_settings, index_settings, model_settings
 from ..receipts.work import Work
 from ..resources.project import Project
 from .loading import load_record, plan_of, remembered
+from .rows import words
 from .tiles import Tile, tiles_of, write_tiles
 
 _CORRELATED_LAGS = 6
@@ -61,9 +62,9 @@ def with_features(project: Project, record: Record, task: Task) -> Record:
 
 def _read_features(predictors: list[dict[str, Any]], con: Connection) -> dict[Predictor, Monthly]:
     rows = frame(con, "select feature, target_start, value from feature_values where cell_id is null")
-    feature, values = rows["feature"].to_numpy(), rows["value"].to_numpy()
-    months = to_numbers(rows["target_start"].to_numpy())
-    own = {one: feature == one.name for one in (Predictor(**fields) for fields in predictors)}
+    months, values = to_numbers(rows["target_start"].to_numpy()), rows["value"].to_numpy()
+    rows_of = dict(rows.with_row_index("row").group_by("feature").agg("row").iter_rows())
+    own = {one: rows_of.get(one.name, []) for one in (Predictor(**fields) for fields in predictors)}
     return {one: Monthly.gather(months[where], values[where]) for one, where in own.items()}
 
 
@@ -128,12 +129,12 @@ def _add_correlations(writer: Writer, training: Training) -> None:
     ]
     x, y = training.table(lagged)[:, 0], training.climate.standardise(training.observed)
     task, ids = training.task, training.cells.id
-    for predictor, correlation, pairs in zip(lagged, *spearman(x, y), strict=True):
-        columns = {"cell_id": ids, "spearman": correlation.astype("float32"), "n": pairs}
-        place = {
-            "season": task.season.name,
-            "lead": task.lead,
-            "name": predictor.source,
-            "lag": predictor.lag,
-        }
-        writer.add("index_correlations", columns, **place)
+    correlation, pairs = spearman(x, y)
+    columns = {
+        "cell_id": np.tile(ids, len(lagged)),
+        "name": words(np.repeat(np.arange(len(lagged)), len(ids)), [one.source for one in lagged]),
+        "lag": np.repeat([one.lag for one in lagged], len(ids)),
+        "spearman": correlation.astype("float32").ravel(),
+        "n": pairs.ravel(),
+    }
+    writer.add("index_correlations", columns, season=task.season.name, lead=task.lead)

@@ -279,14 +279,16 @@ def _read_system(project: Project, name: str, tile: Tile, task: Task) -> tuple[S
     runs = {}
     with tile.connect(project, unit) as con:
         for lead, calendar_months in _leads_to_use(offered, task).items():
-            parameters = {"lead": lead, "months": task.months, "calendar_months": calendar_months}
-            rows = frame(con, query("staging/system_runs"), parameters).drop_nulls()
-            for (target,), run in rows.group_by("target_start"):
-                # Several starts in one month are one lagged ensemble.
-                member = run.select(pl.struct("start", "member").rank("dense")).to_series().to_numpy() - 1
-                mm = np.full((member.max() + 1, len(cells)), np.nan, dtype="float32")
-                mm[member, np.searchsorted(cells, run["cell_id"].to_numpy())] = run["mm"].to_numpy()
-                runs[int(to_numbers(target)), task.months, task.lead] = mm
+            start_months = [(month - lead - 1) % 12 + 1 for month in calendar_months]
+            parameters = {"lead": lead, "months": task.months, "start_months": start_months}
+            rows = con.sql(query("staging/system_runs"), params=parameters).to_arrow_table()
+            start, member, cell, mm = (column.to_numpy() for column in rows.columns)
+            # Several starts in one month are one lagged ensemble.
+            keys, run = np.unique(start.astype("int64") << 32 | member, return_inverse=True)
+            totals = np.full((len(keys), len(cells)), np.nan, dtype="float32")
+            totals[run, np.searchsorted(cells, cell)] = mm
+            targets = to_numbers((keys >> 32).astype("datetime64[D]")) + lead
+            runs |= {(int(one), task.months, task.lead): totals[targets == one] for one in np.unique(targets)}
     return System(runs, project.receipt(unit).info["anomaly"]), sum(run.nbytes for run in runs.values())
 
 
