@@ -87,17 +87,19 @@ def is_raw(month: np.ndarray, value: np.ndarray) -> bool:
 
 def read_published(part: Part, source: Source, name: str | None) -> Published:
     """Without a `name`, the first of several series serves."""
-    if part.kind == "parquet":
-        return _from_table(read_part(part), source, name, "Parquet table")
+    if part.kind in ("parquet", "workbook"):
+        kind = "Parquet table" if part.kind == "parquet" else "table in a workbook"
+        return _from_table(read_part(part, source), source, name, kind)
     if part.kind in ("netcdf", "cpt"):
         return _from_cube(part, source, name)
     if part.kind == "grib":
         raise InputError(f"{part.name} is a GRIB field. Give it under [fields], and compute the index.")
-    text = read_text(part).replace("−", "-")
+    text = read_text(part, source.encoding).replace("−", "-")
     found = year_rows(text, part.name, source.variable)
     if found is None:
         kind = "KNMI series" if re.search(r"^#.*(knmi|climexp)", text, re.I | re.M) else "table"
-        found = _from_table(parse_table(text, part.name), source, name, kind)
+        table = read_part(part, source) if source.columns else parse_table(text, part.name)
+        found = _from_table(table, source, name, kind)
     # PSL names the index in the notes under the table.
     return replace(found, delay=_delay(text[-1500:])) if found.format == "PSL index" else found
 
@@ -141,7 +143,9 @@ def _from_table(table: pl.DataFrame, source: Source, name: str | None, kind: str
     if times.spread:
         value = np.column_stack([parse_numbers(table, c, decimal=source.decimal) for c in times.spread])
         real = ~np.isnat(times.dates)
-        return Published("table, a column per month", "index", times.dates[real], value[real], delay=delay)
+        return Published(
+            f"table, a column per {times.step}", "index", times.dates[real], value[real], delay=delay
+        )
     series = _series_names([column for column in columns(table) if column not in times.keys])
     chosen = _choose(series, source.variable, name, origin)
     if series[chosen] != chosen:

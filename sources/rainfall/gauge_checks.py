@@ -67,7 +67,7 @@ def copied_days(cells: Cells, month: np.ndarray, patterns: np.ndarray) -> list[F
     found = []
     for gauge, earlier in enumerate(_first_alike(patterns).T):
         for row in np.flatnonzero(earlier < np.arange(len(earlier))):
-            what = f"has the same days {{span}} as in {label(month[earlier[row]])}"
+            what = f"has the same days {{span}} as in {label(int(month[earlier[row]]))}"
             found.append(_finding("repeated_month", cells, gauge, month[row], month[row], what))
     return found
 
@@ -94,7 +94,7 @@ def _zero_runs(
         number = np.concatenate([[0], np.cumsum(ends)])
         # The means include the zeros, so this first sieve is loose.
         for wanted in np.flatnonzero(np.bincount(number, means[calendar[zeros]]) >= _USUAL_MM / 2):
-            if run := _judged(cells, month, months, mm, gauge, zeros[number == wanted]):
+            if run := _judged(cells, month, months, mm, int(gauge), zeros[number == wanted]):
                 yield int(gauge), *run
 
 
@@ -165,8 +165,9 @@ def _copied_totals(mm: np.ndarray) -> Iterator[tuple[int, int, int, int]]:
         prints = sum(wet[lag : lag + count] * np.sqrt(lag + np.pi) for lag in range(_COPIED_MONTHS))
         earlier = _first_alike(np.asarray(prints))
         copied = earlier < np.arange(count)[:, None]
-        # A record that is one cycle throughout was filled or made up, and has no month to point at.
-        for gauge in np.flatnonzero(copied.any(axis=0) & (copied.mean(axis=0) < 0.5)):
+        # A record that is one cycle or one rate throughout was made up, and has no month to point at.
+        varies = np.fmax.reduce(wet) > 1.2 * np.fmin.reduce(wet)
+        for gauge in np.flatnonzero(copied.any(axis=0) & (copied.mean(axis=0) < 0.5) & varies):
             rows = np.flatnonzero(copied[:, gauge])
             for stretch in np.split(rows, np.flatnonzero(np.diff(rows) > _COPIED_MONTHS) + 1):
                 last = stretch[-1] + _COPIED_MONTHS - 1

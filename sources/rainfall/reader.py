@@ -20,7 +20,7 @@ from ..space.domain import Area
 from ..space.gauges import gauges_in_area, gauges_on_cells, station_cells
 from ..space.geometry import describe_extent, is_wide, steps_of, west_to_east
 from ..space.regrid import Regridder, bilinear, coarsen, cover
-from ..units.magnitudes import too_dry
+from ..units.magnitudes import too_dry, wet_somewhere
 from .gauge_checks import checked, copied_days
 from .month_totals import merge, stack
 from .monthly_series import Series, implausible, rain_series
@@ -45,7 +45,7 @@ def read_rainfall(
     rain, first = _read(files, source, partial(_on_domain, area, domain.resolution, band), daily=daily)
     if isinstance(first.places, Stations):
         gauges = checked(rain, area, keep_zero_runs=source.keep_zero_runs)
-        rain = gauges_in_area(gauges, area, domain.resolution, first.origin)
+        rain = gauges_in_area(gauges, area, domain.resolution, first.origin, gridding=domain.gridding)
     if not np.isfinite(rain.mm).any():
         if band is not None:
             return replace(rain, cells=rain.cells.take(slice(0)), mm=rain.mm[:, :0], day=None, daily_mm=None)
@@ -181,14 +181,8 @@ def _wet_elsewhere(files: Sequence[Path], source: Source, series: Series) -> boo
     """Whether the rest of the first file has heavy rain, which shows that a dry domain is really dry."""
     if len(series.regrid.points) == len(series.cube.places):
         return False
-    for cube in open_cubes(files[:1], source, "rain"):
-        points = np.arange(0, len(cube.places), max(1, len(cube.places) // 100_000))
-        factor = series.units.to_mm(*((30, 1) if series.kind == "monthly" else (1, 1 / 30)))
-        for step in range(min(12, len(cube.steps))):
-            mm = cube.read(np.array([step]), points) * factor
-            if ((mm > 80) & (mm < 9000)).any():
-                return True
-    return False
+    factor = series.units.to_mm(*((30, 1) if series.kind == "monthly" else (1, 1 / 30)))
+    return any(wet_somewhere(cube, float(factor)) for cube in open_cubes(files[:1], source, "rain"))
 
 
 def _joined(pieces: list[tuple[Cube, Rainfall]]) -> Rainfall:

@@ -1,237 +1,178 @@
-"""Tables of rain as cubes: long, or with a column per month, per day (as FUNCEME's) or per station."""
+"""A source's tables as cubes of rain, each with an account of how it was read."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from ....studies.errors import InputError
 from ....studies.keys.sources import Source
-from ...rainfall.month_totals import conflict
-from ...space.geometry import ordered, unwrapped
-from ...units.conversion import is_code, parse_rain_units, without_fills
-from ...units.variables import choose_variable, quantity
-from ..cube import Cube, Grid, Stations, Want, in_memory
-from ..times import Steps, frequency
-from .layout import Sheet, fields
-from .line_numbers import FILE, LINE, fault, place
-from .text import columns, find_column, join_sheets, parse_degrees, parse_numbers, plain
-from .time_columns import TableTimes, table_times
-
-_CODE = ("stationid", "stationcode", "id", "code", "codigo", "cod", "wmo", "wmoid", "gaugeid", "basinid",
-         "siteid", "cellid", "stnid", "estacaocodigo", "cdestacao")  # fmt: skip
-_NAME = ("station", "stationname", "name", "posto", "postos", "estacao", "estacion", "gauge", "site", "stn",
-         "basin", "bacia", "cuenca", "subbasin", "catchment", "location", "nome", "nombre", "nom", "region",
-         "district", "city", "municipio", "municipios")  # fmt: skip
-_LAT = ("lat", "latitude", "latitud", "y")
-_LON = ("lon", "longitude", "long", "lng", "longitud", "x")
-_HEIGHT = ("elev", "elevation", "alt", "altitude", "height", "z")
-_VALUE = ("value", "valor", "valeur", "mm", "amount", "obs", "observed")
-# Gauge archives write these for a missing day, and for a day that the month lacks.
-_DAY_CODES = (888.0, 999.0, 999.9)
+from ...units.conversion import rain_units
+from ..archives import Part
+from ..cube import Cube, Stations, Want
+from . import words
+from .account import counted
+from .layout import NoRowsError, Sheet, place_word
+from .rain.coordinates import is_station_list, located, read_coordinates
+from .rain.places import LONE
+from .rain.reader import Read, read_rain
+from .rain.table import Table
+from .rain.titles import title_units
+from .text import read_sheets
+from .time_columns import NoDatesError
+from .words import kind_of, listed, plain, topic_of
 
 
-def table_cubes(tables: list[Sheet | pl.DataFrame], source: Source, want: Want) -> Iterator[Cube]:
-    """A cube for each set of text sheets, and of Parquet tables, that have the same columns."""
-    sheets: dict[tuple[object, ...], list[Sheet]] = {}
-    frames: dict[tuple[str, ...], list[pl.DataFrame]] = {}
+def table_cubes(sheets: list[Sheet], source: Source, want: Want) -> Iterator[Cube]:
+    """A cube for each set of sheets that have the same columns. Every `want` is after rain, in a table."""
+    if not sheets:
+        return
+    tables, lists, passed = _sorted_out(sheets, source)
+    found: list[tuple[Table, Read]] = []
     for table in tables:
-        if isinstance(table, Sheet):
-            # Rows that place the stations belong to their own file's columns.
-            alone = _place_word(fields(table.body[:40].split("\n")[0], table.delimiter)[0]) and table.name
-            sheets.setdefault((alone, table.delimiter, table.header), []).append(table)
-        else:
-            frames.setdefault(tuple(table.columns), []).append(table)
-    for alike in sheets.values():
-        yield _cube(join_sheets(alike), source, want)
-    for same in frames.values():
-        yield _cube(pl.concat(same), source, want)
+        try:
+            found.append((table, read_rain(table)))
+        except NoDatesError:
+            if not table.sheets[0].in_workbook or source.sheet or (table is tables[-1] and not found):
+                raise
+            passed += table.sheets
+    if passed:
+        names = listed([sheet.label for sheet in passed], 6)
+        found[0][0].account.remarks.append(f"not read as rain: {names}")
+    by_file = _are_several_stations([read.cube for _, read in found if read.lone_key == LONE])
+    for table, read in found:
+        places = read.cube.places
+        if isinstance(places, Stations):
+            lone = len(places) == 1 and read.lone_key
+            if lone and places.key[0] == LONE:
+                label = np.array([table.sheets[0].label if by_file and lone == LONE else lone], dtype=object)
+                places = replace(places, key=label, name=label)
+            if lists:
+                places = _located(places, table, lists)
+            if lone and len(found) == 1:
+                # A lone series keeps its id, whatever its titles or its other columns come to say.
+                places = replace(places, key=np.array([lone], dtype=object))
+        count = counted(len(places), "station" if isinstance(places, Stations) else "point on a grid")
+        account = f"{count}; {table.account.line()}"
+        yield replace(read.cube, places=places, account=account, notes=tuple(table.account.warnings))
 
 
-def _place_word(cell: str) -> str | None:
-    word = plain(re.sub(r"(?i)^(cpt:|\w+/)", "", cell))
-    return word if word in (*_LAT, *_LON, *_HEIGHT) else None
+def holds_rain(part: Part, source: Source) -> bool:
+    """Whether a file's layout, header or titles show that it is no climate index."""
+    try:
+        sheets = [sheet for sheet in read_sheets(part, source) if not sheet.error]
+        if not sheets or source.station_columns or source.place_column:
+            return bool(sheets)
+        header = [plain(name) for name in sheets[0].header]
+        if {*header} & {*words.CODE, *words.NAME, *words.LAT[:3]} or "rain" in map(kind_of, sheets[0].header):
+            return True
+        if any(topic_of(title) == "rain" and "index" not in title.lower() for title in sheets[0].titles[:5]):
+            return True
+        return bool(Table.of(sheets[:1], source).layout.name)
+    except InputError:
+        return False
 
 
-def _place_rows(table: pl.DataFrame) -> np.ndarray:
-    """The rows at the top that give each column's latitude, longitude or height, as CDT files have."""
-    first = table[columns(table)[0]].head(4).fill_null("")
-    found = [_place_word(cell) is not None for cell in first]
-    return np.pad(np.array(found, dtype=bool), (0, len(table) - len(found)))
+def _sorted_out(sheets: list[Sheet], source: Source) -> tuple[list[Table], list[pl.DataFrame], list[Sheet]]:
+    """The tables of rain, the lists of stations, and the sheets that are not read as rain."""
+    given = [read_coordinates(source)] if source.coordinates else []
+    if source.coordinates and len(sheets) > 1:
+        sheets = [sheet for sheet in sheets if Path(sheet.name) != Path(source.coordinates)] or sheets
+    sheets, passed = _wanted_sheets(sheets, source)
+    tables: list[Table] = []
+    failed: list[tuple[Sheet, InputError]] = []
+    for alike in _groups(sheets):
+        try:
+            tables.append(Table.of(alike, source))
+        except InputError as error:
+            failed.append((alike[0], error))
+    companions = "|".join({table.layout.companions for table in tables if table.layout.companions} - {None})
 
+    def is_companion(sheet: Sheet) -> bool:
+        return bool(companions and re.search(companions, sheet.label))
 
-def _cube(table: pl.DataFrame, source: Source, want: Want) -> Cube:
-    files = table[FILE].unique(maintain_order=True)
-    origin = files[0] if len(files) == 1 else f"{files[0]} and {len(files) - 1} more"
-    above = _place_rows(table)
-    heading, table = table.filter(above), table.filter(~above)
-    if table.is_empty():
-        raise InputError(f"{origin} has a header and no rows. Check the path.")
-    times = table_times(table, source)
-    if any(find_column(table, [word]) for word in ("lead", "member", "pbelow")):
-        raise InputError(f"{origin} is a table of forecasts, not of rain. Score it with `rainhouse verify`.")
-    keys = [find_column(table.drop(set(times.keys)), words) for words in (_CODE, _NAME, _LAT, _LON)]
-    free = [name for name in columns(table) if name not in (*times.keys, *keys, *times.spread)]
-    free = [name for name in free if plain(name) not in _HEIGHT and _is_numeric(table[name])]
-    # A column without a name holds the row numbers that R and pandas add.
-    free = [name for name in free if not name.startswith("column ")] or free
-    others: list[str] = []
-    if times.spread:
-        chosen, variable = list(times.spread), "rain"
-        layout = "a column per month" if len(chosen) <= 12 else "a column per day"
-        places, at = _row_places(table, keys)
-    elif source.variable is None and not any(keys) and (len(heading) or _are_stations(free)):
-        chosen, variable, layout = free, "rain", "a column per station"
-        places, at = _column_places(heading, free), np.arange(len(free))[None, :]
-    else:
-        variable = _value_column(free, table, source, want, origin)
-        chosen, layout, others = [variable], "long", [name for name in free if name != variable]
-        places, at = _row_places(table, keys)
-        if not any(keys) and quantity(variable) == "unknown" and plain(variable) not in (*_VALUE, "2"):
-            places = _column_places(heading, chosen)
-    values = np.column_stack([parse_numbers(table, name, decimal=source.decimal) for name in chosen])
-    steps, grid = _arranged(table, times, at, values, places, source, origin)
-    funceme = layout == "a column per day" and find_column(table, ["postos"])
-    label = "FUNCEME gauges" if funceme else f"table, {layout}"
-    read = in_memory(grid[:, None])
-    return Cube(origin, label, variable, "", _units(chosen[0]), places, steps, read, others=tuple(others))
-
-
-def _is_numeric(values: pl.Series) -> bool:
-    filled = values.drop_nulls().head(500)
-    return bool(filled.str.contains(r"^[-+−]?[.,]?\d").sum() > 0)
-
-
-def _are_stations(names: list[str]) -> bool:
-    """Whether columns are named for places: several, and none for a quantity but all for rain."""
-    kinds = {quantity(name) for name in names}
-    return len(names) > 1 and kinds == {"unknown"} and not {plain(name) for name in names} & set(_VALUE)
-
-
-def _value_column(free: list[str], table: pl.DataFrame, source: Source, want: Want, origin: str) -> str:
-    if not free:
-        raise InputError(f"{origin} has no column of rain among {', '.join(columns(table)[:12])}. Add one.")
-    if source.variable is not None:
-        asked = find_column(table, [source.variable]) if source.variable not in free else source.variable
-        return asked or choose_variable(dict.fromkeys(free, ("", "")), source.variable, want, origin)
-    if not any(quantity(name) == "rain" for name in free):
-        free = [name for name in free if plain(name) in _VALUE] or free
-    return choose_variable(dict.fromkeys(free, ("", "")), None, want, origin)
-
-
-def _units(header: str) -> str:
-    """The units in a header such as `Rain (in)` or `precip_mm_day`; millimetres if it has none."""
-    bracketed = re.findall(r"[(\[](.*?)[)\]]", header)
-    words = re.split(r"[_\s]+", header.replace("_per_", "_"))[1:]
-    for text in (*bracketed, "/".join(words[-2:]), *words[-1:]):
-        if parse_rain_units(text):
-            return text
-    return "mm"
-
-
-def _row_places(table: pl.DataFrame, keys: list[str | None]) -> tuple[Grid | Stations, np.ndarray]:
-    """The places that the rows name, and each row's, `(row, 1)`."""
-    code, name, lat, lon = keys
-    north, east = parse_degrees(table, lat), parse_degrees(table, lon)
-    if not code and not name and lat and lon and (gridded := _as_grid(north, east)):
-        return gridded
-    frame = pl.DataFrame({"lat": north, "lon": east}, nan_to_null=True)
-    where = pl.format("{}, {}", "lat", "lon")
-    if label := code or name:
-        if table[label].has_nulls():
-            raise fault(table, label, table[label].is_null(), "names no station. Fill it in on every row")
-        frame = frame.with_columns(key=table[label], name=table[name or label].fill_null(table[label]))
-        frame = frame.with_columns(pl.col("key").min().over(pl.col("key").str.to_lowercase()))
-        if not code:
-            # Two places of one name are two stations. Those at (0, 0) differ by their file alone.
-            frame = frame.with_columns(file=table[FILE])
-            where = pl.when((pl.col("lat") == 0) & (pl.col("lon") == 0)).then("file").otherwise(where)
-            shared = where.drop_nulls().n_unique().over("key") > 1
-            frame = frame.with_columns(
-                key=pl.when(shared).then(pl.format("{} ({})", "key", where.fill_null(""))).otherwise("key")
-            )
-    else:
-        frame = frame.with_columns(key=where.fill_null("series"), name=where.fill_null("series"))
-    found = frame.group_by("key").agg(pl.col("name", "lat", "lon").drop_nulls().first()).sort("key")
-    at = frame["key"].replace_strict(found["key"], range(len(found)), return_dtype=pl.Int64).to_numpy()
-    return Stations(*(found[column].to_numpy() for column in ("key", "name", "lat", "lon"))), at[:, None]
-
-
-def _as_grid(lat: np.ndarray, lon: np.ndarray) -> tuple[Grid, np.ndarray] | None:
-    """The regular grid that nameless points lie on, if they fill a fair part of one."""
-    if not ((np.abs(lat) <= 90) & (np.abs(lon) <= 360)).all():
-        return None
-    given = Grid.of(lat, lon)
-    rows, cols = ordered(given)
-    axes, positions = [], []
-    for axis, values, turn in (
-        (given.lat[rows], given.lat, 1e9),
-        (unwrapped(given.lon[cols]), given.lon, 360),
-    ):
-        if len(axis) < 2:
-            return None
-        count = np.rint(np.ptp(axis) / np.diff(axis).min())
-        step = np.ptp(axis) / count
-        position = (values - axis[0]).round(6) % turn / step
-        if count > 3 * len(axis) or np.abs(position - np.rint(position)).max() > 0.02:
-            return None
-        axes.append(axis[0] + step * np.arange(count + 1))
-        positions.append(np.rint(position).astype("int64"))
-    grid, at = Grid.of(*axes), positions[0] * len(axes[1]) + positions[1]
-    return (grid, at[:, None]) if len(np.unique(at)) >= max(4, 0.15 * len(grid)) else None
-
-
-def _column_places(heading: pl.DataFrame, names: list[str]) -> Stations:
-    lat = lon = np.full(len(names), np.nan)
-    for row in heading.iter_rows(named=True):
-        word = str(_place_word(row[columns(heading)[0]]))
-        line = pl.DataFrame({word: [row[name] for name in names]}, schema={word: pl.String})
-        line = line.with_columns(pl.lit(row[FILE]).alias(FILE), pl.lit(row[LINE]).alias(LINE))
-        lat = parse_degrees(line, word) if word in _LAT else lat
-        lon = parse_degrees(line, word) if word in _LON else lon
-    labels = np.array(names, dtype=object)
-    return Stations(labels, labels, lat, lon)
-
-
-def _arranged(
-    table: pl.DataFrame,
-    times: TableTimes,
-    at: np.ndarray,
-    values: np.ndarray,
-    places: Grid | Stations,
-    source: Source,
-    origin: str,
-) -> tuple[Steps, np.ndarray]:
-    """Values `(row, column)` as `(step, place)`."""
-    real = ~np.isnat(times.dates)
-    first = times.dates[real].min()
-    offset = np.where(real, (times.dates - first).astype("int64"), 0)
-    used = np.bincount(offset.ravel()) > 0
-    steps = Steps.of_dates(first + np.flatnonzero(used))
-    steps = replace(steps, months=steps.months + times.months, daily=len(times.spread) > 12)
-    values = without_fills(values, source.missing, signed=False)
-    if frequency(steps, origin) == "daily":
-        values[is_code(values, _DAY_CODES)] = np.nan
-        # A month's total would hide a negative day from the checks on the landed table.
-        if (negative := (values < -0.002) & real).any():
-            row, column = np.argwhere(negative)[0]
-            raise InputError(
-                f"{place(table, int(row))}: {values[row, column]:g} is negative rain. Correct the value or, "
-                f"if it is a code, set missing = {values[row, column]:g}."
-            )
-    known = np.isfinite(values) & real
-    slot = ((np.cumsum(used) - 1)[offset] * len(places) + at)[known]
-    grid = np.full(len(steps) * len(places), np.nan)
-    grid[slot] = given = values[known]
-    if (differ := np.abs(grid[slot] - given) > 1e-6).any():
-        twice = np.flatnonzero(slot == slot[differ.argmax()])[[0, -1]]
-        twice[0] = differ.argmax()
-        step, point = divmod(int(slot[twice[0]]), len(places))
-        one, other = (place(table, int(row)) for row in np.nonzero(known)[0][twice])
-        whose = f" at {places.name[point]}" if isinstance(places, Stations) and len(places) > 1 else ""
-        raise conflict(
-            f"{steps.dates[step]}{whose}", (one, other), " and ".join(f"{x:g}" for x in given[twice])
+    for sheet, error in failed:
+        spare = (
+            is_companion(sheet)
+            or isinstance(error, NoRowsError)
+            or (sheet.in_workbook and sheet.dated_at is None)
         )
-    return steps, grid.reshape(len(steps), len(places))
+        if not (spare and tables):
+            raise error
+        passed.append(sheet)
+    lists = [one for one in tables if is_station_list(one.rows, strict=not is_companion(one.sheets[0]))]
+    spare_tables = [one for one in tables if is_companion(one.sheets[0])]
+    rain = [one for one in tables if not any(one is other for other in (*lists, *spare_tables))]
+    if not rain:
+        return tables, given, passed
+    passed += [sheet for one in tables if not any(one is other for other in rain) for sheet in one.sheets]
+    return rain, given or [one.rows for one in lists], passed
+
+
+def _wanted_sheets(sheets: list[Sheet], source: Source) -> tuple[list[Sheet], list[Sheet]]:
+    """Less the sheets of a workbook that are named for another variable or for a summary."""
+
+    def is_spare(sheet: Sheet) -> bool:
+        return sheet.in_workbook and not source.sheet and kind_of(sheet.label) in ("other", "summary", "flag")
+
+    spare = [sheet for sheet in sheets if is_spare(sheet)]
+    if len(spare) == len(sheets):
+        return sheets, []
+    # A sheet of notes may give the units for all.
+    notes = [
+        line
+        for sheet in sheets
+        if sheet.in_workbook and not is_spare(sheet) and sheet.dated_at is None and len(sheet.header) < 4
+        for line in (*sheet.context, *sheet.titles, " ".join(sheet.header), *sheet.body[:5000].split("\n"))
+    ]
+    kept = [sheet for sheet in sheets if not is_spare(sheet)]
+    return [replace(one, context=(*one.context, *notes)) if one.in_workbook else one for one in kept], spare
+
+
+def _groups(sheets: Sequence[Sheet]) -> list[list[Sheet]]:
+    groups: dict[tuple[object, ...], list[Sheet]] = {}
+    for sheet in sheets:
+        # Rows that place the stations belong to their own file's columns.
+        above = [title.split("\t")[0] for title in sheet.titles if title.count("\t") > 1]
+        below = [
+            line.split(sheet.delimiter)[0].strip('" ') for line in sheet.body[:20_000].split("\n", 2)[:2]
+        ]
+        alone = sheet.name if sheet.error or any(map(place_word, (*above, *below))) else None
+        units = frozenset(title_units(sheet.titles) or title_units(sheet.context))
+        groups.setdefault((alone, sheet.delimiter, sheet.header, units, sheet.rows is None), []).append(sheet)
+    return list(groups.values())
+
+
+def _located(places: Stations, table: Table, lists: list[pl.DataFrame]) -> Stations:
+    if len(places) == 1 and places.name[0] == LONE:
+        # A lone series may go by its file's name.
+        places = replace(places, name=np.array([table.sheets[0].label], dtype=object))
+    return located(places, lists, table.account, required=table.source.coordinates is not None)
+
+
+def _are_several_stations(cubes: list[Cube]) -> bool:
+    """Whether tables without a column of places, under different headers, are of different stations.
+
+    They are if some have names by their titles or files, or if two give other rain on most shared dates.
+    """
+    if any(len(cube.places) > 1 for cube in cubes):
+        return True
+    for one, other in combinations(cubes[:20], 2):
+        _, *shared = np.intersect1d(one.steps.dates, other.steps.dates, return_indices=True)
+        ours, theirs = (
+            cube.read(at, np.zeros(1, "int64"))[:, 0, 0]
+            for cube, at in zip((one, other), shared, strict=True)
+        )
+        ours, theirs = ours * _mm(one), theirs * _mm(other)
+        wet = ours + theirs > 0
+        if 2 * (~np.isclose(ours, theirs, atol=0.3))[wet].sum() > max(wet.sum(), 2):
+            return True
+    return False
+
+
+def _mm(cube: Cube) -> float:
+    return rain_units(cube.units, cube.origin).mm

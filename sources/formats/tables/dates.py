@@ -1,40 +1,62 @@
 """Dates as people and spreadsheets spell them."""
 
 import re
-import unicodedata
 from datetime import date, timedelta
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from .line_numbers import fault
+from ....studies.errors import InputError
+from ....studies.months import to_dates
+from .line_numbers import FILE, fault
+from .words import plain
 
-# English, Portuguese, Spanish, French and German.
+# English, Portuguese, Spanish, French, German, Indonesian and Russian.
 _MONTH_NAMES = (
-    "january janeiro enero janvier januar",
-    "february fevereiro febrero fevrier februar",
-    "march marco marzo mars marz mrz",
-    "april abril avril",
-    "may maio mayo mai",
-    "june junho junio juin juni",
-    "july julho julio juillet juli",
-    "august agosto aout",
-    "september setembro septiembre setiembre septembre",
-    "october outubro octubre octobre oktober",
-    "november novembro noviembre novembre",
-    "december dezembro diciembre decembre dezember",
+    "january janeiro enero janvier januar januari январь",
+    "february fevereiro febrero fevrier februar februari февраль",
+    "march marco marzo mars marz mrz maret март",
+    "april abril avril апрель",
+    "may maio mayo mai mei май",
+    "june junho junio juin juni июнь",
+    "july julho julio juillet juli июль",
+    "august agosto aout agustus август",
+    "september setembro septiembre setiembre septembre сентябрь",
+    "october outubro octubre octobre oktober октябрь",
+    "november novembro noviembre novembre ноябрь",
+    "december dezembro diciembre decembre dezember desember декабрь",
 )
 _CLOCK = re.compile(
     r"[T\s,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]m)?\s*(z|utc|gmt|[-+]\d\d:?(\d\d)?)?$", re.I
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+", re.I)
 _SPREADSHEET_DAY_0 = date(1899, 12, 30)
+_NO_DAY, _NO_DATE = np.datetime64("NaT", "D"), (2000, 0, 1)
+NOT_A_DATE = "is not a date like the others. Write it as YYYY-MM-DD"
+WHEN = (
+    r"^'?([12]\d{3}(\d{2,6})?([.,]\d+)?|\d{1,4}[-/. ]\w{1,10}\.?[-/. ,]+\w{1,4}\b.*|[12]\d{3}[-/ M]\w{1,9}"
+    r"|[12]\d{3}-\d\d-\d\dT.*|\d{1,2}[-/][12]\d{3}|(?i:(\w{3,9},? )?"
+    r"(jan|ene|fe[bv]|ma[ryi]|a[pbv]r|ju[nli]|aug|ago|aou|se[pt]|o[cuk]t|nov|d[ei][cz])"
+    r"[a-z]{0,7}\.?[-/ ]\d{1,4}\b.*))$"
+)
+"""What a date or a year looks like."""
 
 
+class Dates(NamedTuple):
+    """`days` is `datetime64[D]`. `remark` says what was assumed, if anything."""
+
+    days: np.ndarray
+    remark: str = ""
+
+
+@lru_cache(maxsize=4096)
 def month_named(word: str) -> int | None:
     """1 to 12 for a month's name or its first three or more letters."""
-    word = unicodedata.normalize("NFKD", word).encode("ascii", "ignore").decode().lower().strip(" .")
-    found = [n for n, names in enumerate(_MONTH_NAMES, 1) if any(x.startswith(word) for x in names.split())]
+    word = plain(word) if word.strip(" .").isalpha() else ""
+    names = enumerate(_MONTH_NAMES, 1)
+    found = [n for n, spellings in names if any(plain(x).startswith(word) for x in spellings.split())]
     return found[0] if len(word) >= 3 and len(found) == 1 else None
 
 
@@ -43,28 +65,109 @@ def parse_dates(table: pl.DataFrame, column: str, *, order: str | None = None) -
 
     `order` is `dmy`, `mdy` or `ymd`. Without it the whole column decides, and an undecided one is an error.
     """
+    return read_dates(table, column, order=order).days
+
+
+def read_dates(
+    table: pl.DataFrame,
+    column: str,
+    *,
+    order: str | None = None,
+    first_year: int | None = None,
+    padded: bool = False,
+) -> Dates:
+    """As `parse_dates`. With `padded`, a day that its month lacks, as 30 February, is NaT and no error."""
     text = table[column].fill_null("")
     distinct = text.unique(maintain_order=True)
     position = text.replace_strict(distinct, range(len(distinct)), return_dtype=pl.Int64).to_numpy()
-    parts = [_parts(value) for value in distinct]
-    readings = {way: [_date(part, way) for part in parts] for way in ([order] if order else _orders(parts))}
-    sound = {way: dates for way, dates in readings.items() if None not in dates}
+    if (counted := _counted_days(distinct)) is not None:
+        return Dates(counted.days[position], counted.remark)
+    parts = [_parts(value[:80]) for value in distinct]
+    ways = [order] if order else _orders(parts)
+    readings = [np.array([_numbers(part, way) for part in parts], dtype="int64") for way in ways]
+    sound = [numbers for numbers in readings if numbers[:, 1].all()]
     if not sound:
-        best = min(readings.values(), key=lambda dates: dates.count(None))
-        bad = np.array([day is None for day in best])[position]
-        raise fault(table, column, bad, "is not a date like the others. Write it as YYYY-MM-DD")
-    arrays = [np.array(dates, dtype="datetime64[D]") for dates in sound.values()]
+        bad = max(readings, key=lambda numbers: np.count_nonzero(numbers[:, 1]))[:, 1] == 0
+        raise fault(table, column, bad[position], NOT_A_DATE)
+    found = [_dates(table, column, numbers, first_year) for numbers in sound]
+    whole = [dates for dates in found if not np.isnat(dates.days).any()]
+    if not whole and not padded:
+        raise fault(table, column, np.isnat(found[0].days)[position], NOT_A_DATE)
     # 01/02/1990, 01/03/1990 and so on, over the years, are months and not twelve days of each January.
-    monthly = [days for days in arrays if _is_monthly(days)]
-    arrays = monthly if len(monthly) == 1 else arrays
-    for other in arrays[1:]:
-        if (differ := (other != arrays[0])[position]).any():
+    regular = [dates for dates in whole if _is_day_after_day(dates.days)]
+    regular = regular or [dates for dates in whole if _is_monthly(dates.days)]
+    best, *others = regular if len(regular) == 1 else whole or found
+    for other in others:
+        if (differ := (other.days.view("int64") != best.days.view("int64"))[position]).any():
             raise fault(
                 table, column, differ,
                 'is ambiguous: the day or the month may come first. Set date_order = "dmy" or "mdy", or '
                 "write dates as YYYY-MM-DD",
             )  # fmt: skip
-    return arrays[0][position]
+    return Dates(best.days[position], best.remark)
+
+
+def on_day(first: np.ndarray, day: np.ndarray) -> np.ndarray:
+    """The `day` of the months that begin at `first`, or NaT where they lack it."""
+    dates = first + (day - 1)
+    return np.where(dates.astype("datetime64[M]") == first.astype("datetime64[M]"), dates, _NO_DAY)
+
+
+def full_years(years: np.ndarray, first_year: int | None, origin: str) -> tuple[np.ndarray, str]:
+    """Years with their century, and a remark if any had two digits.
+
+    They end as late as they can without passing next year, and a record is not broken to achieve that.
+    """
+    short = years < 100
+    if not short.any():
+        return years, ""
+    used, latest = set(years[short].tolist()), date.today().year + 1
+    if first_year is None:
+        if len(used) == 100:
+            raise InputError(
+                f"{origin}: its two-digit years span a century. Write them with four digits or, if there are "
+                "just a hundred, set first_year."
+            )
+        while {latest % 100, (latest + 1) % 100} <= used:
+            latest -= 1
+        first_year = latest - 99
+    years = np.where(short, first_year + (years - first_year) % 100, years)
+    span = f"{years[short].min()} to {years[short].max()}"
+    return years, f"two-digit years read as {span} (first_year changes that)"
+
+
+def _dates(table: pl.DataFrame, column: str, numbers: np.ndarray, first_year: int | None) -> Dates:
+    year, remark = full_years(numbers[:, 0], first_year, f"{table[FILE][0]}, column '{column}'")
+    return Dates(on_day(to_dates((year - 1970) * 12 + numbers[:, 1] - 1), numbers[:, 2]), remark)
+
+
+def _counted_days(text: pl.Series) -> Dates | None:
+    """CDT's dekads and pentads (`1991013`, also `1991-01-D3`), and days of the year (`1991032`)."""
+    parts = text.str.extract_groups(r"^([12]\d{3})(?:(\d\d)|[-/]?(\d\d)[-/ _]?(?i:d|dek|dekad) ?)(\d)$")
+    year, bare, marked, last = (column.cast(pl.Int64, strict=False) for column in parts.struct.unnest())
+    if year.has_nulls() or last.has_nulls() or bare.fill_null(marked).has_nulls():
+        return None
+    january = (year.to_numpy() - 1970) * 12
+    month, step = bare.fill_null(marked).to_numpy(), last.to_numpy()
+    if ((month >= 1) & (month <= 12) & (step >= 1) & (step <= 6)).all():
+        length, name = (10, "dekads") if step.max() <= 3 else (5, "pentads")
+        return Dates(to_dates(january + month - 1) + (step - 1) * length, f"dates read as {name}")
+    day = month * 10 + step
+    if bare.has_nulls() or not ((day >= 1) & (day <= 366)).all():
+        return None
+    return Dates(day_of_year(year.to_numpy(), day), "dates read as a year and its day")
+
+
+def day_of_year(year: np.ndarray, day: np.ndarray) -> np.ndarray:
+    """NaT for day 366 of a common year."""
+    dates = to_dates((year - 1970) * 12) + (day - 1)
+    return np.where(dates < to_dates((year - 1969) * 12), dates, _NO_DAY)
+
+
+def _is_day_after_day(days: np.ndarray) -> bool:
+    """Months read as days also follow one another, but never pass the twelfth."""
+    late = (days - days.astype("datetime64[M]")).astype("int64").max() >= 12
+    return len(days) > 12 and late and (np.abs(np.diff(days).astype("int64")) == 1).mean() > 0.95
 
 
 def _is_monthly(days: np.ndarray) -> bool:
@@ -82,7 +185,7 @@ def _orders(parts: list[list[str]]) -> list[str]:
 def _parts(text: str) -> list[str]:
     """The year, month and day in the order written."""
     text = _WEEKDAY.sub("", _CLOCK.sub("", text.strip(" '")))
-    if digits := re.fullmatch(r"([12]\d{3})(\d\d)(\d\d)?(?:\.0+)?", text):
+    if digits := re.fullmatch(r"([12]\d{3})(\d\d)(?:(\d\d)(?:\d\d){0,2})?(?:\.0+)?", text):
         return [part for part in digits.groups() if part]
     if re.fullmatch(r"\d{5}([.,]\d+)?", text):
         return (_SPREADSHEET_DAY_0 + timedelta(int(text[:5]))).isoformat().split("-")
@@ -94,32 +197,22 @@ def _parts(text: str) -> list[str]:
     return [word for word in words if word.lower() not in ("de", "of", "st", "nd", "rd", "th", "m")]
 
 
-def _date(parts: list[str], order: str) -> date | None:
-    named = [at for at, part in enumerate(parts) if not part.isdecimal()]
+def _numbers(parts: list[str], order: str) -> tuple[int, int, int]:
+    """The year, which may have two digits, the month and the day. The month is 0 if they are no date."""
+    named = [at for at, part in enumerate(parts) if not (part.isdecimal() and len(part) <= 4)]
     if len(parts) not in (2, 3) or len(named) > 1:
-        return None
+        return _NO_DATE
     if named:
-        month, rest = month_named(parts[named[0]]), [part for part in parts if part.isdecimal()]
+        month, rest = month_named(parts[named[0]]) or 0, [*parts[: named[0]], *parts[named[0] + 1 :]]
         year_first = len(rest[0]) == 4 or (order == "ymd" and len(rest[-1]) < 4)
         year, day = (rest[0], rest[1:]) if year_first else (rest[-1], rest[:-1])
     elif len(parts[0]) == 4 or (order == "ymd" and len(parts) == 3):
         year, month, day = parts[0], int(parts[1]), parts[2:]
     elif len(parts) == 2 and len(parts[1]) != 4:
-        return None
+        return _NO_DATE
     else:
         year, first = parts[-1], order == "mdy" or len(parts) == 2
         month, day = int(parts[0 if first else 1]), parts[1:-1] if first else parts[:1]
-    try:
-        return date(_year(year), month or 0, int(day[0]) if day else 1)
-    except (ValueError, OverflowError):
-        return None
-
-
-def _year(text: str) -> int:
-    """Two digits stand for the latest such year that is not past next year."""
-    if len(text) == 2:
-        latest = date.today().year + 1
-        return latest - (latest - int(text)) % 100
-    if not 1000 <= int(text) <= 2999:
-        raise ValueError(text)
-    return int(text)
+    number = int(day[0]) if day else 1
+    sound = (len(year) == 2 or 1000 <= int(year) <= 2999) and 1 <= month <= 12 and 1 <= number <= 31
+    return (int(year), month, number) if sound else _NO_DATE

@@ -4,22 +4,26 @@ A table is a data frame of trimmed text, null where empty. Two more columns, `FI
 row stood, for messages; `columns` lists the others.
 """
 
-import csv
+import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import polars as pl
 
 from ....studies.errors import InputError
 from ....studies.keys.sources import Source
-from ....studies.text import decode
+from ....studies.text import decode_naming
 from ..archives import Part, unpacked
 from ..files import read_bytes
 from .dates import parse_dates
-from .layout import COMMENT, SPREADSHEET_ERROR, NoRowsError, Sheet, find_sheet, is_comment, plain
-from .line_numbers import FILE, LINE, fault, place
+from .known import fixed_width_sheet
+from .layout import NoRowsError, Sheet, blocks_of, find_sheet
+from .line_numbers import FILE, LINE, columns, fault, find_column, is_headerless, usable
+from .numbers import parse_degrees, parse_numbers
+from .splitting import join_sheets, trimmed
+from .words import listed, plain
+from .workbooks import sheet_texts
 
 __all__ = [
     "FILE",
@@ -35,54 +39,124 @@ __all__ = [
 ]
 
 TABLE_KINDS = ("text", "parquet", "workbook")
-_NO_VALUE = ("na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "---", "–", "—", ".", "?", "m", "missing",
-             "nd", "s/d", "*", "**", "***", "****")  # fmt: skip
+LONGEST_LINE = 2_000_000
+LARGEST_TEXT_GB = 1.0
 
 
-def read_table(path: Path) -> pl.DataFrame:
-    """A delimited text or Parquet file, which may be gzipped or zipped."""
+def read_table(path: Path, source: Source | None = None) -> pl.DataFrame:
+    """A delimited text file, a workbook or a Parquet file, which may be gzipped or zipped."""
     with unpacked(path) as parts:
         if len(parts) > 1:
             raise InputError(f"{path} holds {len(parts)} files. Unpack it, and give one of them.")
-        return read_part(parts[0])
+        return read_part(parts[0], source)
 
 
-def read_part(part: Part) -> pl.DataFrame:
-    if part.kind == "parquet":
-        return _read_parquet(part)
-    if part.kind not in ("text", "cpt"):
+def read_part(part: Part, source: Source | None = None) -> pl.DataFrame:
+    """The one table that a file holds."""
+    if part.kind not in (*TABLE_KINDS, "cpt"):
         raise InputError(
-            f"{part.name} is a {part.kind} file, where a table was expected. Give CSV or Parquet."
+            f"{part.name} is a {part.kind} file, where a table was expected. Give CSV, Excel or Parquet."
         )
-    return parse_table(read_text(part), part.name)
+    sheets = read_sheets(part, source)
+    # A workbook's sheet of notes is no table.
+    sheets = [sheet for sheet in sheets if sheet.dated_at is not None] or sheets
+    if len({sheet.header for sheet in sheets}) > 1:
+        names = [sheet.label for sheet in sheets]
+        raise InputError(
+            f'{part.name} has the sheets {listed(names)}. Keep one, or name it, as in sheet = "{names[0]}".'
+        )
+    return join_sheets(sheets)
 
 
-def read_sheets(part: Part, source: Source) -> list[Sheet | pl.DataFrame]:
-    """The tables in a file of one of the `TABLE_KINDS`, for `table_cubes`."""
-    return [find_sheet(read_text(part), part.name) if part.kind == "text" else read_part(part)]
+def read_sheets(part: Part, source: Source | None) -> list[Sheet]:
+    """The tables in a file of one of the `TABLE_KINDS`. One that is faulty raises its error when joined."""
+    label = re.sub(r"(\.[A-Za-z]\w{0,6}){1,2}$", "", part.file_name)
+    if part.kind == "parquet":
+        rows = _read_parquet(part)
+        sheets = [Sheet(part.name, header=tuple(columns(rows)), label=label, rows=rows)]
+    elif part.kind == "workbook":
+        sheets = _workbook_sheets(part, source, label)
+    else:
+        text, encoding = _decoded(part, source.encoding if source else None)
+        found = fixed_width_sheet(text, part.name)
+        sheets = [replace(found, label=label)] if found else _sheets(text, part.name, label, None)
+        sheets = [replace(sheet, encoding=encoding) for sheet in sheets]
+    if source and source.columns:
+        sheets = [
+            sheet if sheet.error else _renamed(sheet, tuple(map(usable, source.columns))) for sheet in sheets
+        ]
+    return sheets
 
 
-def read_text(part: Part) -> str:
+def _sheets(text: str, name: str, label: str, delimiter: str | None) -> list[Sheet]:
+    try:
+        return blocks_of(replace(find_sheet(text, name, delimiter=delimiter), label=label), text)
+    except InputError as error:
+        if isinstance(error, NoRowsError) and delimiter is None:
+            raise
+        return [Sheet(name, label=label, context=tuple(text[:5000].split("\n")), error=error)]
+
+
+def _workbook_sheets(part: Part, source: Source | None, label: str) -> list[Sheet]:
+    texts = list(sheet_texts(part, source))
+    if not texts:
+        raise NoRowsError(f"{part.name} has only empty sheets. Check the path.")
+    sheets = []
+    for title, text in texts:
+        text = unicodedata.normalize("NFC", text)
+        sheets += _sheets(text, f"{part.name} [{title}]", title if len(texts) > 1 else label, "\t")
+    return [replace(sheet, in_workbook=len(texts) > 1) for sheet in sheets]
+
+
+def _renamed(sheet: Sheet, names: tuple[str, ...]) -> Sheet:
+    given = [name for name in sheet.header if is_headerless(sheet.header) or not name.startswith("column ")]
+    if len(names) not in (len(given), len(sheet.header)) or len(set(names)) < len(names):
+        raise InputError(
+            f"{sheet.name} has {len(sheet.header)} columns, and `columns` names {len(set(names))}. Give "
+            "each a name of its own, in order."
+        )
+    renames = dict(zip(sheet.header if len(names) > len(given) else given, names, strict=True))
+    rows = None if sheet.rows is None else sheet.rows.rename(renames)
+    return replace(sheet, header=tuple(renames.get(name, name) for name in sheet.header), rows=rows)
+
+
+def read_text(part: Part, encoding: str | None = None) -> str:
     """With accents composed, so that a name is the same from every system."""
-    return unicodedata.normalize("NFC", decode(read_bytes(part.path, part.name), part.name))
+    return _decoded(part, encoding)[0]
 
 
-def columns(table: pl.DataFrame) -> list[str]:
-    return [name for name in table.columns if name not in (FILE, LINE)]
+def _decoded(part: Part, encoding: str | None) -> tuple[str, str]:
+    """The text, and the code page if that was a guess."""
+    _require_short_lines(read_bytes(part.path, part.name, 2 * LONGEST_LINE), part.name)
+    if part.path.stat().st_size > LARGEST_TEXT_GB * 1e9:
+        raise InputError(
+            f"{part.name} is over {LARGEST_TEXT_GB:g} GB of text. Keep the region and the columns that you "
+            "need, or save it as Parquet or NetCDF."
+        )
+    data = read_bytes(part.path, part.name)
+    _require_short_lines(data, part.name)
+    text, guessed = decode_naming(data, part.name, encoding)
+    return unicodedata.normalize("NFC", text), guessed
 
 
-def find_column(table: pl.DataFrame, names: Iterable[str]) -> str | None:
-    """The first column that goes by one of `names`, in any letter case and spacing."""
-    known = {plain(column): column for column in reversed(columns(table))}
-    return next((known[plain(name)] for name in names if plain(name) in known), None)
+def _require_short_lines(data: bytes, name: str) -> None:
+    start = 0
+    while len(data) - start > LONGEST_LINE:
+        end = max(data.rfind(mark, start, start + LONGEST_LINE + 1) for mark in (b"\n", b"\r"))
+        if end < 0:
+            raise InputError(
+                f"{name} has a line of over {LONGEST_LINE:,} characters. Give a table with a row a line."
+            )
+        start = end + 1
 
 
 def _read_parquet(part: Part) -> pl.DataFrame:
     try:
         with part.path.open("rb") as file:
             table = pl.read_parquet(file)
+        table = table.drop("__index_level_0__", strict=False).rename(usable)
         kept = [at for at, kind in enumerate(table.dtypes) if not kind.is_nested()]
-        text = table.select(_trimmed(pl.nth(kept).cast(pl.String))).drop("__index_level_0__", strict=False)
+        text = table.select(trimmed(pl.nth(kept).cast(pl.String)))
     except (pl.exceptions.PolarsError, OSError) as error:
         raise InputError(f"{part.name} is cut off or damaged ({error}). Download it again.") from None
     if text.is_empty():
@@ -90,154 +164,5 @@ def _read_parquet(part: Part) -> pl.DataFrame:
     return text.with_row_index(LINE, 1).with_columns(pl.lit(part.name).alias(FILE))
 
 
-def _trimmed(text: pl.Expr) -> pl.Expr:
-    return text.str.strip_chars().replace("", None)
-
-
 def parse_table(text: str, name: str) -> pl.DataFrame:
     return join_sheets([find_sheet(text, name)])
-
-
-def join_sheets(sheets: Sequence[Sheet]) -> pl.DataFrame:
-    """Sheets of the same header and delimiter as one table. Splitting them together is much the quicker."""
-    header, delimiter, width = sheets[0].header, sheets[0].delimiter, len(sheets[0].header)
-    rows = _split(sheets)
-    cells, first = pl.col("cells"), pl.col("cells").list.first().str.strip_chars()
-    # A line of words, such as the source under the table, and the header again where files were joined.
-    note = (cells.list.len() == 1) & first.str.contains(r"^\D") & (width > 1)
-    again = (first == header[0]) & (cells.list.last().str.strip_chars() == header[-1])
-    rows = rows.filter(~note & ~again)
-    if rows.is_empty():
-        raise NoRowsError(f"{sheets[0].name} has a header and no rows. Check the path.")
-    long = rows.filter(cells.list.len() > width).filter(
-        cells.list.slice(width).list.join("").str.contains(r"\S")
-    )
-    if len(long):
-        raise InputError(
-            f"{place(long, 0)}: more fields than the {width} columns. Put quotes round values that hold the "
-            "delimiter, such as decimal commas."
-        )
-    # Spaces cannot mark an empty field, so only a year's last months may be absent there.
-    last = pl.col(LINE) == pl.col(LINE).max().over(FILE)
-    unended = pl.col(FILE).is_in([sheet.name for sheet in sheets if not sheet.body.endswith("\n")])
-    suspect = (~last | (width < 12)) if delimiter == " " else last & unended & (width < 12)
-    short = rows.filter((cells.list.len() < pl.min_horizontal(width, cells.list.len().median())) & suspect)
-    if len(short):
-        raise InputError(
-            f"{place(short, 0)}: fewer fields than the {width} columns. Complete it, or get the file again."
-        )
-    fields = (_trimmed(cells.list.get(at, null_on_oob=True)).alias(name) for at, name in enumerate(header))
-    table = rows.select(*fields, LINE, FILE)
-    nameless = header[-1:] if header[0] == "1" else [name for name in header if name.startswith("column ")]
-    return table.drop(name for name in nameless if table[name].is_null().all())
-
-
-def _split(sheets: Sequence[Sheet]) -> pl.DataFrame:
-    """The rows that are not empty or comments: `FILE`, `LINE`, and `cells` as a list."""
-    delimiter = sheets[0].delimiter
-    frames = [_split_quoted(sheet) for sheet in sheets if '"' in sheet.body]
-    if bare := [sheet for sheet in sheets if '"' not in sheet.body]:
-        given = {FILE: [s.name for s in bare], LINE: [s.line for s in bare], "cells": [s.body for s in bare]}
-        text = pl.col("cells")
-        lines = pl.DataFrame(given).with_columns(text.str.split("\n"))
-        lines = lines.with_columns(pl.int_ranges(LINE, pl.col(LINE) + text.list.len())).explode(LINE, "cells")
-        if delimiter == " ":
-            lines = lines.with_columns(text.str.strip_chars().str.replace_all(r"\s+", " "))
-        comment = text.str.contains(COMMENT) & ~text.str.contains(SPREADSHEET_ERROR)
-        filled = text.str.contains(r"[^\s;,|]") & ~comment
-        frames.append(lines.filter(filled).with_columns(text.str.split(delimiter)))
-    return pl.concat(frames)
-
-
-def _split_quoted(sheet: Sheet) -> pl.DataFrame:
-    lines = sheet.body.split("\n")
-    if sheet.delimiter == " ":
-        lines = [" ".join(line.split()) for line in lines]
-    reader = csv.reader((f"{line}\n" for line in lines), delimiter=sheet.delimiter, skipinitialspace=True)
-    numbers, cells, line = [], [], sheet.line
-    try:
-        for row in reader:
-            if any(cell.count("\n") > 2 for cell in row):
-                raise csv.Error("a quote is not closed")
-            if "".join(row).strip() and not is_comment(row[0]):
-                numbers.append(line)
-                cells.append("\0".join(row))
-            line = sheet.line + reader.line_num
-    except csv.Error as error:
-        raise InputError(f"{sheet.name}, line {line}: {error}. Close or remove the quote.") from None
-    rows = pl.DataFrame({LINE: numbers, "cells": cells}, schema={LINE: pl.Int64, "cells": pl.String})
-    return rows.select(pl.lit(sheet.name).alias(FILE), LINE, pl.col("cells").str.split("\0"))
-
-
-def parse_numbers(table: pl.DataFrame, column: str, *, decimal: str | None = None) -> np.ndarray:
-    """A column as floats, NaN where it is empty or says NA. `decimal` is the decimal mark, if known."""
-    numbers = table[column].cast(pl.Float64, strict=False)
-    if numbers.null_count() == table[column].null_count() and decimal != ",":
-        text = table[column]
-    else:
-        text = (
-            table[column]
-            .str.replace_all("[−–]([\\d.,])", "-$1")
-            .str.replace_all(r"(\d)[ '’\u202f](\d{3})", "$1$2")
-        )
-        text = text.set(
-            text.str.to_lowercase().is_in(_NO_VALUE).fill_null(False), None
-        ).str.strip_chars_start("'")
-        mark = decimal or _decimal_mark(table, column, text)
-        grouping = r"\." if mark == "," else ","
-        grouped = text.str.contains(
-            rf"^[-+]?[1-9]\d{{0,2}}({grouping}\d{{3}})+(\{mark}\d*)?$".replace(r"\,", ",")
-        )
-        cleaned = text.str.replace_all(grouping, "").zip_with(grouped.fill_null(False), text)
-        numbers = (cleaned.str.replace(",", ".", literal=True) if mark == "," else cleaned).cast(
-            pl.Float64, strict=False
-        )
-    bad = (numbers.is_null() & text.is_not_null()) | numbers.is_infinite().fill_null(False)
-    if bad.any():
-        raise fault(
-            table, column, bad, "is not a number. Correct it, or leave the field empty if it is missing"
-        )
-    return numbers.to_numpy(writable=True)
-
-
-def parse_degrees(table: pl.DataFrame, column: str | None) -> np.ndarray:
-    """Signed degrees, also from `5.5S` or `40.7°W`."""
-    if column is None:
-        return np.full(len(table), np.nan)
-    if (bare := table[column].cast(pl.Float64, strict=False)).is_finite().fill_null(False).all():
-        return bare.to_numpy().round(6)
-    text = (
-        table[column]
-        .str.replace(r"(?i)^([\d.,]+)\s*°?\s*[SW]$", "-$1")
-        .str.replace(r"(?i)(\d)\s*°?\s*[NE]?$", "$1")
-    )
-    # No place is a thousand degrees out, so a comma is a decimal mark.
-    numbers = parse_numbers(table.with_columns(text.str.replace(",", ".", literal=True)), column)
-    return numbers.round(6)
-
-
-def _decimal_mark(table: pl.DataFrame, column: str, text: pl.Series) -> str:
-    """By the column's own values or, if 1,234 is all that they show, by the table's other columns."""
-    doubtful = text.str.contains(r"^[-+]?[1-9]\d{0,2},\d{3}$").fill_null(False)
-    if not text.str.contains(",", literal=True).any():
-        return "."
-    for values in (text, *(table[other] for other in columns(table))):
-        comma = values.str.contains(
-            r"^[-+]?([\d.]*,(\d{1,2}|\d{4,})|(0|\d{4,}|\d+\.\d{3})?,\d+)([eE][-+]?\d+)?$"
-        )
-        point = values.str.contains(r"^[-+]?([\d,]*\.(\d{1,2}|\d{4,})|(0|\d{4,}|\d+,\d{3})?\.\d+)$")
-        if comma.any() and point.any() and values is text:
-            fewer = comma if comma.sum() < point.sum() else point
-            # Codes such as -99.9 keep their point in files that otherwise have commas.
-            fewer = fewer.fill_null(False) & ~text.str.contains(r"^-9+\.9*0*$").fill_null(False)
-            if fewer.any():
-                raise fault(
-                    table, column, fewer, "has another decimal mark than the rest. Use one throughout"
-                )
-        if comma.any() or point.any():
-            return "," if comma.any() else "."
-    if not doubtful.any():
-        return "."
-    raise fault(
-        table, column, doubtful, 'may have a decimal comma or a thousands mark. Set decimal = "," or "."'
-    )

@@ -1,0 +1,119 @@
+"""Known layouts: what archives' tables mean beyond their headers. They are data, in `layouts.toml`."""
+
+import re
+import tomllib
+from collections.abc import Sequence
+from functools import cache
+from importlib.resources import files
+from itertools import accumulate, pairwise
+from typing import Literal
+
+import polars as pl
+from pydantic import BaseModel, ConfigDict
+
+from ..layout import Sheet
+from ..line_numbers import columns, find_column
+from ..words import VARIABLE, plain
+
+
+class Layout(BaseModel):
+    """An entry of `layouts.toml`. The default stands for a table of no known layout."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    name: str = ""
+
+    # The signature. A table is of this layout if it fits all that is given, and has one of `rain`.
+    columns: tuple[str, ...] = ()
+    cells: dict[str, str] = {}
+    """A pattern that all of a column's cells match."""
+    first_cells: tuple[str, ...] = ()
+    title: str | None = None
+    descending: tuple[str, ...] = ()
+    """Two columns, of which the first is hardly ever the smaller."""
+
+    # Files of fixed widths, known by their first `line`; and the names for a table without a header.
+    line: str | None = None
+    fields: dict[str, int] = {}
+    daily_fields: dict[str, int] = {}
+    header: tuple[str, ...] = ()
+
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    rain: tuple[str, ...] = ()
+    """Patterns for the column of rain, or for its name in a column of variables, the best first."""
+    units: str | None = None
+    units_by_decimals: tuple[str, ...] = ()
+    """The units of values that are written with no decimals, with one, and so on."""
+    trusts_titles: bool = True
+    missing: tuple[float, ...] = ()
+
+    # The column of quality flags, and patterns for the flags of values that are left out, that are kept with
+    # a warning, and that include the empty days before them.
+    flag: str | None = None
+    rejected: str | None = None
+    doubtful: str | None = None
+    accumulated: str | None = None
+    days: str | None = None
+    """The variable that counts the days of a reading, which is in `total` or else among the rain."""
+    total: str | None = None
+    rank: str | None = None
+    """Of two rows for one place and date, the one with the higher value here is read."""
+    companions: str | None = None
+    """A pattern for the names of the files of metadata that come with the tables."""
+
+    def rain_among(self, names: Sequence[str]) -> str | None:
+        return next((name for rain in self.rain for name in names if re.fullmatch(rain, plain(name))), None)
+
+    def fits(self, table: pl.DataFrame, titles: str) -> bool:
+        names = columns(table)
+        known = {plain(name): name for name in names}
+        if not known.keys() >= {*self.columns, *self.cells, *self.descending}:
+            return False
+        if self.header and not len(self.header) - 2 <= len(names) <= len(self.header):
+            return False
+        if self.title and not re.search(self.title, titles):
+            return False
+        first = table[names[0]].head(len(self.first_cells)).fill_null("")
+        if tuple(map(plain, first)) != self.first_cells:
+            return False
+        if not all(table[known[name]].str.contains(pattern).all() for name, pattern in self.cells.items()):
+            return False
+        if self.descending and not _descends(table, *self.descending):
+            return False
+        if self.header or not self.rain or self.rain_among(names):
+            return True
+        variables = find_column(table, VARIABLE)
+        return bool(variables and self.rain_among(table[variables].drop_nulls().unique().to_list()))
+
+
+@cache
+def layouts() -> tuple[Layout, ...]:
+    text = files(__name__).joinpath("layouts.toml").read_text(encoding="utf-8")
+    return tuple(Layout(**entry) for entry in tomllib.loads(text)["layout"])
+
+
+def recognise(table: pl.DataFrame, sheet: Sheet) -> tuple[Layout, pl.DataFrame]:
+    """The table's layout, and the table under the header that the layout gives it."""
+    titles = "\n".join((*sheet.titles, *sheet.context))
+    layout = next((one for one in layouts() if one.fits(table, titles)), Layout())
+    return layout, table.rename(dict(zip(columns(table), layout.header, strict=False)))
+
+
+def fixed_width_sheet(text: str, name: str) -> Sheet | None:
+    """The sheet of a file whose fields are told apart by their positions alone."""
+    layout = next((one for one in layouts() if one.line and re.match(one.line, text)), None)
+    if layout is None:
+        return None
+    daily = {f"{field}{day}": width for day in range(1, 32) for field, width in layout.daily_fields.items()}
+    widths = layout.fields | daily
+    spans = pairwise(accumulate(widths.values(), initial=0))
+    line = pl.col("line").str.replace_all('["\t]', " ")
+    cells = pl.concat_str((line.str.slice(start, end - start) for start, end in spans), separator="\t")
+    body = pl.DataFrame({"line": text.split("\n")}).select(cells).to_series()
+    return Sheet(name, "\t", tuple(widths), 1, "\n".join(body) + "\n")
+
+
+def _descends(table: pl.DataFrame, high: str, low: str) -> bool:
+    pair = table.select(pl.col(high, low).str.replace(",", ".", literal=True).cast(pl.Float64, strict=False))
+    pair = pair.filter(pl.all_horizontal(pl.all() > -90))
+    return int((pair[high] > pair[low]).sum()) >= 0.95 * len(pair)

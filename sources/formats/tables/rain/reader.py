@@ -1,0 +1,196 @@
+"""One table as a cube: its rows are sifted, its columns given roles, and its values put in their places."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .....studies.errors import InputError
+from ....units.variables import quantity
+from ...cube import Cube, in_memory
+from ...times import Steps, frequency
+from ..account import counted
+from ..dates import NOT_A_DATE
+from ..line_numbers import fault, find_column, place
+from ..numbers import parse_numbers
+from ..time_columns import TableTimes, table_times
+from ..words import kind_of, listed, plain
+from .arranging import Slots, arranged, pooled_days
+from .forecasts import Runs, find_runs, member_columns
+from .places import LONE, column_places, row_places
+from .roles import RainColumns, place_columns, rain_columns
+from .rows import Variables, sift
+from .table import Table
+from .values import flagged, in_one_unit, read_numbers, stated_units, without_codes, without_rejected
+
+
+@dataclass(frozen=True)
+class Read:
+    """`lone_key` is what the place goes by if it is a source's only one and no usual column names it."""
+
+    cube: Cube
+    lone_key: str | None
+
+
+def read_rain(table: Table) -> Read:
+    heading, variables = sift(table)
+    runs, account = find_runs(table), table.account
+    times = runs.times if runs else table_times(table.rows, table.source, padded=True)
+    account.give("time", *times.keys)
+    account.give("rain", *times.spread)
+    account.remarks += filter(None, [times.remark])
+    when = _time_keys(table, times, runs, variables)
+    keys = place_columns(table, when)
+    members = member_columns(table) if runs else {}
+    rain = RainColumns([*times.spread, *members])
+    if not rain.names:
+        asked = None if variables and variables.was_asked else table.source.variable
+        rain = rain_columns(table, asked, placed=keys.tell_rows_apart, heading=heading)
+    account.give("rain", *rain.names)
+    across = times.step or ("member" if members else "station" if rain.stations else None)
+    variable = variables.rain if variables else "rain" if across else rain.names[0]
+
+    steps, step = _steps(table, times, runs)
+    daily = steps.hours is not None or (runs is None and frequency(steps, table.origin) == "daily")
+    values, units = _amounts(table, times, rain, variable, daily=daily)
+    if rain.stations:
+        places, point = column_places(table, heading, rain.names), np.arange(len(rain.names))[None, :]
+    else:
+        digest = np.where(np.isnan(values).all(axis=1), np.nan, np.nansum(values, axis=1))
+        places, point = row_places(table, keys, when, digest)
+        point = point[:, None]
+    numbers = np.array([list(members.values())] if members else runs.member[:, None] if runs else [[0]])
+    distinct, member = np.unique(numbers, return_inverse=True)
+    slots = Slots(steps, tuple(distinct.tolist()), places, step, member.reshape(numbers.shape), point)
+    grid, pooled = _filled(table, slots, values, variables, daily=daily and runs is None)
+    _close_account(table)
+
+    shape = f"table{' of forecasts' * bool(runs)}, " + (f"a column per {across}" if across else "long")
+    cube = Cube(
+        table.origin, table.layout.name or shape, _as_rain(variable, table), "", units, places, steps,
+        in_memory(grid), slots.members, rain.others, pooled=pooled,
+    )  # fmt: skip
+    if rain.stations or keys.keys or table.source.place_column:
+        return Read(cube, None)
+    # A lone column may be called after its station.
+    named = "unknown" in (quantity(variable), kind_of(variable)) and kind_of(variable) != "value"
+    return Read(
+        cube, variable if named and variable != "2" and not (table.layout.rain or variables) else LONE
+    )
+
+
+def _as_rain(variable: str, table: Table) -> str:
+    """The cube's variable. A station called Windhoek must not pass for wind."""
+    resembles = kind_of(variable) == "unknown" and quantity(variable) not in ("rain", "unknown")
+    misleads = resembles and table.source.variable is None and "anomaly" not in quantity(variable)
+    return "rain" if misleads else variable
+
+
+def _time_keys(table: Table, times: TableTimes, runs: Runs | None, variables: Variables | None) -> np.ndarray:
+    """A number for each row, which two rows of one place share only if they hold the same thing."""
+    parts = [times.dates[:, 0].astype("int64")]
+    parts += [runs.start.astype("int64"), runs.member] if runs else []
+    parts += [table.rows[variables.column].fill_null("").rank("dense").to_numpy()] if variables else []
+    if len(parts) == 1:
+        return parts[0]
+    return np.unique(np.column_stack(parts).astype("int64"), axis=0, return_inverse=True)[1].ravel()
+
+
+def _steps(table: Table, times: TableTimes, runs: Runs | None) -> tuple[Steps, np.ndarray]:
+    """The table's steps, and each value's `(row, column)`: -1 for a day that its month lacks."""
+    if runs:
+        steps, step = runs.steps()
+        return steps, step[:, None]
+    real = ~np.isnat(times.dates)
+    if not real.any():
+        raise fault(table.rows, times.keys[-1], ~real[:, 0], NOT_A_DATE)
+    first = times.dates[real].min()
+    offset = np.where(real, (times.dates - first).astype("int64"), 0)
+    used = np.bincount(offset.ravel()) > 0
+    if (table.layout.days or table.layout.accumulated) and (used[1:] & used[:-1]).any():
+        # A reading may cover days that have no row.
+        used[:] = True
+    steps = Steps.of_dates(first + np.flatnonzero(used))
+    steps = replace(steps, months=steps.months + times.months, daily=times.step == "day")
+    return steps, np.where(real, (np.cumsum(used) - 1)[offset], -1)
+
+
+def _amounts(
+    table: Table, times: TableTimes, rain: RainColumns, variable: str, *, daily: bool
+) -> tuple[np.ndarray, str]:
+    """The rain `(row, column)`, NaN where it is missing, and its units."""
+    values = read_numbers(table, rain.names)
+    units = stated_units(table, rain.names, values, variable, stations=rain.stations)
+    values = without_rejected(table, without_codes(table, values, units, daily=daily))
+    unreal = np.broadcast_to(np.isnat(times.dates), values.shape)
+    _require_real_days(table, times, unreal, unreal & (values > 0))
+    # A month's total would hide a negative day from the checks on the landed table.
+    for row, column in np.argwhere((values < -0.002) & ~unreal)[: int(daily)]:
+        raise InputError(
+            f"{place(table.rows, int(row))}: {values[row, column]:g} is negative rain. Correct the value or, "
+            f"if it is a code, set missing = {values[row, column]:g}."
+        )
+    return in_one_unit(table, values, units)
+
+
+def _require_real_days(table: Table, times: TableTimes, unreal: np.ndarray, wet: np.ndarray) -> None:
+    """Tables pad months to 31 days. Rain on such a day means that the dates are not what they seem."""
+    if not times.spread:
+        if wet.any():
+            cause = (
+                "is not a date: the month lacks that day, and yet it has rain. Correct the date or the rain"
+            )
+            day = next((key for key in times.keys[::-1] if plain(key) != "year"), times.keys[-1])
+            raise fault(table.rows, day, wet[:, 0], cause)
+        table.account.fates["row for a day that the month lacks"] += int(unreal[:, 0].sum())
+    elif wet.any():
+        where = place(table.rows, int(wet.any(axis=1).argmax()))
+        if times.step == "day" and wet.sum() > unreal.sum() / 2 > 2 and times.spread[0].isdecimal():
+            raise InputError(
+                f"{where}: there is rain on days that the month lacks. If the numbered columns are stations, "
+                'set station_columns = ["*"]; if not, empty those days.'
+            )
+        count = counted(int(wet.sum()), "value")
+        table.account.warnings.append(f"{count} on days that the month lacks, left out (first in {where})")
+
+
+def _filled(
+    table: Table, slots: Slots, values: np.ndarray, variables: Variables | None, *, daily: bool
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """The rain `(step, member, point)`, and the days that hold a share of a longer reading."""
+    layout = table.layout
+
+    def of(name: str | None) -> np.ndarray | None:
+        """The values of a variable, from its rows or from its column."""
+        if variables and name:
+            held = table.rows[variables.column]
+            chosen = held.is_in([one for one in held.drop_nulls().unique() if plain(one) == plain(name)])
+            return np.where(chosen.fill_null(name == variables.rain).to_numpy()[:, None], values, np.nan)
+        column = find_column(table.rows, [name] if name else [])
+        table.account.give("flags", column)
+        return parse_numbers(table.rows, column)[:, None] + 0 * np.nan_to_num(values) if column else None
+
+    grid = arranged(table, slots, values if (own := of(variables and variables.rain)) is None else own)
+    if not daily:
+        return grid, None
+    days, total = of(layout.days), of(layout.total)
+    if layout.accumulated:
+        days = np.where(flagged(table, layout.accumulated, values.shape[1]), 1e9, np.nan)
+    if days is None or not (days > 1).any():
+        return grid, None
+    lengths = arranged(table, slots, days)[:, 0]
+    readings = grid[:, 0].copy() if total is None else arranged(table, slots, total)[:, 0]
+    return grid, pooled_days(table, slots.steps.dates, grid[:, 0], readings, lengths)
+
+
+def _close_account(table: Table) -> None:
+    account, rest = table.account, table.unassigned
+    flags = [name for name in rest if kind_of(name) == "flag" and table.rows[name].n_unique() > 1]
+    if flags and not table.layout.name:
+        account.warnings.append(
+            f"the quality codes in {listed(flags, 3)} are not applied: every value is read"
+        )
+    account.give("ignored", *rest)
+    account.rows_read = len(table.rows) - account.fates["row for a day that the month lacks"]
+    if guessed := sorted({sheet.encoding for sheet in table.sheets} - {""}):
+        said = f"not UTF-8, so read as {listed(guessed)}; if names are garbled, set `encoding`"
+        (account.remarks if guessed == ["cp1252"] else account.warnings).append(said)

@@ -1,0 +1,45 @@
+"""A table on its way to a cube, with all that bears on its reading."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from .....studies.keys.sources import Source
+from ..account import Account
+from ..known import Layout, recognise
+from ..layout import Sheet
+from ..line_numbers import columns
+from ..splitting import join_sheets
+
+
+@dataclass
+class Table:
+    """The rows of sheets that have one header. A stage that drops some of them tells `account`."""
+
+    rows: pl.DataFrame
+    sheets: Sequence[Sheet]
+    source: Source
+    layout: Layout
+    account: Account
+
+    @classmethod
+    def of(cls, sheets: Sequence[Sheet], source: Source) -> "Table":
+        account = Account()
+        layout, rows = recognise(join_sheets(sheets, account), sheets[0])
+        order = source.date_order or layout.date_order
+        return cls(rows, sheets, source.model_copy(update={"date_order": order}), layout, account)
+
+    @property
+    def origin(self) -> str:
+        """The table, as messages name it."""
+        more = len(self.sheets) - 1
+        return self.sheets[0].name + (f" and {more:,} more" if more else "")
+
+    @property
+    def unassigned(self) -> list[str]:
+        """The columns that have no role yet."""
+        return [name for name in columns(self.rows) if name not in self.account.roles]
+
+    def drop(self, which: pl.Series, fate: str) -> None:
+        self.rows = self.account.drop(self.rows, which, fate)

@@ -1,0 +1,156 @@
+"""A table's cells as amounts: traces, codes, quality flags and units."""
+
+import re
+
+import numpy as np
+import polars as pl
+
+from ....units.conversion import UnitsError, is_code, parse_rain_units, without_fills
+from .. import words
+from ..account import counted
+from ..line_numbers import fault, find_column
+from ..numbers import parse_numbers
+from ..words import listed
+from .table import Table
+from .titles import header_units, title_units, units_in
+
+_TRACE = r"(?i)^(0([.,]0+)? ?)?(t|tt|tr|trc|trace|traces|trz|traza|tra[cç]o|ttu|ip|nil|< ?0?[.,](0\d|1))\.?$"
+# What gauge archives write for a missing day, or for one that the month lacks, by the units' millimetres.
+_DAY_CODES = {1.0: (888.0, 999.0, 999.9), 25.4: (99.99, 99.9)}
+_NOT_MEASURED = 8888.0
+
+
+def read_numbers(table: Table, names: list[str]) -> np.ndarray:
+    """`(row, column)`, with traces as 0."""
+    rows, found, traces = table.rows, [], 0
+    for name in names:
+        text, own = rows[name], rows
+        if text.cast(pl.Float64, strict=False).null_count() > text.null_count():
+            trace = text.str.contains(_TRACE).fill_null(False)
+            if trace.any():
+                traces, own = traces + int(trace.sum()), rows.with_columns(text.set(trace, "0"))
+        found.append(parse_numbers(own, name, decimal=table.source.decimal))
+    if traces:
+        table.account.remarks.append(f"{counted(traces, 'trace')} read as 0")
+    return np.column_stack(found)
+
+
+def flagged(table: Table, pattern: str | None, count: int) -> np.ndarray:
+    """Where the layout's flags of `count` columns of values match `pattern`, `(row, column)`."""
+    found = np.zeros((len(table.rows), count), dtype=bool)
+    for at in range(count if table.layout.flag else 0):
+        if column := find_column(table.rows, [str(table.layout.flag).format(day=at + 1)]):
+            table.account.give("flags", column)
+            if pattern:
+                found[:, at] = table.rows[column].str.contains(pattern).fill_null(False).to_numpy()
+    return found
+
+
+def without_rejected(table: Table, values: np.ndarray) -> np.ndarray:
+    """Less the values that the archive's own checks rejected."""
+    layout, account = table.layout, table.account
+    rejected, doubtful = (
+        flagged(table, pattern, values.shape[1]) & np.isfinite(values)
+        for pattern in (layout.rejected, layout.doubtful)
+    )
+    if rejected.any():
+        account.remarks.append(f"{counted(int(rejected.sum()), 'value')} left out by the quality flags")
+    if doubtful.any():
+        account.warnings.append(
+            f"{counted(int(doubtful.sum()), 'value')} flagged as doubtful or partial, and kept"
+        )
+    return np.where(rejected, np.nan, values)
+
+
+def without_codes(table: Table, values: np.ndarray, units: list[str], *, daily: bool) -> np.ndarray:
+    """Less the codes for a missing value. In tenths of a millimetre, 888 and 999 are real rain."""
+    values = without_fills(values, (*table.source.missing, *table.layout.missing), signed=False)
+    for text in set(units):
+        size = getattr(parse_rain_units(table.source.units or text), "mm", 1.0)
+        codes = _DAY_CODES.get(size, ()) if daily else ()
+        codes += (_NOT_MEASURED,) if daily or size >= 1 else ()
+        values[is_code(values, codes) & (np.array(units) == text)] = np.nan
+    return values
+
+
+def stated_units(
+    table: Table, names: list[str], values: np.ndarray, variable: str, *, stations: bool
+) -> list[str]:
+    """Each column's units: by its header, else by a column of units, the titles or the layout, else mm."""
+    try:
+        found = header_units(names, table.origin, stations=stations)
+        if stated := next(filter(None, found), None):
+            _remark(table, stated, "the header")
+        rest = "mm" if all(found) else _table_units(table, names, values, variable)
+    except UnitsError:
+        if table.source.units is None:
+            raise
+        return ["mm"] * len(names)
+    return [units or rest for units in found]
+
+
+def in_one_unit(table: Table, values: np.ndarray, units: list[str]) -> tuple[np.ndarray, str]:
+    """Columns in different units are brought to millimetres."""
+    parsed = {text: found for text in units if (found := parse_rain_units(text))}
+    if len(set(parsed.values())) == 1 or table.source.units:
+        return values, units[0]
+    if {found.per for found in parsed.values()} != {"step"}:
+        raise UnitsError(
+            f"{table.origin} has columns in {listed(list(parsed))}. Give them one unit, or set `units`."
+        )
+    return values * [parsed[text].mm for text in units], "mm"
+
+
+def _table_units(table: Table, names: list[str], values: np.ndarray, variable: str) -> str:
+    layout, sheet = table.layout, table.sheets[0]
+    stated, where = _column_of_units(table), "its column"
+    if not stated and layout.trusts_titles:
+        where = "the titles"
+        stated = set(units_in(variable)) if variable not in names else set()
+        for lines in ((*sheet.titles, *table.account.notes), sheet.context):
+            stated = stated or title_units(lines, variable)
+    if len({parse_rain_units(text) for text in stated}) > 1 and stated != {"mm", "mm/day"}:
+        options = " or ".join(f'units = "{text}"' for text in sorted(stated))
+        raise UnitsError(f"{table.origin} speaks of {listed(sorted(stated))} in {where}. Set {options}.")
+    if stated:
+        units = min(stated)
+        known = without_fills(values, (), signed=False)
+        if units.startswith("0.") and (known[np.isfinite(known)] % 1).any():
+            raise UnitsError(
+                f"{table.origin} says {units} in {where}, but its values are not whole numbers. Set units = "
+                f'"{units.split()[-1]}" if that is their precision, or else units = "{units}".'
+            )
+        return _remark(table, units, where)
+    if layout.units_by_decimals:
+        decimals = table.rows[names[0]].str.extract(r"[.,](\d+)$").str.len_chars().fill_null(0).max()
+        units = dict(enumerate(layout.units_by_decimals)).get(int(str(decimals)), "mm")
+        if units == "in":
+            table.account.warnings.append(
+                'values with two decimals are read as inches; if not, set units = "mm"'
+            )
+        return _remark(table, units, "the layout")
+    return _remark(table, layout.units, "the layout") if layout.units else "mm"
+
+
+def _column_of_units(table: Table) -> set[str]:
+    column = find_column(table.rows, words.UNIT)
+    if column is None or table.account.roles.get(column) not in (None, "ignored"):
+        return set()
+    cells = table.rows[column]
+    found = {cell: next(units_in(f"({cell})"), cell) for cell in cells.drop_nulls().unique().head(100)}
+    if not any(map(parse_rain_units, found.values())):
+        return set()
+    if len(found := {cell: text for cell, text in found.items() if parse_rain_units(text)}) > 1:
+        odd = (cells != cells.drop_nulls()[0]) & cells.is_in(list(found))
+        if len(set(map(parse_rain_units, found.values()))) > 1:
+            raise fault(
+                table.rows, column, odd.fill_null(False), "is another unit. Give each unit a file of its own"
+            )
+    table.account.give("flags", column)
+    return set(found.values())
+
+
+def _remark(table: Table, units: str, where: str) -> str:
+    if table.source.units is None and not re.fullmatch(r"mm|millimet\w+", units, re.I):
+        table.account.remarks.append(f"units: {'inches' if units == 'in' else units}, from {where}")
+    return units
