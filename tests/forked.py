@@ -1,4 +1,4 @@
-"""Commands in processes of their own, which can be killed. They fork from a server that has done the imports."""
+"""Commands in processes of their own, to be killed. They fork from a server that has done the imports."""
 
 import multiprocessing
 import os
@@ -16,7 +16,7 @@ _CONTEXT.set_forkserver_preload(
 
 
 def start(function, *arguments, now=None, log=os.devnull):
-    """Call a module-level function in a new process, whose clock starts at `now` and whose waits are short."""
+    """Call a module-level function in a new process, whose clock starts at `now` and waits are short."""
     process = _CONTEXT.Process(target=_call, args=(function, arguments, now, str(log)))
     process.start()
     return process

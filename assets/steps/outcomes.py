@@ -76,7 +76,7 @@ def _places_gone(con: Connection) -> list[str]:
     shown = ", ".join(gone.head(_MOST_NAMED)) + f" and {len(gone) - _MOST_NAMED} more" * (
         len(gone) > _MOST_NAMED
     )
-    text = f"Forecasts issued for {shown} are kept, but cannot be verified: the study no longer has such a place."
+    text = f"Forecasts issued for {shown} are kept, but cannot be verified: the study has no such place now."
     return [text] if len(gone) else []
 
 

@@ -5,6 +5,6 @@ select
     datediff('month', date '1970-01-01', start) as month,
     avg(mm)::float as value
 from dynamical
-semi join (select cell_id from dynamical group by all order by cell_id % 1000003 * 7919 % 10007, cell_id limit 64) using (cell_id)
+semi join (from (select distinct cell_id from dynamical) order by cell_id % 1000003 * 7919 % 10007, cell_id limit 64) using (cell_id)
 group by all
 order by all

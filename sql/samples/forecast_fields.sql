@@ -6,5 +6,5 @@ with placed as (
 
 select series, lead * 100 + months as period, datediff('month', date '1970-01-01', start) as month, value::float as value
 from placed
-semi join (select series from placed group by all order by series % 1000003 * 7919 % 10007, series limit 64) using (series)
+semi join (from (select distinct series from placed) order by series % 1000003 * 7919 % 10007, series limit 64) using (series)
 order by all
