@@ -23,7 +23,7 @@ def skill_preview(project: Project, model: str, task: Task) -> bytes | None:
     from ...products.figures.previews import skill_map
 
     with project.connect(names.STUDY, names.RAINFALL, names.of_task("skill", task, model)) as con:
-        return skill_map(con, model, task.season.name, task.lead)
+        return skill_map(con, model, task.season.name, task.lead, borders=study.operation.borders)
 
 
 def forecast_preview(project: Project, month: int) -> bytes | None:
@@ -34,7 +34,12 @@ def forecast_preview(project: Project, month: int) -> bytes | None:
     if not issued:
         return None
     tasks = issuing.tasks_issued_in(project.study, month)
-    scored = [names.of_task("skill", task, name) for task in tasks for name in project.models]
+    scored = [
+        names.of_task(step, task, name)
+        for step in ("hindcasts", "skill")
+        for task in tasks
+        for name in project.models
+    ]
     scored += [names.of_task("leaderboard", task) for task in tasks]
     keep_samples(project)
     scored = [unit for unit in scored if _is_of_present_systems(project, unit)]
@@ -42,7 +47,11 @@ def forecast_preview(project: Project, month: int) -> bytes | None:
         for name in ("forecasts", "leaderboard"):
             con.execute(f"create view {name} as {query(VIEWS[name].file)}")
         leader = choose_leader(con, project.study, first_day(month), None)
-        return forecast_map(con, first_day(month), leader.model) if leader else None
+        return (
+            forecast_map(con, first_day(month), leader.model, borders=project.study.operation.borders)
+            if leader
+            else None
+        )
 
 
 def _is_of_present_systems(project: Project, unit: Unit) -> bool:

@@ -43,9 +43,7 @@ def run_demo(warehouse: Path) -> None:
     write_bulletin(project.study, warehouse, bulletin, month=ISSUED)
 
     print_summary(warehouse, len(project.study.tasks))
-    print(
-        f"\nauto against the planted correlation: {synthetic.PLANTED_CORRELATION} in the west, 0 in the east\n"
-    )
+    print(f"\nauto against the correlation planted, {synthetic.PLANTED_CORRELATION} west and 0 east\n")
     with open_catalogue(warehouse) as con:
         result = con.execute(_BY_REGION)
         print_rows([column[0] for column in result.description], result.fetchall())

@@ -8,6 +8,7 @@ from rainhouse.assets.resources.project import Project
 from rainhouse.orchestration.definitions import build_definitions
 from rainhouse.studies.study import load_study
 
+OF_A_MODEL = ("fits", "hindcasts", "skill", "regional_hindcasts", "regional_skill")
 SECOND_MODEL = '[models.other]\nkind = "mlr"\nindices = ["noise"]\n\n[models.mlr]'
 
 
@@ -19,12 +20,12 @@ def test_a_second_run_does_nothing(finished):
 
 def test_a_change_redoes_what_depends_on_it_and_nothing_else(rerun):
     rerun.edit("[models.mlr]", SECOND_MODEL)
-    of_other = {f"{step} other OND 1" for step in ("fits", "hindcasts", "skill")}
+    of_other = {f"{step} other OND 1" for step in OF_A_MODEL}
     shared = {"features OND 1", "leaderboard OND 1"}
     assert redone(rerun.do("run")) == {"study", *shared, *of_other}
 
     rerun.edit('indices = ["ocean"]', 'indices = ["ocean"]\nmonths = 2')
-    of_mlr = {f"{step} mlr OND 1" for step in ("fits", "hindcasts", "skill")}
+    of_mlr = {f"{step} mlr OND 1" for step in OF_A_MODEL}
     assert redone(rerun.do("run")) == {"study", *shared, *of_mlr}
 
     line = next(row for row in (rerun.folder / "noise.data").read_text().splitlines() if row[:5] == " 2000")
@@ -65,7 +66,8 @@ def test_the_skill_of_old_settings_is_not_shown_beside_a_forecast_of_new_ones(re
 
 
 def test_a_client_that_holds_the_catalogue_blocks_neither_a_run_nor_a_query(rerun):
-    script = "import duckdb, sys; c = duckdb.connect(sys.argv[1]); c.sql('create table t as select 1'); print(flush=True); input()"
+    script = "import duckdb, sys; c = duckdb.connect(sys.argv[1]); "
+    script += "c.sql('create table t as select 1'); print(flush=True); input()"
     arguments = [sys.executable, "-c", script, rerun.warehouse / "warehouse.duckdb"]
     with subprocess.Popen(arguments, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as client:
         client.stdout.readline()

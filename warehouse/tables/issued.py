@@ -6,15 +6,15 @@ from .modelled import FORECAST_COLUMNS, OUTCOME_COLUMNS, SEASON_YEAR, TERM_COLUM
 
 _ISSUED = Column("issued", "DATE", "The month of issue", required=True)
 _VERSION = Column("version", "INTEGER", "1, and one more each time that changed inputs are issued", True)
-ISSUE = _ISSUE = (MODEL, _ISSUED, _VERSION)
-PARTITIONS = _PARTITIONS = ("issued", "model", "version")
+ISSUE = (MODEL, _ISSUED, _VERSION)
+PARTITIONS = ("issued", "model", "version")
 
 
 def _at_issue(name: str) -> Table:
     """A table of places, as it was when each forecast was issued."""
     table = next(table for table in landed.TABLES if table.name == name)
     text = f"`{name}` as it was at each issue, since the study's places may change later."
-    return Table(f"issued_{name}", text, (*_ISSUE, *table.columns), (*PARTITIONS, *table.key), PARTITIONS)
+    return Table(f"issued_{name}", text, (*ISSUE, *table.columns), (*PARTITIONS, *table.key), PARTITIONS)
 
 
 TABLES = (
@@ -22,7 +22,7 @@ TABLES = (
         "issuances",
         "A row per issue of a model's forecasts: what it was made from.",
         (
-            *_ISSUE,
+            *ISSUE,
             Column("made_at", "TIMESTAMP", "When it was made, in UTC", required=True),
             Column("rainhouse_version", "VARCHAR", "The release that made it", required=True),
             Column("settings", "VARCHAR", "The model's and the study's settings, as JSON", required=True),
@@ -31,27 +31,27 @@ TABLES = (
             Column("note", "VARCHAR", "Predictors or members that were late or absent"),
             Column("system", "VARCHAR", "Hashes of its settings, code and data, as JSON", optional=True),
         ),
-        key=_PARTITIONS,
-        partition_by=_PARTITIONS,
+        key=PARTITIONS,
+        partition_by=PARTITIONS,
     ),
     Table(
         "forecast_versions",
         "Every forecast ever issued. Rows are added, and never changed.",
-        (*_ISSUE, SEASON, LEAD, TARGET_START, CELL, SEASON_YEAR, *FORECAST_COLUMNS),
-        key=(*_PARTITIONS, "season", "lead", "target_start", "cell_id"),
-        partition_by=_PARTITIONS,
+        (*ISSUE, SEASON, LEAD, TARGET_START, CELL, SEASON_YEAR, *FORECAST_COLUMNS),
+        key=(*PARTITIONS, "season", "lead", "target_start", "cell_id"),
+        partition_by=PARTITIONS,
     ),
     Table(
         "forecast_terms",
         "The terms of the fit behind each issued forecast, as in `model_terms`.",
-        (*_ISSUE, SEASON, LEAD, *TERM_COLUMNS),
-        partition_by=_PARTITIONS,
+        (*ISSUE, SEASON, LEAD, *TERM_COLUMNS),
+        partition_by=PARTITIONS,
     ),
     Table(
         "forecast_predictors",
         "The indices and ensemble-mean anomalies that each issued forecast read.",
         (
-            *_ISSUE,
+            *ISSUE,
             SEASON,
             LEAD,
             Column("feature", "VARCHAR", "The predictor's name, as in `forecast_terms`", required=True),
@@ -59,7 +59,7 @@ TABLES = (
             Column("value", "DOUBLE", "Its value at the issue, averaged over the cells; null if missing"),
             Column("value_z", "DOUBLE", "That value, standardised over the training years"),
         ),
-        partition_by=_PARTITIONS,
+        partition_by=PARTITIONS,
     ),
     *map(_at_issue, ("cells", "cell_regions", "grid_axes")),
     Table(
@@ -67,7 +67,7 @@ TABLES = (
         "A row per newest issued version, season and lead whose stored skill is that of another system. "
         "Bulletins and exports show no skill beside these.",
         (
-            *_ISSUE,
+            *ISSUE,
             SEASON,
             LEAD,
             Column("reason", "VARCHAR", "What differs: `settings`, `code` or `data`", True),
@@ -77,7 +77,7 @@ TABLES = (
     Table(
         "forecast_outcomes",
         "The first version of each issued forecast whose rain has been observed, with the outcome.",
-        (*_ISSUE, SEASON, LEAD, TARGET_START, CELL, SEASON_YEAR, *FORECAST_COLUMNS, *OUTCOME_COLUMNS),
+        (*ISSUE, SEASON, LEAD, TARGET_START, CELL, SEASON_YEAR, *FORECAST_COLUMNS, *OUTCOME_COLUMNS),
         key=("model", "season", "lead", "target_start", "cell_id"),
     ),
 )
