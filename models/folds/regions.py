@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...studies.cells import Cells, station_ids
+from ...studies.months import days_in
 from ..base import Model, Settings
 from ..cases import Cases, Training
 from ..distributions import Distribution, NormalScores, Tabulated, or_climatology
@@ -99,9 +100,13 @@ def regional_records(regions: Regions, parts: Iterable[Record], folds: Sequence[
     shared = replace(
         record, cells=regions.places, monthly=monthly, seasonal={}, systems=systems, imputed=None
     )
-    step = 1 / regions.size if record.quantity.from_daily_rain else None
+    step, most = None, np.inf
+    if record.quantity.from_daily_rain:
+        step, most = 1 / regions.size, record.quantity.most(0) + days_in(starts, task.months)[:, None]
     keys = [(int(start), task.months) for start in starts]
-    means = (dict(zip(keys, _adjusted_mean(*sums), strict=True)) for sums in totals["targets"])
+    means = (
+        dict(zip(keys, np.minimum(_adjusted_mean(*sums), most), strict=True)) for sums in totals["targets"]
+    )
     return [replace(shared, targets=Targets(one, record.quantity, step, record.reach)) for one in means]
 
 
