@@ -243,13 +243,31 @@ class Training(Cases):
 
 
 def _climate_of(record: Record, fold: Fold) -> Climate:
-    task, rules, fewest = fold.task, fold.rules, fold.fewest_years
-    starts = target_starts(task, fold.climatology).reshape(-1, task.per_year)
-    sample = record.target(starts, task.months)
-    if record.targets is None or record.targets.step is None:
-        return Climate.learn(sample, fewest=fewest, dry_mm=rules.dry_mm, drop_driest=rules.drop_driest)
-    driest = among_driest(moments(record.totals(starts, task.months), fewest)[1], rules.drop_driest)
-    return Climate.learn(sample, fewest=fewest).in_days(record.targets.step, task.season.days, driest)
+    sample = record.target(_climatology_starts(fold), fold.task.months)
+    climate = Climate.learn(sample, fewest=fold.fewest_years, dry_mm=fold.rules.dry_mm)
+    if record.targets is not None and record.targets.step is not None:
+        climate = climate.in_days(record.targets.step, fold.task.season.days)
+    return replace(climate, dry=climate.dry | _driest(record, fold))
+
+
+def _climatology_starts(fold: Fold) -> np.ndarray:
+    return target_starts(fold.task, fold.climatology).reshape(-1, fold.task.per_year)
+
+
+def mean_rain(record: Record, fold: Fold) -> np.ndarray:
+    """`(position, cell)`: the mean by which the driest cells are chosen, from a `Training`'s record."""
+    rain = record.totals if record.quantity.from_daily_rain else record.target
+    return moments(rain(_climatology_starts(fold), fold.task.months), fold.fewest_years)[1]
+
+
+def _driest(record: Record, fold: Fold) -> np.ndarray | bool:
+    if not fold.rules.drop_driest:
+        return False
+    mean = mean_rain(record, fold)
+    if fold.rules.driest is None:
+        return among_driest(mean, fold.rules.drop_driest)
+    limit, last = np.array(fold.rules.driest).T[..., None]
+    return (mean.round(6) < limit) | ((mean.round(6) == limit) & (record.cells.id <= last))
 
 
 def scramble(numbers: np.ndarray) -> np.ndarray:

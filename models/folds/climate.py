@@ -75,11 +75,11 @@ class Climate:
         dry = too_dry(lower, upper, dry_mm)
         return cls(ordered, position, count, mean, sd, lower, upper, dry | among_driest(mean, drop_driest))
 
-    def in_days(self, step: np.ndarray, season_days: int, driest: np.ndarray) -> "Climate":
-        """This climatology as one of whole days. The cells `driest` are dry whatever their terciles."""
+    def in_days(self, step: np.ndarray, season_days: int) -> "Climate":
+        """This climatology as one of whole days."""
         ordered = spread_ties(self.ordered, step)
         lower, upper = between_steps(tercile_bounds(ordered, is_sorted=True), step, season_days)
-        dry = too_dry(lower, upper, step) | driest
+        dry = too_dry(lower, upper, step)
         return replace(self, ordered=ordered, lower=lower, upper=upper, dry=dry, step=step)
 
     def rows(self, which: np.ndarray) -> "Climate":

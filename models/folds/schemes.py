@@ -24,13 +24,18 @@ def target_starts(task: Task, years: Sequence[int]) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Rules:
-    """The study's settings that every fit obeys."""
+    """The study's settings that every fit obeys.
+
+    `driest` is set for a fit that sees only some cells. It gives, for each target of the season, the mean
+    rain and the id of the last cell that `drop_driest` takes from the whole domain.
+    """
 
     seed: int = 0
     min_years: int = 10
     dry_mm: float = 1.0
     drop_driest: float = 0.0
     detrend: bool = False
+    driest: tuple[tuple[float, int], ...] | None = None
 
     @classmethod
     def of(cls, study: Study) -> "Rules":

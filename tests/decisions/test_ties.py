@@ -13,11 +13,10 @@ from rainhouse.models.folds.terciles import tercile_bounds, tercile_of, tercile_
 from rainhouse.sql import query
 
 SAMPLES = st.lists(st.integers(0, 12), min_size=10, max_size=40)
-ONE_DAY, NONE_DRY = np.ones(1), np.zeros((1, 1), dtype=bool)
 
 
 def climate_of(days, season_days=92):
-    return Climate.learn(np.array(days, dtype=float)[:, None, None]).in_days(ONE_DAY, season_days, NONE_DRY)
+    return Climate.learn(np.array(days, dtype=float)[:, None, None]).in_days(np.ones(1), season_days)
 
 
 @given(SAMPLES)
