@@ -95,7 +95,9 @@ statistics AS (
     SELECT
         *,
         CASE WHEN variance > 1e-20 * mean ** 2 THEN mean / sqrt(variance) END AS uncorrected,
-        uncorrected * sqrt((size + 1 - 2 * h + h * (h - 1) / size) / size / repeats) AS statistic,
+        -- The many lags of a pooled series often cancel by chance, so they may only raise its variance.
+        CASE WHEN pooled AND usable THEN least(lagged / plain, 1) ELSE 1 END AS kept,
+        uncorrected * sqrt(kept * (size + 1 - 2 * h + h * (h - 1) / size) / size / repeats) AS statistic,
         greatest(round(size / repeats) - 1, 1)::BIGINT AS freedom,
         atan(abs(statistic) / sqrt(freedom)) AS angle,
         CASE WHEN uncorrected IS NOT NULL THEN least(uncorrected ** 2 / 2, 36) END AS half_square

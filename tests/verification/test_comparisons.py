@@ -218,21 +218,29 @@ def test_the_view_of_pairs_has_the_tests_that_numpy_and_scipy_give(lead):
         )
 
 
-def test_pooling_the_months_of_all_seasons_finds_a_rival_that_four_years_of_one_season_cannot():
-    good = hindcasts(cells=40, years=4, months=12).assign(lead=2, cell_id=lambda rows: rows.cell_id * 7)
-    good["season"] = np.array(["FMA", "MJJ", "ASO", "NDJ"])[(good.target_start.dt.month - 2) % 12 // 3]
-    biased = good.assign(model="biased", forecast_mm=good.forecast_mm + 20)
-    con = catalogue(pd.concat([good, biased]), target="months")
+def test_pooling_months_finds_a_rival_that_four_yearly_sums_cannot_and_holds_its_level():
+    good = hindcasts(cells=400, years=4, months=12, noise=0.5).assign(season="FMAMJJASONDJ", lead=6)
+    equal = hindcasts(cells=400, years=4, months=12).forecast_mm
+    equal += (20 + 5 * (good.cell_id % 7)) * np.random.default_rng(1).normal(0, 0.5, len(good))
+    rival = good.assign(model="rival", forecast_mm=equal + 35 * (good.cell_id < 100))
+    con = catalogue(pd.concat([good, rival]), target="months")
     pooled, apart = (
         con.sql(f"FROM {view} WHERE model = 'm' AND metric = 'mae_skill' ORDER BY cell_id").df()
         for view in ("pooled_comparisons_by_cell", "comparisons_by_cell")
     )
-    assert pooled.significant.mean() > 0.7 and apart.significant.mean() < 0.3
-    first = good.cell_id == 0
-    gain = (abs(biased.forecast_mm - good.observed_mm) - abs(good.forecast_mm - good.observed_mm))[first]
-    series = xr.DataArray([gain], dims=("case", "month"), coords={"case": [0], "h": ("case", [3])})
-    expected = other_diebold_mariano(series, "case", "h", method="HLN", statistic_distribution="t")
-    assert pooled.statistic[0] == pytest.approx(float(expected.dm_test_stat[0]))
+    assert pooled.significant[:100].mean() > 0.5 > apart.significant[:100].mean() + 0.2
+    assert (
+        (pooled.p_value[100:] < 0.05).mean() < 0.06 < 0.1 < (pooled.p_value_uncorrected[100:] < 0.05).mean()
+    )
+    gain = abs(rival.forecast_mm - good.observed_mm) - abs(good.forecast_mm - good.observed_mm)
+    series = gain.to_numpy().reshape(400, 48)[:20]
+    array = xr.DataArray(series, dims=("case", "month"), coords={"case": range(20), "h": ("case", [7] * 20)})
+    published = other_diebold_mariano(
+        array, "case", "h", method="HLN", statistic_distribution="t"
+    ).dm_test_stat
+    without_lags = series.mean(axis=1) / series.std(axis=1) * np.sqrt(49 - 14 + 42 / 48)
+    known = np.isfinite(published.values)
+    np.testing.assert_allclose(pooled.statistic[:20][known], np.minimum(published, without_lags)[known])
 
 
 def test_on_standardised_anomalies_a_biased_system_does_not_lose_by_its_bias():
