@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from itertools import combinations
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from scipy import stats
@@ -33,7 +33,7 @@ from rainhouse.studies.study import Study
 PAPER = {"mae_z": 0.71, "rps": 0.38}
 TERCILE = 0.43
 SIZES = (1, 5, 10, 20, 30, 50)
-TOLERANCES = (0.03, 0.1)
+TRAINING = (("tolerance", 0.1), ("epochs", 100), ("penalty", 0.03))
 YEARS = slice(month_number(1974, 1), month_number(2022, 1))
 
 
@@ -43,20 +43,21 @@ class Recipe:
 
     counted: bool = False
     gridding: str = "inverse-distance"
-    detrend: bool = False
+    detrend: Literal["", "in each fold", "on all years"] = ""
     enso: str = "nina34.anom"
     north_atlantic: str = "tna"
     detrend_indices: bool = False
-    tolerance: float = 0.01
+    training: tuple[tuple[str, float], ...] = ()
 
 
 STEPS: dict[str, dict[str, Any]] = {
     "Rainhouse's defaults": {},
     "members counted, terciles at ±0.43": {"counted": True},
     "kriging": {"gridding": "kriging"},
-    "rain detrended in each fold": {"detrend": True},
+    "rain detrended in each fold": {"detrend": "in each fold"},
+    "rain detrended on all years instead": {"detrend": "on all years"},
     "ONI, which reads January": {"enso": "oni"},
-    "indices detrended": {"detrend_indices": True},
+    "indices detrended on all years": {"detrend_indices": True},
 }
 
 
@@ -67,33 +68,46 @@ def gridded(data: Path, gridding: str) -> Rainfall:
     return read_rainfall([gauges], Source(path=(str(gauges),)), domain)
 
 
+def detrended(series: Monthly) -> Monthly:
+    """Less each calendar month's trend over 1974-2021. Held-out years shape it, as they do in the paper."""
+    values, month = series.values.copy(), series.months
+    known = np.isfinite(values).reshape(len(month), -1).all(axis=1)
+    for calendar in range(12):
+        own = month % 12 == calendar
+        used = own & known & (month >= YEARS.start) & (month < YEARS.stop)
+        slope = np.polyfit(month[used], values[used], 1)[0]
+        values[own] -= np.multiply.outer(month[own] - month[used].mean(), slope)
+    return Monthly(series.first, values)
+
+
 def index(data: Path, name: str, *, detrend: bool) -> IndexSeries:
-    """With no delay. A trend is that of all the years, held-out ones too, as in the paper."""
+    """With no delay."""
     file = data / f"indices/{name}.data"
     found = read_index([file], Source(path=(str(file),)), name)
-    values, used = found.value, (found.month >= YEARS.start) & (found.month < YEARS.stop)
-    if detrend:
-        values = values - np.polyval(np.polyfit(found.month[used], values[used], 1), found.month)
-    return IndexSeries(Published(Monthly.gather(found.month, values)))
+    series = Monthly.gather(found.month, found.value)
+    return IndexSeries(Published(detrended(series) if detrend else series))
 
 
 def record_of(data: Path, recipe: Recipe, every: int = 1) -> Record:
     rain, some = gridded(data, recipe.gridding), slice(None, None, every)
     files = {"enso": recipe.enso, "tna": recipe.north_atlantic, "tsa": "tsa"}
     indices = {name: index(data, file, detrend=recipe.detrend_indices) for name, file in files.items()}
-    return Record(rain.cells.take(some), Monthly.gather(rain.month, rain.mm[:, some]), indices=indices)
+    mm = Monthly.gather(rain.month, rain.mm[:, some])
+    return Record(
+        rain.cells.take(some), detrended(mm) if recipe.detrend == "on all years" else mm, indices=indices
+    )
 
 
 def study_of(recipe: Recipe, members: int = 30) -> Study:
-    networks = {"members": members, "tolerance": recipe.tolerance}
-    networks["probabilities"] = "counted" if recipe.counted else "calibrated"
+    networks = {"members": members, "probabilities": "counted" if recipe.counted else "calibrated"}
+    networks |= dict(recipe.training)
     years = {"train": [1975, 2021], "test": [1982, 2021], "climatology": [1982, 2021]}
     table = {
         "name": "pinheiro2023",
         "seasons": ["FMA"],
         "rainfall": "unused",
         "indices": dict.fromkeys(("enso", "tna", "tsa"), "unused"),
-        "validation": years | {"detrend": recipe.detrend},
+        "validation": years | {"detrend": recipe.detrend == "in each fold"},
         "models": {"mlr": {"months": 3}, "mnlr": {"months": 3}, "eann": {"months": 3, **networks}},
     }
     return validate(Study, table, file=Path("study.toml"))
@@ -152,12 +166,13 @@ def scores(name: str, now: dict[str, np.ndarray], before: dict[str, np.ndarray] 
 
 
 def steps(data: Path, every: int) -> Recipe:
-    recipe, before, rows, linear = Recipe(), None, [], []
+    recipe, rows, linear = Recipe(), [], []
+    first = before = losses(networks(data, recipe, every), recipe)
     for name, changes in STEPS.items():
         recipe = replace(recipe, **changes)
         among = max(SIZES) if name == list(STEPS)[-1] else 30
         now = losses(networks(data, recipe, every, among=among), recipe)
-        rows.append(scores(name, now, before))
+        rows.append(scores(name, now, before if changes else None))
         before, record = now, record_of(data, recipe)
         mae, rps = (
             losses(hindcast(study_of(recipe), record, model), recipe)[key]
@@ -165,15 +180,28 @@ def steps(data: Path, every: int) -> Recipe:
         )
         figures = [median(loss[:, ::stride]) for loss in (mae, rps) for stride in (every, 1)]
         linear.append([name, *(f"{figure:.3f}" for figure in figures)])
+    rows.append(scores("all steps together", before, first))
     header = ["Step", "mae_z", "change", "rps", "change"]
     table(f"eann on {before['rps'].shape[1]} cells; the paper has {PAPER}", header, rows)
     columns = [f"{what}, {where}" for what in ("mlr's mae_z", "mnlr's rps") for where in ("sample", "all")]
     table(f"The regressions, on the sample and on all {len(record.cells)} cells", ["Step", *columns], linear)
-    trials = {f"tolerance = {size}": replace(recipe, tolerance=size) for size in TOLERANCES}
-    trials["PSL's Atlantic Meridional Mode for TNA"] = replace(recipe, north_atlantic="ammsst")
-    rows = [scores(name, losses(networks(data, one, every), one), before) for name, one in trials.items()]
-    table("Other changes, each alone, after the last step", header, rows)
+    modes = replace(recipe, north_atlantic="ammsst")
+    row = scores("Atlantic Meridional Mode for TNA", losses(networks(data, modes, every), modes), before)
+    table("A stand-in for the paper's Atlantic modes, after the last step", header, [row])
     return recipe
+
+
+def training(data: Path, every: int) -> None:
+    """Settings that fit the training years less closely. Choosing among them here would flatter."""
+    base, rows = Recipe(counted=True, gridding="kriging"), []
+    before = losses(networks(data, base, every), base)
+    for setting in TRAINING:
+        counted = replace(base, training=(setting,))
+        calibrated = losses(networks(data, replace(counted, counted=False), every), counted)["rps"]
+        row = scores("{} = {}".format(*setting), losses(networks(data, counted, every), counted), before)
+        rows.append([*row, f"{median(calibrated):.3f}"])
+    header = ["Setting", "mae_z", "change", "rps", "change", "rps, calibrated"]
+    table("The networks' training, each change alone, after kriging", header, rows)
 
 
 def ensemble_sizes(data: Path, recipe: Recipe, every: int) -> None:
@@ -200,7 +228,7 @@ def t_tests(data: Path, recipe: Recipe, every: int) -> None:
             stats.ttest_rel(*(np.nanmean(losses(part, recipe)[key], axis=1) for part in pair))
             for key in PAPER
         ]
-        rows.append([f"{one}, {other}", *(f"{test.pvalue:.2f}" for test in (same_mean, *paired))])
+        rows.append([f"{one}, {other}", *(f"{test.pvalue:.3f}" for test in (same_mean, *paired))])
     table("p-values", ["Models", "same mean forecast", "same mae_z, by year", "same rps, by year"], rows)
 
 
@@ -210,5 +238,6 @@ if __name__ == "__main__":
     parser.add_argument("--every", type=int, default=10)
     given = parser.parse_args()
     last = steps(given.data, given.every)
+    training(given.data, given.every)
     ensemble_sizes(given.data, last, given.every)
     t_tests(given.data, last, given.every)
