@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from ..warehouse.views import Connection, frame
-from .evidence import Lattice, Sums, evidence_in_cells, evidence_in_regions
+from .evidence import Evidence, Lattice, Sums, evidence_in_cells, evidence_in_regions
 from .language import N_
 from .places import MEMBERS, Places
 
@@ -21,8 +21,8 @@ MINOR_SHARE = 0.1
 RULE = N_(
     "Skill is graded from the model's own hindcasts. A place needs a ranked probability skill score (RPSS) "
     "above 0. Its record is then pooled with its neighbours', whatever the borders, and with the whole "
-    "area's. Its skill is established if the interval of that pooled score lies above 0, and tentative if "
-    "the score is above 0 with a confidence of 80%. A region is graded likewise."
+    "area's. Its skill is tentative if that pooled score is above 0 with a confidence of 80%, and "
+    "established if the neighbourhood's own interval lies above 0 too. A region is graded likewise."
 )
 
 _OWN = "model = $model and season = $season and lead = $lead"
@@ -46,19 +46,22 @@ _REGION_SCORES = f"""
 """
 
 
-def grade_cells(rpss: np.ndarray, evidence: np.ndarray, level: float) -> np.ndarray:
+def _supported(rpss: np.ndarray, evidence: Evidence) -> np.ndarray:
+    """Skill elsewhere cannot vouch for a place whose own surroundings gained nothing."""
+    return (rpss > 0) & (evidence.local >= 0.5) & (evidence.pooled >= TENTATIVE_FROM)
+
+
+def grade_cells(rpss: np.ndarray, evidence: Evidence, level: float) -> np.ndarray:
     """Each cell's position in `GRADES`. `level` is that of the intervals."""
-    supported = (rpss > 0) & (evidence >= TENTATIVE_FROM)
-    return supported * (1 + (evidence >= (1 + level) / 2))
+    return _supported(rpss, evidence) * (1 + (np.minimum(*evidence) >= (1 + level) / 2))
 
 
-def grade_regions(rpss: np.ndarray, evidence: np.ndarray, beats_climatology: np.ndarray) -> np.ndarray:
+def grade_regions(rpss: np.ndarray, evidence: Evidence, beats_climatology: np.ndarray) -> np.ndarray:
     """Each region's position in `GRADES`. The first is the whole area.
 
     Of many regions one may beat climatology by luck, so that test is enough only for the whole.
     """
-    supported = (rpss > 0) & (evidence >= TENTATIVE_FROM)
-    grade = supported * (1 + beats_climatology)
+    grade = _supported(rpss, evidence) * (1 + beats_climatology)
     grade[0] = max(grade[0], beats_climatology[0])
     return grade
 

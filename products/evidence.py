@@ -6,6 +6,7 @@ differ by no more than luck explains (empirical Bayes). `benchmarks/confidence.p
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter, map_coordinates
@@ -21,6 +22,16 @@ _LEAST_RPSS = 0.01
 # Where years persist, a year left out is partly known from its neighbours. That adds about this much
 # RPSS, times the variance inflation less 1, over the number of years.
 _LEAK = 2
+
+
+class Evidence(NamedTuple):
+    """`(unit,)`: the one-sided confidence, from 0 to 1, that the forecasts are of use.
+
+    `local` rests on the neighbourhood or the region alone, and `pooled` on the whole area too.
+    """
+
+    pooled: np.ndarray
+    local: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -76,8 +87,7 @@ class Lattice:
         return self.shape[0] * self.shape[1]
 
 
-def evidence_in_cells(lattice: Lattice, boxes: Sums) -> np.ndarray:
-    """`(cell,)`: the one-sided confidence, from 0 to 1, that the forecasts around each cell are of use."""
+def evidence_in_cells(lattice: Lattice, boxes: Sums) -> Evidence:
 
     def near(sums: np.ndarray) -> np.ndarray:
         spread = (0, lattice.reach, lattice.reach)
@@ -86,26 +96,25 @@ def evidence_in_cells(lattice: Lattice, boxes: Sums) -> np.ndarray:
     local = replace(boxes, area=near(boxes.area)).mean(near(boxes.gain))
     area = boxes.area.sum(axis=1)
     whole = boxes.gain.sum(axis=1) / np.where(area > 0, area, np.nan)
-    evidence = _pooled(local, whole, boxes.area.sum(axis=0), boxes.inflation).reshape(lattice.shape)
-    return map_coordinates(evidence, lattice.position, order=1, mode="nearest")
+    evidence = _pooled(local, whole, boxes.area.sum(axis=0), boxes.inflation)
+    maps = (one.reshape(lattice.shape) for one in evidence)
+    return Evidence(*(map_coordinates(one, lattice.position, order=1, mode="nearest") for one in maps))
 
 
-def evidence_in_regions(regions: Sums) -> np.ndarray:
-    """The same for `(region,)`. The first region is the whole area."""
+def evidence_in_regions(regions: Sums) -> Evidence:
+    """The first region is the whole area."""
     gain = regions.mean(regions.gain)
     return _pooled(gain, gain[:, 0], np.sign(np.arange(gain.shape[1])), regions.inflation)
 
 
-def _pooled(local: np.ndarray, whole: np.ndarray, weight: np.ndarray, inflation: float) -> np.ndarray:
+def _pooled(local: np.ndarray, whole: np.ndarray, weight: np.ndarray, inflation: float) -> Evidence:
     """From the mean gains `local`, `(year, unit)`, and `whole`, `(year,)`."""
     departure = local - whole[:, None]
     mean, variance, _ = _mean_and_variance(departure)
     known = np.isfinite(variance)
     spread, luck = (weight[known] @ values[known] for values in (mean**2, inflation * variance))
     real_share = 1 - luck / spread if spread > luck else 0
-    pooled, alone = (_t_test(gain, inflation) for gain in (whole[:, None] + real_share * departure, local))
-    # Skill elsewhere cannot vouch for a unit whose own surroundings gained nothing.
-    return np.where(alone >= 0.5, pooled, np.minimum(pooled, alone))
+    return Evidence(_t_test(whole[:, None] + real_share * departure, inflation), _t_test(local, inflation))
 
 
 def _t_test(gain: np.ndarray, inflation: float) -> np.ndarray:

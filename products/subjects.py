@@ -50,6 +50,22 @@ class Subject:
         """The `labels`, at their shortest."""
         return (N_("Below"), N_("Near"), N_("Above")) if self.is_rain else self.labels
 
+    def with_centres(self, table: str, key: str) -> str:
+        """SQL for a table of forecasts by `key`, with their `expected` and `usual` values.
+
+        Those of a date are medians, since a mean would count the seasons in which it never came.
+        """
+        if not self.quantity.is_date:
+            return f"(select *, forecast_value as expected, climatology_value as usual from {table})"
+        return f"""(
+            select *, quantile_mm(quantiles_value, 0.5) as expected,
+                coalesce(median_day, (lower_tercile_value + upper_tercile_value) / 2) as usual
+            from {table} left join (
+                select issued, season, lead, {key}, quantile_mm(quantiles_value, 0.5) as median_day
+                from {table} where model = 'climatology'
+            ) using (issued, season, lead, {key})
+        )"""
+
     @cached_property
     def scales(self) -> tuple[Scale, ...]:
         """The colours of each tercile's chance."""

@@ -67,7 +67,7 @@ def task_name(season: str, lead: int) -> str:
 def skill_word(confidence: str | None, rpss: float | None) -> str:
     """A grade of confidence in a word. None is that of a forecast whose system was never scored."""
     if confidence == NONE:
-        return _("Unproven") if (rpss or 0) > 0 else _("None")
+        return _("Unproven") if (rpss or 0) >= 0.005 else _("None")
     return {ESTABLISHED: _("Established"), TENTATIVE: _("Tentative"), None: _("Unverified")}[confidence]
 
 

@@ -67,7 +67,7 @@ _WEIGHTS = f"""
     group by all having avg(weight) >= 0.005 order by weight desc, term
 """
 _MODELS = """
-    select model, weighted_avg(forecast_value, area) as value,
+    select model, weighted_avg(expected, area) as value,
         [weighted_avg(p_below, area), weighted_avg(p_normal, area), weighted_avg(p_above, area)] as chances
     from {forecasts}
     where issued = $issued and season = $season and lead = $lead and model <> $reference
@@ -193,16 +193,21 @@ def _weights(rows: pl.DataFrame) -> list[Block]:
 def _other_models(con: Connection, outlook: Outlook, keys: dict[str, Any]) -> list[Block]:
     """On the footing of the first page, so that the leading model's line repeats it."""
     if outlook.own:
-        forecasts = "(select *, 1 as area from regional_forecasts where region = 'all')"
+        forecasts = outlook.subject.with_centres("regional_forecasts", "region")
+        forecasts += " inner join (select 'all' as region, 1 as area) using (region)"
         caption = _("Forecasts of the mean over the whole area.")
     else:
-        forecasts = "forecasts inner join cells using (cell_id)"
+        forecasts = outlook.subject.with_centres("forecasts", "cell_id") + " inner join cells using (cell_id)"
         caption = (
             ""
             if outlook.lone
             else _("Averages of the local forecasts, over the places that are not too dry.")
         )
-    rows = frame(con, _MODELS.format(forecasts=forecasts), keys | {"reference": REFERENCE})
+    rows = frame(
+        con,
+        _MODELS.format(forecasts=forecasts),
+        keys | {"reference": REFERENCE},
+    )
     if len(rows) < 2:
         return []
     lines = []
@@ -222,10 +227,10 @@ def _other_models(con: Connection, outlook: Outlook, keys: dict[str, Any]) -> li
 
 def _amounts(atlas: Atlas, outlook: Outlook) -> list[Block]:
     cells, chances, subject = outlook.cells, outlook.chances, outlook.subject
-    usual = np.where(chances.dry, np.nan, cells["climatology_value"].to_numpy())
+    usual = np.where(chances.dry, np.nan, cells["usual"].to_numpy())
     expected, observed = (
         100 * values / usual if subject.is_rain else values - usual
-        for values in (cells[name].to_numpy() for name in ("forecast_value", "observed_value"))
+        for values in (cells[name].to_numpy() for name in ("expected", "observed_value"))
     )
     days = N_("Days after the usual date") if subject.quantity.is_date else N_("Days more than usual")
     scale = PER_CENT if subject.is_rain else about_zero(days, np.r_[expected, observed], subject.ramps)

@@ -25,14 +25,16 @@ _LIKELY_FROM = 60
 _MOST_LABELS = 30
 _MOST_STATIONS = 300
 
-_VALUES = """forecast_value, climatology_value,
-    quantile_mm(quantiles_value, 0.1) as low_value, quantile_mm(quantiles_value, 0.9) as high_value"""
-_STATIONS = f"select cell_id, {COLUMNS}, {_VALUES} from forecasts where {THIS_FORECAST}"
-_OWN_MEANS = f"select region, {COLUMNS}, {_VALUES} from regional_forecasts where {THIS_FORECAST}"
+_VALUES = f"""{COLUMNS}, expected, usual,
+    quantile_mm(quantiles_value, 0.1) as least, quantile_mm(quantiles_value, 0.9) as most"""
+_STATIONS = f"select cell_id, {_VALUES} from {{cells}} where {THIS_FORECAST}"
+_OWN_MEANS = f"select region, {_VALUES} from {{regions}} where {THIS_FORECAST}"
 _AVERAGES = f"""
     select region, if(count(p_below) = 0 and bool_or(flag = 'dry'), 'dry', null) as flag,
-        weighted_avg(columns('^p_|^climatology_p_|_value$'), if(p_below is null, 0, area))
-    from ({_STATIONS}) inner join {MEMBERS} using (cell_id) inner join cells using (cell_id)
+        weighted_avg(columns(* exclude (region, flag, cell_id, area)), if(p_below is null, 0, area))
+    from ({_STATIONS})
+    inner join {MEMBERS} using (cell_id)
+    inner join (select cell_id, area from cells) using (cell_id)
     group by region
 """
 _OTHER_SCORES = """
@@ -101,10 +103,12 @@ class Outlook:
         return len(self.cells) == 1
 
     def verdict(self, line: Line) -> str:
+        if line.standing in (ABSENT, NONE) and line.skilful_share >= LOCAL_SHARE and self.chances.verified:
+            return _("Local skill only")
         if line.standing == ABSENT:
             return _(TOO_DRY) if line.row["flag"] == "dry" else _(NO_FORECAST)
         if line.standing == NONE:
-            return _("Local skill only") if line.skilful_share >= LOCAL_SHARE else _("No reliable forecast")
+            return _("No reliable forecast")
         if line.lean is None:
             return _("No clear lean")
         way = _(self.subject.leans[line.lean])
@@ -116,13 +120,12 @@ class Outlook:
             return dict.fromkeys(("amount", "usual", "range", "skill", "rpss"), "")
         row = line.row
         amount, usual, low, high = (
-            self.subject.value(row[f"{name}_value"], self.target)
-            for name in ("forecast", "climatology", "low", "high")
+            self.subject.value(row[name], self.target) for name in ("expected", "usual", "least", "most")
         )
         return {
             "amount": amount,
             "usual": usual,
-            "range": DASH if row["high_value"] is None else f"{low}–{high}",
+            "range": DASH if row["most"] is None else f"{low}–{high}",
             "skill": skill_word(None if line.standing == UNVERIFIED else line.standing, row["rpss"]),
             "rpss": with_interval(row["rpss"], row["low"], row["high"])
             if "low" in row
@@ -156,11 +159,22 @@ def outlooks(con: Connection, atlas: Atlas, model: str, issued: date, *, outcome
         if len(places) == 1:
             regions = [replace(regions[0], name=places.names[0])]
         elif not places.gridded and len(places) <= _MOST_STATIONS:
-            rows = places.align(frame(con, _STATIONS, keys)).with_columns(cells["rpss"], cells["confidence"])
+            rows = places.align(_values(con, _STATIONS, keys)).with_columns(
+                cells["rpss"], cells["confidence"]
+            )
             each = list(np.arange(len(places))[:, None])
             stations = _lines(rows, list(places.names), each, cells, chances)
         found.append(Outlook(subject, target, own, regions, stations, cells, chances))
     return found
+
+
+def _values(con: Connection, sql: str, keys: dict[str, Any]) -> pl.DataFrame:
+    source = subject_of(con).with_centres
+    return frame(
+        con,
+        sql.format(cells=source("forecasts", "cell_id"), regions=source("regional_forecasts", "region")),
+        keys,
+    )
 
 
 def _region_rows(
@@ -168,7 +182,7 @@ def _region_rows(
 ) -> pl.DataFrame:
     rows = pl.DataFrame({"region": sorted(names, key=lambda name: (name != "all", name))})
     for more in (
-        frame(con, _OWN_MEANS if own else _AVERAGES, task | {"issued": issued}),
+        _values(con, _OWN_MEANS if own else _AVERAGES, task | {"issued": issued}),
         regions_of_task(con, task, own=own),
         frame(con, _OTHER_SCORES.format(skill="regional_skill" if own else "skill"), task),
     ):

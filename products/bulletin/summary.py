@@ -29,10 +29,10 @@ def headline(outlook: Outlook) -> str:
         return _("Unverified forecast: {verdict}", verdict=verdict[0].lower() + verdict[1:])
     claims = {tercile: claim for tercile in range(3) if (claim := _claim(outlook, tercile))}
     if not claims:
-        if any(line.trusted for line in outlook.regions) or whole.skilful_share >= MINOR_SHARE:
+        if whole.trusted or whole.skilful_share >= 1 / 2:
             return _("No clear lean overall")
         if any(line.trusted for line in lines) or chances.shown.any():
-            return _("No reliable forecast for nearly all of the area: plan for the usual range")
+            return _("No reliable forecast for most of the area: plan for the usual range")
         if outlook.subject.is_rain:
             return _("No reliable forecast: plan for the usual range of rainfall")
         return _("No reliable forecast: plan for the usual range")
@@ -76,14 +76,15 @@ def _claim(outlook: Outlook, tercile: int) -> tuple[str, bool] | None:
     on_map = area.sum() >= MINOR_SHARE
     # Among many stations, as among many cells, a few pass by luck.
     parts = outlook.regions[1:] or (outlook.stations if on_map else [])
-    named = sorted((line for line in parts if line.lean == tercile), key=lambda line: -max(line.chances))
+    named = [line for line in parts if line.lean == tercile]
+    named.sort(key=lambda line: (line.standing != ESTABLISHED, -max(line.chances)))
     if on_map:
         by_name = sum(area[line.cells].sum() for line in named) >= area.sum() / 2
     else:
         by_name = bool(named) and whole.lean != tercile
     if by_name:
-        words = _("{outcome} in {places}", outcome=outcome, places=listing([line.name for line in named], 3))
-        return words, any(line.standing == ESTABLISHED for line in named)
+        words = _("{outcome} in {places}", outcome=outcome, places=listing([line.name for line in named], 4))
+        return words, sum(len(one.cells) * (1 if one.standing == ESTABLISHED else -1) for one in named) > 0
     if whole.lean == tercile:
         return _("{outcome} over the area as a whole", outcome=outcome), whole.standing == ESTABLISHED
     if on_map:
@@ -99,7 +100,7 @@ def answers(outlook: Outlook, *, gridded: bool) -> list[tuple[str, str]]:
         (_("Where"), "" if outlook.lone else _where(outlook, gridded)),
         (_("How sure"), _sureness(outlook)),
         (_("Past record"), _record(outlook)),
-        (_("What happened"), _outcome(outlook, gridded)),
+        (_("What happened"), _outcome(outlook)),
     ]
     return [(question, answer) for question, answer in found if answer]
 
@@ -143,15 +144,12 @@ def _expectation(outlook: Outlook) -> str:
         usual = listing([per_cent(whole.usual[n] / 100) for n in order])
         sentences.append(_("Ordinarily they are {chances}.", chances=usual))
     if whole.trusted and not whole.doubtful_amount:
-        amount, usual = (
-            subject.amount(whole.row[name], outlook.target)
-            for name in ("forecast_value", "climatology_value")
-        )
+        amount, usual = (subject.amount(whole.row[name], outlook.target) for name in ("expected", "usual"))
         sentences.append(_("Expected: {amount}, against a usual {usual}.", amount=amount, usual=usual))
     return " ".join(sentences)
 
 
-def _shares(outlook: Outlook, kinds: list[tuple[str, dict, np.ndarray]], gridded: bool) -> str:
+def _shares(outlook: Outlook, kinds: list[tuple[str, dict, np.ndarray]]) -> str:
     """`kinds` are each a message with its values, and a mask of the cells of which it is true."""
     area = outlook.cells["area"].to_numpy() * np.any([cells for *_rest, cells in kinds], axis=0)
     parts = [
@@ -159,12 +157,7 @@ def _shares(outlook: Outlook, kinds: list[tuple[str, dict, np.ndarray]], gridded
         for message, values, cells in kinds
         if cells.any()
     ]
-    shares = listing(parts, len(parts))
-    return (
-        _("Of the area, {shares}.", shares=shares)
-        if gridded
-        else _("Of the network, {shares}.", shares=shares)
-    )
+    return listing(parts, len(parts))
 
 
 def _where(outlook: Outlook, gridded: bool) -> str:
@@ -180,7 +173,8 @@ def _where(outlook: Outlook, gridded: bool) -> str:
         (N_("{share} is too dry to forecast"), {}, chances.dry),
         (N_("{share} has no forecast"), {}, chances.absent),
     ]
-    sentences = [_shares(outlook, kinds, gridded)]
+    opening = N_("Of the area, {shares}.") if gridded else N_("Of the network, {shares}.")
+    sentences = [_(opening, shares=_shares(outlook, kinds))]
     parts = outlook.regions[1:] or outlook.stations
     unskilled = [line.name for line in parts if line.standing == NONE and line.skilful_share < LOCAL_SHARE]
     if 0 < len(unskilled) < len(parts):
@@ -238,7 +232,7 @@ def _record(outlook: Outlook) -> str:
             row["years"],
         )
     ]
-    if row["rpss"] <= 0:
+    if row["rpss"] < 0.005 and not whole.trusted:
         sentences.append(_("Overall, its chances did no better than the usual odds."))
     else:
         message = {
@@ -257,10 +251,12 @@ def _record(outlook: Outlook) -> str:
     if whole.trusted and row["groc"] is not None:
         message = N_("It put two unlike years in the right order {share} of the time; guessing gets 50%.")
         sentences.append(_(message, share=per_cent(row["groc"])))
+    if outlook.own:
+        sentences.append(_("That is for the area's mean: single places are scored under Verification."))
     return " ".join(sentences)
 
 
-def _outcome(outlook: Outlook, gridded: bool) -> str:
+def _outcome(outlook: Outlook) -> str:
     cells, subject = outlook.cells, outlook.subject
     category = cells["observed_category"]
     if category.is_null().all():
@@ -275,7 +271,7 @@ def _outcome(outlook: Outlook, gridded: bool) -> str:
             for name, outcome in zip(TERCILES, subject.outcomes, strict=True)
         ]
         kinds.sort(key=lambda kind: -(cells["area"].to_numpy() @ kind[2]))
-        result = _shares(outlook, kinds, gridded)
+        result = _("Of the places scored, {shares}.", shares=_shares(outlook, kinds))
     return " ".join(
         [
             _("The period has since been observed."),

@@ -105,7 +105,7 @@ def _coefficients(con: Connection, atlas: Atlas, keys: dict) -> list[Block]:
 
 def _predictor_use(con: Connection, task: dict) -> list[Block]:
     use = frame(con, f"select source, model, share from predictor_use where {_TASK} and region = 'all'", task)
-    if use.is_empty():
+    if (use["share"] > 1 - 1e-9).all():
         return []
     share = {(source, model): one for source, model, one in use.iter_rows()}
     models = sorted(set(use["model"]))

@@ -13,11 +13,22 @@ from ..figures.cell_map import Atlas
 from ..figures.maps import Panel, small_maps
 from ..figures.palette import RISK
 from ..figures.triggers import COST_LOSS, trigger_chart
-from ..language import DASH, _, listing, number, per_cent
+from ..language import DASH, N_, _, listing, number, per_cent
 from .blocks import Block, Picture, Section, Table, region_name, task_name
 from .outlook import Line, Outlook
 
 _MOST_CHARTS = 8
+# By whether the target is a date, and by the side.
+_LOCAL = {
+    False: {
+        "below": N_("among the lowest {share} of local years"),
+        "above": N_("among the highest {share} of local years"),
+    },
+    True: {
+        "below": N_("among the earliest {share} of local years"),
+        "above": N_("among the latest {share} of local years"),
+    },
+}
 _REGIONS = f"""
     select threshold, region, side, threshold_value, probability, climatology_probability
     from threshold_forecasts where {THIS_FORECAST} and region is not null order by threshold
@@ -99,7 +110,7 @@ def _definition(outlook: Outlook, cells: pl.DataFrame) -> str:
     if np.ptp(values) < 1e-6:
         return _event(outlook, side, values[0])
     usual = per_cent(known.select(pl.median("climatology_probability")).item())
-    return _("a local threshold, usually passed in {share} of years", share=usual)
+    return _(_LOCAL[outlook.subject.quantity.is_date][side], share=usual)
 
 
 def _row(outlook: Outlook, name: str, line: Line, row: dict[str, Any] | None) -> list[str]:
@@ -124,7 +135,8 @@ def trigger_section(
         con, "select count(distinct region) = 1 and count(*) = (select count(*) from cells) from cell_regions"
     )
     if single.item():
-        found = [row for row in found if row["region"] == "all"]
+        # The one named region is the whole area.
+        found = [row for row in found if row["region"] != "all"]
     if not found:
         return []
     blocks: list[Block] = [
