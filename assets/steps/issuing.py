@@ -69,7 +69,8 @@ def issue_work(project: Project, month: int) -> Work:
     settings = [list(project.chosen), [one for _, one in inputs], [str(task) for task in project.study.tasks]]
     settings += [project.study.model_dump(include={"thresholds"}), project.only_new]
     code = code_version(__name__) + "".join(map(model_version, project.chosen.values()))
-    return Work(("issue", label(month)), partial(_issue, project, month), reads, settings, code)
+    about = {name: system_of(project, model) for name, model in project.chosen.items()}
+    return Work(("issue", label(month)), partial(_issue, project, month), reads, settings, code, about)
 
 
 def _issue(project: Project, month: int, writer: Writer) -> None:
