@@ -18,7 +18,6 @@ __all__ = ["NoRowsError", "Sheet", "fields", "find_sheet", "plain"]
 
 MOST_COLUMNS = 50_000
 COMMENT, SPREADSHEET_ERROR = r"^\s*[#`]", r"^\s*#(N/A|N/D|[A-Z/]+0?[!?])"
-NUMBER = r"^'?[-+−–]?[.,]?\d[\d.,'’ \u202f]*([eE][-+]?\d+)?%?$"
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 # The header is looked for among this many lines, and this many that are not comments.
@@ -94,7 +93,7 @@ def find_sheet(text: str, name: str, *, delimiter: str | None = None) -> Sheet:
         header = ["", *header]
     if first > top[-1] and len(body) < _TOP_ROWS:
         raise NoRowsError(f"{name} has a header and no rows. Check the path.")
-    titles = tuple(shape.title(lines[at]) for at in top if at < start)
+    titles = tuple(shape.title(lines[at]) for at in top if at < start or start < at < first - 1)
     rest = text[sum(map(len, lines[:first])) + first :]
     return Sheet(name, delimiter, _distinct(header, name), first + 1, rest, titles, dated_at=shape.dated_at)
 
@@ -302,9 +301,13 @@ def _header(rows: _Lines, top: list[int], body: list[int], shape: _Shape) -> tup
         longest = max(len(rows[at]) for at in body if at >= min(first, body[-1]) and at < first + 50)
         return first, first, [str(number + 1) for number in range(longest)]
     start, names = above[-1], rows[above[-1]]
-    if len(above) > 1 and any(map(_UNIT.fullmatch, names)) and not _is_labelled(names):
-        start = above[-2]
+    only_units = len(names) > 2 and all(map(_UNIT.fullmatch, names[1:]))
+    if len(above) > 1 and (only_units or (any(map(_UNIT.fullmatch, names)) and not _is_labelled(names))):
+        start = next((at for at in above[-2::-1] if not any(map(_is_datum, rows[at]))), above[-2])
         units = [cell.strip("()[]-") for cell in names] + [""] * len(rows[start])
+        if _is_labelled(names[:1]):
+            # As in `Station, A, B` over `Date, mm, mm`.
+            rows[start][0], units[0] = names[0], ""
         names = [f"{a} ({b})" if b else a for a, b in zip(rows[start], units, strict=False)]
     names = names[1:] if names[0] == "#" and len(names) > width else [names[0].lstrip("# "), *names[1:]]
     return start, above[-1] + 1, names

@@ -8,6 +8,7 @@ import polars as pl
 from .line_numbers import columns, fault
 from .words import plain
 
+NUMBER = r"^'?[-+−–]?[.,]?\d[\d.,'’ \u202f]*([eE][-+]?\d+)?%?$"
 NO_VALUE = ("na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "---", "----", "–", "—", ".", "..", "...",
             "?", "m", "missing", "nd", "n/d", "n.d.", "n.a.", "#n/d", "s/d", "s/r", "sd", "x", "xx", "xxx",
             "falha", "*", "**", "***", "****", "*****", "//", "///", "////", "<na>", "#div/0!")  # fmt: skip
@@ -15,6 +16,14 @@ _ANGLE = re.compile(
     r"(?P<sign>[-+]?)(?P<degrees>\d+(?:\.\d+)?)(?:(?:[°ºo˚d:] ?| )(?P<minutes>\d\d?(?:\.\d+)?)"
     r"(?:(?:['′’´m:] ?| )(?P<seconds>\d\d?(?:\.\d+)?))?)?[ °º˚'′’´\"″”m]*"
 )
+
+
+def has_numbers(values: pl.Series) -> bool:
+    return bool(values.head(20).str.contains(NUMBER).any() or values.str.contains(NUMBER).any())
+
+
+def is_empty(values: pl.Series) -> bool:
+    return bool(values.str.to_lowercase().is_in(NO_VALUE).all())
 
 
 def parse_numbers(table: pl.DataFrame, column: str, *, decimal: str | None = None) -> np.ndarray:

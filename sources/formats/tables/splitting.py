@@ -8,8 +8,9 @@ import polars as pl
 from ....studies.errors import InputError
 from .account import Account
 from .dates import WHEN
-from .layout import COMMENT, NUMBER, SPREADSHEET_ERROR, NoRowsError, Sheet
+from .layout import COMMENT, SPREADSHEET_ERROR, NoRowsError, Sheet
 from .line_numbers import FILE, LINE, is_headerless, place
+from .numbers import NUMBER
 
 _CELLS = pl.col("cells")
 _FIRST = _CELLS.list.first().str.strip_chars()

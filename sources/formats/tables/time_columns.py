@@ -163,7 +163,7 @@ def _spread(table: pl.DataFrame, keys: _Keys, source: Source) -> TableTimes | No
         steps = 31 if keys.month and not keys.day else 12 if keys.year and not keys.month else 0
         numbered = after[:steps] if len(after) in (steps, steps + 1) else []
     else:
-        numbered = _numbered(names)
+        numbered = _month_dekads(names) or _numbered(names)
     if len(numbered) == 31 and not keys.day and (keys.date or (keys.year and keys.month)):
         first, remark = _first_days(table, keys, source)
         if not np.isnat(first).any() and len(np.unique(first - first.astype("datetime64[M]"))) <= 4:
@@ -202,6 +202,14 @@ def _numbered(names: list[str]) -> list[str]:
             runs.setdefault(found[1] or "", {})[int(found[2])] = name
     run = max(runs.values(), key=len, default={})
     return [run[n] for n in sorted(run)] if sorted(run) == list(range(1, len(run) + 1)) else []
+
+
+def _month_dekads(names: list[str]) -> list[str]:
+    """The 36 columns from `Jan1` to `Dec3`, if they are all there."""
+    parts = {name: re.fullmatch(r"(\D{3,9}?)(?:d|dek)?([123])", plain(name)) for name in names}
+    found = {(month_named(part[1]), int(part[2])): name for name, part in parts.items() if part}
+    wanted = [(month, dekad) for month in range(1, 13) for dekad in (1, 2, 3)]
+    return [found[key] for key in wanted] if found.keys() >= set(wanted) else []
 
 
 def _month_columns(names: list[str]) -> dict[int, str]:
@@ -283,7 +291,7 @@ def _by_row(table: pl.DataFrame, keys: _Keys, source: Source) -> TableTimes:
     if column is None:
         raise NoDatesError(
             f"{table[FILE][0]} has no dates among its columns ({listed(columns(table), 12)}). "
-            "Call a column `date`, or give `year` and `month`."
+            "Call a column `date`, or give `year` and `month`; the key `columns` names them all."
         )
     if column == keys.year or table[column].str.contains(r"^[12]\d{3}$").all():
         _require_season(table, source, "row")
@@ -299,25 +307,32 @@ def _counted_steps(table: pl.DataFrame, keys: _Keys, source: Source) -> TableTim
     """Rows by their number in the month or the year: dekads, pentads, or days of the year."""
     if keys.day or not (keys.year or keys.date):
         return None
-    for names, per_month, length in ((words.DEKAD, 3, 10), (words.PENTAD, 6, 5)):
-        column = next(
-            (c for c in find_columns(table, names) if _holds(table[c], 1, 12 * per_month + 1)), None
-        )
+    # Beside a year and a month, a `period` or `dec` from 1 to 3 is a dekad too.
+    periods = [name for name in find_columns(table, ("period", "dec")) if _holds(table[name], 1, 3)]
+    dekads = [*find_columns(table, words.DEKAD), *(periods if keys.month else ())]
+    for found, per_month, length in ((dekads, 3, 10), (find_columns(table, words.PENTAD), 6, 5)):
+        counts = table.select(FILE, LINE, *(_ordinals(table[name]) for name in found))
+        column = next((name for name in found if _holds(counts[name], 1, 12 * per_month + 1)), None)
         if column is None:
             continue
         first, remark = _first_days(table, keys, source)
         if (first != first.astype("datetime64[M]")).any():
             return None
-        number = _whole(table, column, 1, 12 * per_month, names[0]) - 1
+        number = _whole(counts, column, 1, 12 * per_month, "dekad" if per_month == 3 else "pentad") - 1
         month = to_numbers(first) + (0 if keys.month or keys.date else number // per_month)
-        return TableTimes(
-            (to_dates(month) + number % per_month * length)[:, None], keys.given(column), remark=remark
-        )
+        dates = to_dates(month) + number % per_month * length
+        return TableTimes(dates[:, None], keys.given(column), remark=remark)
     if keys.year and not keys.date and (column := find_column(table, words.DAY_OF_YEAR)):
         years, remark = _years(table, keys.year, source)
         dates = day_of_year(years, _whole(table, column, 1, 366, "day"))
         return TableTimes(dates[:, None], keys.given(column), remark=remark)
     return None
+
+
+def _ordinals(labels: pl.Series) -> pl.Series:
+    """`D2`, `2nd` and `II` as `2`."""
+    roman = {"i": "1", "ii": "2", "iii": "3", "iv": "4", "v": "5", "vi": "6"}
+    return labels.str.to_lowercase().replace(roman).str.replace(r"^[\p{L} ]*(\d+) ?[\p{L}°º]*$", "$1")
 
 
 def _dekads_of_days(times: TableTimes) -> TableTimes:

@@ -46,11 +46,13 @@ PLACE = _words("""stations stationsid staid staname stationsname subdivision div
 """Words for a place that are not always the finest one that a table has."""
 LABEL = _words("id code codigo cod name nome nombre nom nama number numero no num nr")
 """Words that make a header the label of something, as in `ana_code`."""
-LAT = _words("lat latitude latitud y latdd latitudedd decimallatitude geogrbreite breite lintang широта")
-LON = _words("""lon longitude long lng longitud x londd longdd longitudedd decimallongitude geogrlaenge laenge
-    lange bujur долгота""")
+LAT = _words(
+    "lat latitude latitud y latdeg latdd latitudedd decimallatitude geogrbreite breite lintang широта"
+)
+LON = _words("""lon longitude long lng longitud x londeg longdeg londd longdd longitudedd decimallongitude
+    geogrlaenge laenge lange bujur долгота""")
 HEIGHT = _words("elev elevation alt altitude height z altura elevacion elevasi stationshoehe hght")
-ROW_NUMBER = _words("id no n nr num row rowid index idx fid oid objectid systemindex sno slno unnamed0 x")
+ROW_NUMBER = _words("id no n nr num row rowid index idx fid oid objectid systemindex sno slno unnamed0")
 VARIABLE = _words("element elem variable parameter param var datatype parametro variavel elemento")
 UNIT = _words("unit units unidade unidad unite")
 _VALUE = _words("value valor valeur mm amount obs observed datavalue")
@@ -59,7 +61,7 @@ _SUMMARY = _words("""mean means average avg ave median total totals sum max maxi
     cv annual ann normal normals climatology clim ltm lta highest lowest count media medias promedio moyenne
     mittel summe soma suma somme maxima maximo minima minimo anual annuel overall all jumlah среднее сумма""")
 _FLAG = _words("flag flags qflag mflag sflag qc quality qualidade calidad status attributes qn eor")
-_SHORT_RAIN = _words("p pr tp rr rf pp ppt pcp pre prec prcp prate tprate mtpr rfe")
+_SHORT_RAIN = _words("p pr tp rr rrr rf pp ppt pcp pre prec prcp prate tprate mtpr rfe")
 _QUALIFIER = (
     r"total|tot|sum|amount|daily|monthly|mean|avg|obs|observed|value|corrected|depth|mm|cm|in|inch(?:es)?|per"
     r"|day|month|of|de|tenths|hundredths|diari[ao]|mensu?al|curah|24h?|[01]|1mm"
@@ -134,6 +136,10 @@ def is_summary(label: str) -> bool:
         word for word in tokens(label) if not word.isdecimal() and word not in (*filler, "monthly", "mm")
     ]
     return bool(words) and all(word in _SUMMARY for word in words)
+
+
+def has_summary_word(name: str) -> bool:
+    return not set(tokens(name)).isdisjoint(_SUMMARY)
 
 
 def topic_of(text: str) -> Literal["rain", "other", "neither"]:

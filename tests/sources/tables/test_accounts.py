@@ -54,6 +54,9 @@ TWO = {
     "more columns of time": daily(
         "date,year,doy,weekday,A,B", lambda d, a, b, t: (d, 2001, f"{d:%j}", f"{d:%a}", a, b)
     ),
+    "a summary under another name": monthly("date,A,B,Regional mean", A, B, (A + B) / 2),
+    "names like variables": monthly("date,A Wind Farm,B Flag Island", A, B),
+    "quality codes": monthly("date,A,A_flag,B,B_qc", A, [0, 1] * 6, B, [0] * 12),
     "an empty station": monthly("date,A,C,B", A, ["NA"] * 12, B),
     "row numbers": lines("No,date,A,B", zip(range(1, 13), FIRSTS, A, B, strict=True)),
     "a row of units": "date,A,B\n,cm,mm\n" + monthly("", A / 10, B),
@@ -130,6 +133,10 @@ ONE = {
         "start_date,end_date,rain", [(d, d.replace(day=28), x) for d, x in zip(FIRSTS, A, strict=True)]
     ),
     "months with a prefix": lines(["year", *(f"rain_{m}" for m in calendar.month_abbr[1:])], [(2001, *A)]),
+    "dekads in Roman numerals": lines(
+        "ano,mes,decendio,chuva",
+        [(2001, m + 1, k, x / 3) for m, x in enumerate(A) for k in ("I", "II", "III")],
+    ),
     "a column per dekad": lines(["year", *range(1, 37)], [(2001, *np.repeat(A / 3, 3))]),
     "pentads": lines(
         "year,month,pentad,rain", [(2001, m + 1, k, x / 6) for m, x in enumerate(A) for k in range(1, 7)]
@@ -176,6 +183,12 @@ def test_the_account_is_one_line(read):
 
 PLAIN = long("who,date,rain", lambda n, d, x: (n, d, x))
 ASKED = [
+    (monthly("date,A,B,Max", A, B, A[::-1]), "Max may be a station or not", {"station_columns": ["A", "B"]}),
+    (
+        daily("date,A,QA,B", lambda d, a, b, t: (d, a, d.day % 3, b)),
+        "QA are not like",
+        {"station_columns": ["A", "B"]},
+    ),
     (PLAIN, r"""differ in the column 'who'.*place_column = "who\"""", {"place_column": "who"}),
     (
         monthly("date,Rain,A,B", B[::-1], A, B),
@@ -189,7 +202,7 @@ ASKED = [
     ),
     (
         daily("date,A,B,xyz", lambda d, a, b, t: (d, a, b, t)),
-        "xyz may be a station or another variable",
+        "the values of xyz are not like rain",
         {"station_columns": ["A", "B"]},
     ),
     (
@@ -224,6 +237,10 @@ def test_what_can_be_read_two_ways_is_refused_and_the_key_settles_it(read, text,
     ("text", "message"),
     [
         (PLAIN, "place_column"),
+        (
+            lines("date,part,rain", [(d, k, 5) for d in FIRSTS for k in "abc"]),
+            "told apart by the column 'part'",
+        ),
         (
             long("date,rain", lambda n, d, x: (d, x))
             + monthly("", A + 1).replace("2001", "2002")
@@ -276,6 +293,7 @@ def test_corrected_coordinates_are_one_station_and_namesakes_are_two(read):
         ("lat,lon", "-5:30:00", "-39d15m"),
         ("lat,lon", '"5° 30′ 0″ S"', "39.25°W"),
         ("Lat (S),Lon (°W)", 5.5, 39.25),
+        ("lat_deg,lat_min,NS,lon_deg,lon_min,EW", "5,30,S", "39,15,W"),
     ],
 )
 def test_degrees_in_any_spelling(read, header, lat, lon):

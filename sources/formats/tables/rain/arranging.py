@@ -30,10 +30,14 @@ class Slots:
     member: np.ndarray
     point: np.ndarray
 
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return len(self.steps), len(self.members), len(self.places)
+
 
 def arranged(table: Table, slots: Slots, values: np.ndarray) -> np.ndarray:
     """`(step, member, point)`. Values may be given twice if they agree."""
-    shape = len(slots.steps), len(slots.members), len(slots.places)
+    shape = slots.shape
     if np.prod(shape, dtype=float) > MOST_VALUES:
         raise InputError(
             f"{table.origin} has {shape[0]:,} dates at {shape[2]:,} places: over {MOST_VALUES:,} values. "
@@ -49,8 +53,21 @@ def arranged(table: Table, slots: Slots, values: np.ndarray) -> np.ndarray:
     if (differ := np.abs(flat[slot] - given) > 1e-6).any():
         raise _explained(table, slots, np.nonzero(known)[0], slot, given, differ)
     if twice := len(slot) - int(np.isfinite(flat).sum()):
+        if 2 * twice >= len(slot):
+            _require_repeats(table, np.nonzero(known)[0], slot)
         table.account.remarks.append(f"{counted(twice, 'value')} given twice, and read once")
     return grid
+
+
+def _require_repeats(table: Table, row: np.ndarray, slot: np.ndarray) -> None:
+    """Rows that agree throughout are no repeats if a column counts through them, as a month's parts."""
+    for name in [name for name in table.unassigned if table.rows[name].n_unique() <= 36][:20]:
+        parts = pl.DataFrame({"slot": slot, "part": table.rows[name].gather(row)})
+        if parts.n_unique() == len(parts) and table.rows[FILE].n_unique() == 1:
+            raise InputError(
+                f"{table.origin} has each date several times, told apart by the column '{name}'. If that "
+                f'names the place, set place_column = "{name}". If it is a day or a dekad, call it so.'
+            )
 
 
 def _explained(
@@ -58,14 +75,11 @@ def _explained(
 ) -> InputError:
     """Why values share a slot: a column that was ignored, a column that is lacking, or a true duplicate."""
     pair = [int(differ.argmax()), int(np.flatnonzero(slot == slot[differ.argmax()])[-1])]
-    step, point = (
-        int(slot[pair[0]]) // (len(slots.members) * len(slots.places)),
-        int(slot[pair[0]]) % len(slots.places),
-    )
+    step, _, point = np.unravel_index(slot[pair[0]], slots.shape)
     named = isinstance(slots.places, Stations) and len(slots.places) > 1
-    what = f"{slots.steps.dates[step]}" + (
-        f" at {slots.places.name[point]}" if isinstance(slots.places, Stations) and named else ""
-    )
+    what = str(slots.steps.dates[step])
+    if isinstance(slots.places, Stations) and named:
+        what += f" at {slots.places.name[point]}"
     one, other = (place(table.rows, int(row[at])) for at in pair)
     clashing = np.isin(slot, slot[differ])
     count = len(np.unique(slot[differ]))
@@ -76,7 +90,8 @@ def _explained(
             return InputError(f"{one}: {what} has several steps ({both}). Add them up to daily totals first.")
         return InputError(
             f"{one}: {what} has several rows, which differ in the column '{column}' ({both}). If that names "
-            f'the place, set place_column = "{column}". If not, keep the rows of one of its values.'
+            f'the place, set place_column = "{column}". If it is a day or a dekad, call it so. Otherwise '
+            "keep the rows of one of its values."
         )
     if count > max(12, len(np.unique(slot)) / 3) and (rows[FILE].n_unique() == 1 or not named):
         return InputError(

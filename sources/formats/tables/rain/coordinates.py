@@ -11,9 +11,8 @@ from .....studies.keys.sources import Source
 from ...cube import Stations
 from .. import words
 from ..account import Account
-from ..layout import NUMBER
 from ..line_numbers import FILE, columns, find_column, find_columns
-from ..numbers import parse_degrees
+from ..numbers import NUMBER, parse_degrees
 from ..text import read_table
 from ..words import kind_of, listed, names_a_place, plain
 

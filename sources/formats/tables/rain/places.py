@@ -6,17 +6,17 @@ import polars as pl
 from .....studies.errors import InputError
 from ....space.geometry import ordered, unwrapped
 from ...cube import Grid, Stations
-from ..layout import NUMBER
 from ..line_numbers import FILE, LINE, columns, fault
-from ..numbers import parse_degrees
-from ..words import has_place_word, kind_of, listed, names_a_place
-from .roles import BY_FILE, PlaceColumns
+from ..numbers import NUMBER, parse_degrees
+from ..words import LAT, LON, has_place_word, kind_of, listed, names_a_place, tokens
+from .place_columns import BY_FILE, PlaceColumns
 from .table import Table
 from .titles import title_facts
 
 LONE = "series"
 """The key of a station that its file does not name."""
 LONGEST_NAME = 200
+_PARTS = {"min": 60, "minutes": 60, "sec": 3600, "seconds": 3600}
 # Coordinates this close, of one name and at different times, are one station's: in one file, and in several.
 _SAME_DEGREES, _SAME_ACROSS_FILES = 0.1, 0.02
 
@@ -29,7 +29,7 @@ def row_places(
     `when` is equal for rows of one time, and `digest` for rows of the same values; it is NaN for none.
     """
     rows, label = table.rows, keys.code or keys.name
-    north, east = parse_degrees(rows, keys.lat), parse_degrees(rows, keys.lon)
+    north, east = _degrees(table, keys.lat), _degrees(table, keys.lon)
     if not label and keys.lat and keys.lon and (gridded := _as_grid(north, east)):
         return gridded
     given = {"lat": north, "lon": east, "when": when, "digest": digest, FILE: rows[FILE]}
@@ -65,6 +65,21 @@ def clashes(frame: pl.DataFrame, *keys: str) -> int:
     known = frame.select(*keys, "when", "digest").drop_nulls("digest")
     twice = known.filter(pl.struct(*keys, "when").is_duplicated())
     return int((twice.group_by(*keys, "when").agg(pl.col("digest").n_unique())["digest"] > 1).sum())
+
+
+def _degrees(table: Table, column: str | None) -> np.ndarray:
+    """With the minutes, the seconds and the hemisphere, where those are the next columns."""
+    degrees, names = parse_degrees(table.rows, column), columns(table.rows)
+    for name in names[names.index(column) + 1 :][:3] if column else ():
+        cells, last = table.rows[name].str.to_uppercase(), "".join(tokens(name)[1:])
+        if last in _PARTS and tokens(name)[0] in (*LAT, *LON):
+            degrees = degrees + np.copysign(parse_degrees(table.rows, name), degrees) / _PARTS[last]
+        elif cells.is_in(list("NSEW")).all() and not cells.has_nulls() and not (degrees < 0).any():
+            degrees = np.where(cells.is_in(["S", "W"]), -degrees, degrees)
+        else:
+            break
+        table.account.give("place", name)
+    return degrees.round(6)
 
 
 def _labelled(frame: pl.DataFrame, rows: pl.DataFrame, label: str, name: str | None) -> pl.DataFrame:

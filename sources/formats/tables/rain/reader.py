@@ -16,11 +16,20 @@ from ..time_columns import TableTimes, table_times
 from ..words import kind_of, listed, plain
 from .arranging import Slots, arranged, pooled_days
 from .forecasts import Runs, find_runs, member_columns
+from .place_columns import place_columns
 from .places import LONE, column_places, row_places
-from .roles import RainColumns, place_columns, rain_columns
+from .rain_columns import RainColumns, rain_columns
 from .rows import Variables, sift
 from .table import Table
-from .values import flagged, in_one_unit, read_numbers, stated_units, without_codes, without_rejected
+from .values import (
+    flagged,
+    in_one_unit,
+    read_numbers,
+    stated_units,
+    warn_of_tenths,
+    without_codes,
+    without_rejected,
+)
 
 
 @dataclass(frozen=True)
@@ -52,6 +61,8 @@ def read_rain(table: Table) -> Read:
     steps, step = _steps(table, times, runs)
     daily = steps.hours is not None or (runs is None and frequency(steps, table.origin) == "daily")
     values, units = _amounts(table, times, rain, variable, daily=daily)
+    if units == "mm" and not (table.source.units or table.source.season or runs):
+        warn_of_tenths(table, values, 1 if daily else 30.4)
     if rain.stations:
         places, point = column_places(table, heading, rain.names), np.arange(len(rain.names))[None, :]
     else:

@@ -9,9 +9,9 @@ from .....studies.errors import InputError, suggest
 from ....units.variables import NoSuchVariableError
 from .. import words
 from ..dates import WHEN, month_named
-from ..layout import NUMBER, place_word
+from ..layout import place_word
 from ..line_numbers import FILE, LINE, columns, find_column, find_columns, is_headerless
-from ..numbers import NO_VALUE
+from ..numbers import NO_VALUE, NUMBER
 from ..time_columns import looks_dated
 from ..words import is_bare_rain, is_summary, kind_of, listed, plain
 from .table import Table
@@ -93,6 +93,9 @@ def _drop_summaries(table: Table) -> None:
         ]
         spans = distinct.filter(distinct.str.contains(r"^[12]\d{3} ?[-–/] ?[12]\d{3}$"))
         own = worded + (spans.to_list() if name == lead and 2 * len(spans) < len(distinct) else [])
+        # A thirteenth month, once a year, is the year's total.
+        if plain(name) in words.MONTH and 0 < (rows[name] == "13").sum() == (rows[name] == "12").sum() > 1:
+            own.append("13")
         hit = rows[name].is_in(own).fill_null(False) & (undated | (name in timed))
         found, labels = found | hit, labels + (own if hit.any() else [])
     trailing = _trailing_words(rows, lead)

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from .....studies.errors import InputError, suggest
 from .....studies.keys.sources import Source
+from ....units.variables import NoSuchVariableError
 from ..account import Account
 from ..known import Layout, recognise
 from ..layout import Sheet
-from ..line_numbers import columns
+from ..line_numbers import columns, find_column
 from ..splitting import join_sheets
 
 
@@ -40,6 +42,14 @@ class Table:
     def unassigned(self) -> list[str]:
         """The columns that have no role yet."""
         return [name for name in columns(self.rows) if name not in self.account.roles]
+
+    def column(self, name: str, key: str) -> str:
+        """The column that the study's `key` names."""
+        names = columns(self.rows)
+        if found := name if name in names else find_column(self.rows, [name]):
+            return found
+        error = NoSuchVariableError if key == "variable" else InputError
+        raise error(f"{self.origin} has no column '{name}' for `{key}`. {suggest(name, names[:200])}")
 
     def drop(self, which: pl.Series, fate: str) -> None:
         self.rows = self.account.drop(self.rows, which, fate)

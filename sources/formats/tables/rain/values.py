@@ -18,6 +18,7 @@ _TRACE = r"(?i)^(0([.,]0+)? ?)?(t|tt|tr|trc|trace|traces|trz|traza|tra[cç]o|ttu
 # What gauge archives write for a missing day, or for one that the month lacks, by the units' millimetres.
 _DAY_CODES = {1.0: (888.0, 999.0, 999.9), 25.4: (99.99, 99.9)}
 _NOT_MEASURED = 8888.0
+_VERY_WET_MM_A_DAY = 11.0
 
 
 def read_numbers(table: Table, names: list[str]) -> np.ndarray:
@@ -130,6 +131,16 @@ def _table_units(table: Table, names: list[str], values: np.ndarray, variable: s
             )
         return _remark(table, units, "the layout")
     return _remark(table, layout.units, "the layout") if layout.units else "mm"
+
+
+def warn_of_tenths(table: Table, values: np.ndarray, days: float) -> None:
+    """Whole numbers over steps of `days` that would be the rain of the wettest places on earth."""
+    known = values[np.isfinite(values)]
+    if len(known) * days > 300 and known.mean() > _VERY_WET_MM_A_DAY * days and not (known % 1).any():
+        table.account.warnings.append(
+            f"its whole numbers make {known.mean() / days * 365:,.0f} mm a year. If they are tenths of a "
+            'millimetre, set units = "0.1 mm"'
+        )
 
 
 def _column_of_units(table: Table) -> set[str]:
