@@ -19,7 +19,7 @@ from rainhouse.models.folds.schemes import Plan, target_starts
 from rainhouse.models.registry import build_model
 from rainhouse.products.confidence import MINOR_SHARE, grade_cells, grade_regions
 from rainhouse.products.evidence import Lattice, Sums, evidence_in_cells, evidence_in_regions
-from rainhouse.verification.intervals import interval, resample
+from rainhouse.verification.intervals import Bootstrap
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from worlds import FIRST, grid_cells, make_study
@@ -61,8 +61,10 @@ class Scored:
         return Sums(*(term @ weights for term in terms))
 
     def interval_above_0(self, weights: np.ndarray) -> np.ndarray:
-        model, climatology = (resample(scores @ weights, 0) for scores in (self.model, self.climatology))
-        return interval(1 - model / climatology, len(self.model))[1] > 0
+        """Laxer than `beats_climatology`, which also allows for persistence."""
+        bootstrap = Bootstrap(0, 0.9)
+        model, climatology = (bootstrap.sums(scores @ weights) for scores in (self.model, self.climatology))
+        return bootstrap.interval(1 - model / climatology, len(self.model))[1] > 0
 
 
 def hindcast_world(kind: str, seed: int, model: str) -> list[Scored]:
@@ -107,7 +109,7 @@ def hindcast_world(kind: str, seed: int, model: str) -> list[Scored]:
 
 
 def masks(cells: Scored, regions: Scored) -> dict[str, tuple[np.ndarray, bool]]:
-    """For each rule, the cells that it shows as skilful, and whether the headline may offer a forecast."""
+    """For each rule, the cells that it shows as skilful, and whether the first page offers any forecast."""
     lattice = Lattice.of(CELLS.lat, CELLS.lon)
     boxes = cells.sums(CELLS.area[:, None] * (lattice.box[:, None] == np.arange(len(lattice))))
     each = np.eye(len(MEMBERS))
@@ -131,7 +133,7 @@ def masks(cells: Scored, regions: Scored) -> dict[str, tuple[np.ndarray, bool]]:
 
 def main(worlds: int, model: str) -> None:
     print(f"{worlds} synthetic worlds of each kind, with {model}. Figures are per cents.\n")
-    print("| World | Rule | No signal, shown | Signal, masked | Headline offers a forecast |")
+    print("| World | Rule | No signal, shown | Signal, masked | A forecast is offered |")
     print("|---|---|---|---|---|")
     for kind, (correlation, _) in WORLDS.items():
         results = [masks(*hindcast_world(kind, FIRST_SEED + seed, model)) for seed in range(worlds)]

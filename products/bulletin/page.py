@@ -4,7 +4,6 @@ import hashlib
 import re
 from base64 import b64encode
 from datetime import date
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +31,7 @@ from .drivers import drivers_section
 from .logo import logo_address
 from .notices import issue_notices, read_issuance, why_unverified
 from .outlook import outlooks
+from .papers import paper_sections
 from .quality import quality_section, sources_section
 from .seasonal import MOST_IN_DETAIL, detailed_tasks, scored_tasks, seasonal_sections
 from .thresholds import threshold_section, trigger_section
@@ -110,10 +110,7 @@ def _contents(
         detailed = detailed_tasks(tasks, [(one.target.season, one.target.lead) for one in forecasts])
         thresholds += trigger_section(con, leader.model, detailed, issued)
         verification = seasonal_sections(con, atlas, leader.model, tasks, detailed)
-        if find_spec(f"{__package__}.papers"):
-            from .papers import paper_sections
-
-            verification += paper_sections(con, atlas, study, leader.model, detailed)
+        verification += paper_sections(con, atlas, study, leader.model, detailed)
     return {
         "study": study,
         "atlas": atlas,
