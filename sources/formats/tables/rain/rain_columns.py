@@ -42,7 +42,7 @@ def rain_columns(
         return RainColumns(_some(table, free), stations=True)
     if given:
         return RainColumns([*dict.fromkeys(table.column(name, "station_columns") for name in given)], True)
-    free = [name for name in free if kind_of(name) != "flag" or rows[name].n_unique() > 12]
+    free = [name for name in free if kind_of(name) != "flag" or rows[name].n_unique() > 10]
     chosen = table.column(asked, "variable") if asked else table.layout.rain_among(names)
     if chosen is None and heading and not placed:
         located = next(iter(heading.values())).row(0, named=True)
@@ -71,8 +71,8 @@ def _station_columns(table: Table, free: list[str]) -> list[str] | None:
     like = {name: _is_like_rain(values) for name, values in numbers.items()}
     kinds: dict[str, Kind] = {name: kind_of(name) for name in free}
     for name in free:
-        # Wind River and Flag Island are stations if their values are like rain.
-        if kinds[name] in ("partly other", "flag") and like[name] and len(tokens(name)) > 1:
+        # Wind River and Flag Island are stations unless their values are unlike rain.
+        if kinds[name] in ("partly other", "flag") and like[name] is not False and len(tokens(name)) > 1:
             kinds[name] = "unknown"
     unknown = [name for name in free if kinds[name] == "unknown"]
     series = [name for name in free if kinds[name] != "summary"]
