@@ -17,6 +17,7 @@ from ..formats.cpt.blocks import parse_blocks
 from ..formats.files import find_files, outline_format
 from ..formats.grib import message_places
 from ..formats.netcdf.groups import open_groups
+from ..formats.tables.cubes import holds_rain
 from ..formats.tables.text import TABLE_KINDS, columns, find_column, read_part, read_text
 from ..indices.published import Published, read_index, read_published
 from ..indices.year_rows import year_rows
@@ -85,16 +86,18 @@ def inspect_file(
 def as_index(path: Path, source: Source) -> Index | None:
     """The file's index; None for what may be rain or a field."""
     with unpacked(path, source.unpack_limit_gb) as parts:
-        found = _index(path, parts, source)
+        found = _index(path, parts[0], source) if _may_be_series(parts, source) else None
     return found[1] if found else None
 
 
-def _index(path: Path, parts: list[Part], source: Source) -> tuple[Published, Index] | None:
-    if len(parts) > 1 or parts[0].kind not in TABLE_KINDS:
-        return None
+def _may_be_series(parts: list[Part], source: Source) -> bool:
+    return len(parts) == 1 and parts[0].kind in TABLE_KINDS and not holds_rain(parts[0], source)
+
+
+def _index(path: Path, part: Part, source: Source) -> tuple[Published, Index] | None:
     # Where this fails, the reader of rain tables says what is wrong.
     with suppress(InputError):
-        published = read_published(parts[0], source, None)
+        published = read_published(part, source, None)
         if _is_index(published, source):
             chosen = (
                 source.model_copy(update={"variable": published.variable}) if published.others else source
@@ -116,17 +119,18 @@ def _is_index(published: Published, source: Source) -> bool:
 
 def _describe_series(path: Path, parts: list[Part], source: Source) -> Lines | None:
     """The lines for an index or a table of forecasts to verify; None for what may be rain."""
-    if len(parts) > 1 or parts[0].kind not in TABLE_KINDS:
-        return None
-    if parts[0].kind == "text":
-        # A cut-off index is refused here, in its own terms.
-        year_rows(read_text(parts[0]), parts[0].name, None)
+    part = parts[0]
     with suppress(InputError):
-        table = read_part(parts[0])
-        if find_column(table, ["p_below", "forecast_mm"]):
+        table = read_part(part, source) if len(parts) == 1 and part.kind in TABLE_KINDS else None
+        if table is not None and find_column(table, ["p_below", "forecast_mm"]):
             found = {"rows": f"{len(table):,}", "columns": listed(columns(table))}
             return {"format": "table of forecasts, for `rainhouse verify`", **found}
-    if not (found := _index(path, parts, source)):
+    if not _may_be_series(parts, source):
+        return None
+    if part.kind == "text":
+        # A cut-off index is refused here, in its own terms.
+        year_rows(read_text(part, source.encoding), part.name, None)
+    if not (found := _index(path, part, source)):
         return None
     published, index = found
     return {

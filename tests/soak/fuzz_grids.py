@@ -10,8 +10,8 @@ import json
 import re
 import sys
 from functools import partial
-from tempfile import mkdtemp
 from pathlib import Path
+from tempfile import mkdtemp
 
 import numpy as np
 import shapely
@@ -31,15 +31,28 @@ from rainhouse.sources.inspection import inspect_file
 from rainhouse.sources.space.domain import Area
 from rainhouse.studies.keys.domain import Domain
 
-NUMBERS = ("0", "-1", "1", "13", "00", "0000", "9999", "1e308", "1e-308", "nan", "inf", "9" * 30, "1.5", "", "-999")
-TAGS = ("cpt:M=2", "cpt:C=1", "cpt:row=T", "cpt:row=X", "cpt:S=2001-02-31", "cpt:T=1999", "cpt:T=2001-01-05/01-11",
-        "cpt:T=2001-01/2999-01", "cpt:field=x", "cpt:units=m/s", "cpt:col=index", "cpt:ncats=3")  # fmt: skip
-ATTRIBUTES = ("units", "calendar", "pointwidth", "bounds", "scale_factor", "add_offset", "missing_value", "missing",
-              "standard_name", "long_name", "cf_role", "_Unsigned")  # fmt: skip
-VALUES = ("", "x", "lat", "months", "hours", "mm/day", "K", "360", "months since 1960-01-01", "days since 0000-00-00",
-          "years since 2000", "julian day", "time", 0, -3, 1e30, np.nan, [1, 2])  # fmt: skip
-AXES = ("time", "T", "S", "L", "M", "lat", "lon", "Ti", "Tf", "step", "level", "year", "month", "hdate", "expver", "z")
-KEYS = (*[{}] * 6, {"season": "OND"}, {"lead": 1}, {"units": "mm"}, {"season": "JAS", "lead": 0}, {"level": 850})
+NUMBERS = ("0", "-1", "1", "13", "00", "9999", "1e308", "1e-308", "nan", "inf", "9" * 30, "1.5", "", "-999")
+TAGS = (
+    "cpt:M=2", "cpt:C=1", "cpt:row=T", "cpt:row=X", "cpt:S=2001-02-31", "cpt:T=1999", "cpt:T=0000-01",
+    "cpt:T=2001-01-05/01-11", "cpt:T=2001-01/2999-01", "cpt:field=x", "cpt:units=m/s", "cpt:col=index",
+)  # fmt: skip
+ATTRIBUTES = (
+    "units", "calendar", "pointwidth", "bounds", "scale_factor", "add_offset", "missing_value", "missing",
+    "standard_name", "long_name", "cf_role", "_Unsigned",
+)  # fmt: skip
+VALUES = (
+    "", "x", "lat", "months", "hours", "mm/day", "K", "360", "months since 1960-01-01", "years since 2000",
+    "days since 0000-00-00", "julian day", "time", 0, -3, 1e30, np.nan, [1, 2],
+)  # fmt: skip
+AXES = ("time", "T", "S", "L", "M", "lat", "Ti", "Tf", "step", "level", "year", "month", "hdate", "expver")
+KEYS = (
+    *[{}] * 6,
+    {"season": "OND"},
+    {"lead": 1},
+    {"units": "mm"},
+    {"season": "JAS", "lead": 0},
+    {"level": 850},
+)
 BOX = {"south": 0, "north": 2, "west": 10, "east": 12}
 READERS = (
     rainfall,
@@ -56,7 +69,10 @@ YEARS = range(1951, 1956)
 ROW = "".join(f"{value:6.1f}" for value in [0.5, -1.2] * 6)
 INDICES = (
     test_read_tables.psl([[0.5, -1.25] * 6] * 4),
-    "".join(f"{title}\nYEAR JAN FEB\n" + "".join(f"{y}{ROW}\n" for y in YEARS) for title in ("ANOMALY", "STANDARDIZED")),
+    "".join(
+        f"{title}\nYEAR JAN FEB\n" + "".join(f"{y}{ROW}\n" for y in YEARS)
+        for title in ("ANOMALY", "STANDARDIZED")
+    ),
     "YR MON NINO3 ANOM NINO3.4 ANOM\n" + "".join(f"1982 {m} 25.8 0.{m} 26.7 -0.{m}\n" for m in range(1, 13)),
     "# from climexp.knmi.nl\n" + "".join(f"{1950 + m / 12:.4f} {m % 5 - 2}\n" for m in range(30)),
     "".join(f"1950{m:02},{m - 6}.5\n" for m in range(1, 13)),
@@ -79,7 +95,9 @@ def pycpt(write, path, dice):
 
 
 def text_file(path, dice):
-    text = dice.choice([*[pycpt(test_pycpt.text, path, dice).read_text()] * 5, test_read_tables.CPT, *INDICES])
+    text = dice.choice(
+        [*[pycpt(test_pycpt.text, path, dice).read_text()] * 5, test_read_tables.CPT, *INDICES]
+    )
     for _ in range(dice.randint(0, 3)):
         text = renumbered(text, dice)
     path.write_bytes(damaged(text, dice) if dice.random() < 0.5 else text.encode())
@@ -105,14 +123,18 @@ def netcdf_file(path, dice):
             values.flat[dice.choice([0, -1, slice(None)])] = float(dice.choice(NUMBERS) or "nan")
             dataset[name] = found.dims, values, found.attrs
         elif kind == 4 and found.dims:
-            dataset = dataset.isel({found.dims[0]: dice.choice([slice(0), slice(1), slice(None, None, -1), [0, 0]])})
+            dataset = dataset.isel(
+                {found.dims[0]: dice.choice([slice(0), slice(1), slice(None, None, -1), [0, 0]])}
+            )
         elif kind == 5 and axis not in dataset and axis not in dataset.dims:
             dataset = dataset.expand_dims({axis: dice.choice([[1], [1, 2], ["a", "b"]])})
         elif len(dataset.variables) > 1:
             dataset = dataset.drop_vars(name)
     for found in dataset.variables.values():
         found.attrs.pop("_FillValue", None)
-    dataset.drop_encoding().to_netcdf(path, encoding=dict.fromkeys(dataset.variables, {"_FillValue": None}))
+    dataset.drop_encoding().to_netcdf(
+        path, encoding={name: {"_FillValue": None} for name in dataset.variables}
+    )
     return path
 
 

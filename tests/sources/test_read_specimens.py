@@ -177,7 +177,7 @@ def test_fields_match_xarray_and_do_not_pass_as_rain(reference_data, name, varia
 
 def test_ceara_gridded_from_the_gauges_has_the_known_wet_and_dry_years(reference_data):
     domain = {"regions": str(reference_data / "outlines/ceara.geojson"), "resolution": 0.15}
-    rain = rainfall(reference_data / "rain/funceme_gauges.zip", domain=domain)
+    rain = rainfall(reference_data / "rain/funceme_gauges.zip", domain=domain, keep_zero_runs=True)
     fma = [
         rain.mm[np.isin(rain.month - (year - 1970) * 12, [1, 2, 3])].sum(axis=0).mean()
         for year in (1985, 1993, 2012)

@@ -19,7 +19,7 @@ from .blocks import Block, Period, numbers, parse_blocks, parse_period
 
 def open_cpt(part: Part, source: Source, want: Want) -> list[Cube]:
     """A cube for each set of places that the chosen field has."""
-    blocks = parse_blocks(read_text(part), part.name)
+    blocks = parse_blocks(read_text(part, source.encoding), part.name)
     found = {_field(b): (b.tags.get("standard_name", ""), b.tags.get("units", "")) for b in blocks}
     name = choose_variable(found, source.variable, want, part.name)
     alike: dict[tuple[object, ...], list[Block]] = {}
