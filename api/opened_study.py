@@ -127,6 +127,7 @@ class OpenStudy:
         month: Month,
         format: str | None = None,
         model: str | None = None,
+        regions: bool = False,
     ) -> Path:
         """Write a month's issued forecasts, as `rainhouse export` does, and return the file's path.
 
@@ -135,12 +136,19 @@ class OpenStudy:
             month: The month of issue.
             format: "netcdf", "cpt" or "csv"; by default what the file's ending says.
             model: Only this model.
+            regions: In CSV and CPT, the forecasts of the regions' own means in place of the cells'.
         """
         from ..products.exports.forecasts import export_forecasts
 
         form = (format or _FORMATS.get(Path(out).suffix.lower(), Path(out).suffix)).lower()
         export_forecasts(
-            self.study, self.warehouse, Path(out), month=month_number_of(month), form=form, model=model
+            self.study,
+            self.warehouse,
+            Path(out),
+            month=month_number_of(month),
+            form=form,
+            model=model,
+            regions=regions,
         )
         return Path(out)
 

@@ -2,35 +2,38 @@
 
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import polars as pl
 
 from ... import __version__
-from ..confidence import RULE
+from ..confidence import GRADES, RULE
 from .issue import Issue
+
+if TYPE_CHECKING:
+    from xarray import Dataset
 
 _EPOCH = date(1970, 1, 1)
 _TIME = {"units": f"days since {_EPOCH}", "calendar": "standard"}
 _RAIN = {"standard_name": "lwe_thickness_of_precipitation_amount", "cell_methods": "time: sum"}
+_DAY_OF_SEASON = (
+    "A day of the period, counted from 1. A day after the period's last means none within it, and 0 that the "
+    "rains never set in."
+)
 _AMOUNTS = {
-    "forecast_mm": "forecast amount",
-    "q10_mm": "amount with a 10% chance of not being exceeded",
-    "q50_mm": "median amount",
-    "q90_mm": "amount with a 90% chance of not being exceeded",
-    "climatology_mm": "mean amount of the climatology",
-    "lower_tercile_mm": "amount under which rain is below normal",
-    "upper_tercile_mm": "amount over which rain is above normal",
+    "forecast": "forecast",
+    "q10": "value with a 10% chance of not being exceeded",
+    "q50": "median",
+    "q90": "value with a 90% chance of not being exceeded",
+    "climatology": "mean of the climatology",
+    "lower_tercile": "lower tercile of the climatology",
+    "upper_tercile": "upper tercile of the climatology",
 }
-_FLAGS = {"skilful": "no_demonstrated_skill demonstrated_skill", "dry": "distinct_terciles too_dry"}
-_VARIABLES: dict[str, dict[str, Any]] = {
-    **{name: {"long_name": words, "units": "mm"} for name, words in _AMOUNTS.items()},
-    "p_below": {"long_name": "probability of the lowest tercile", "units": "1"},
-    "p_normal": {"long_name": "probability of the middle tercile", "units": "1"},
-    "p_above": {"long_name": "probability of the highest tercile", "units": "1"},
-    "rpss": {"long_name": "ranked probability skill score of the hindcasts", "units": "1"},
-    "skilful": {"long_name": "whether the hindcasts showed skill", "comment": f"{RULE} Missing if untested."},
-    "dry": {"long_name": "whether the place is too dry for tercile probabilities"},
+_FLAGS = {
+    "skilful": ("whether the hindcasts showed skill", ("no_demonstrated_skill", "demonstrated_skill")),
+    "confidence": ("how surely the hindcasts showed skill", GRADES),
+    "dry": ("whether the place is too dry for tercile probabilities", ("distinct_terciles", "too_dry")),
 }
 
 
@@ -38,51 +41,120 @@ def write_netcdf(issue: Issue, file: Path) -> None:
     """Variables are `(model, target, lat, lon)` on a grid, and `(model, target, station)` otherwise."""
     import xarray as xr
 
-    places, targets = issue.places, issue.targets
     versions = dict(issue.rows.select("model", "version").unique().sort("model").iter_rows())
-    values = np.array([[issue.values(model, one, list(_VARIABLES)) for one in targets] for model in versions])
-    values = values.astype("float32").transpose(2, 3, 0, 1)
-    if places.gridded:
-        values, space = np.moveaxis(places.on_grid(values), (0, 1), (-2, -1)), ("lat", "lon")
-    else:
-        values, space = np.moveaxis(values, 0, -1), ("station",)
-    data = xr.Dataset(
-        {
-            name: (("model", "target", *space), field, attributes)
-            for (name, attributes), field in zip(_VARIABLES.items(), values, strict=True)
-        },
-        {
-            "model": ("model", list(versions), {"long_name": "the model's name in the study"}),
-            "version": (
-                "model",
-                np.array([*versions.values()], "int32"),
-                {"long_name": "version of the issue"},
-            ),
-            **_times(issue),
-            **_positions(issue),
-        },
-        {
-            "Conventions": "CF-1.8",
-            "title": f"{'SYNTHETIC DATA: ' * issue.synthetic}rainfall forecasts of {issue.study}, issued in "
-            f"{issue.issued:%Y-%m}",
-            "source": f"Rainhouse {__version__}",
-            "history": "Written by rainhouse export",
-            "synthetic": str(issue.synthetic).lower(),
-        },
-    )
-    data["time_bounds"] = (("target", "ends"), [[_days(one.start), _days(one.end)] for one in targets])
-    data["forecast_mm"].attrs |= _RAIN
-    encoding: dict[Any, dict[str, Any]] = {
-        name: {"_FillValue": None} for name in [*data.coords, "time_bounds"]
+    variables = _variables(issue, list(versions), ("lat", "lon") if issue.places.gridded else ("station",))
+    coords = _models(issue, versions) | _times(issue) | _positions(issue)
+    if regions := issue.regions:
+        regional = _variables(regions, list(versions), ("region",))
+        variables |= {f"regional_{name}": variable for name, variable in regional.items()}
+        coords["region"] = (
+            "region",
+            regions.places.names,
+            {"long_name": "region whose own mean is forecast"},
+        )
+    if issue.thresholds:
+        side = {"long_name": "side of the threshold whose chance is given"}
+        coords["threshold"] = ("threshold", [*issue.thresholds], {"long_name": "the threshold's name"})
+        coords["side"] = ("threshold", [*issue.thresholds.values()], side)
+    about = {
+        "Conventions": "CF-1.8",
+        "title": f"{'SYNTHETIC DATA: ' * issue.synthetic}{issue.quantity.noun} forecasts of {issue.study}, "
+        f"issued in {issue.issued:%Y-%m}",
+        "source": f"Rainhouse {__version__}",
+        "history": "Written by rainhouse export",
+        "synthetic": str(issue.synthetic).lower(),
+        "forecast_target": issue.target,
     }
-    encoding |= {name: {"zlib": True} for name in _VARIABLES}
+    data = xr.Dataset(variables, coords, about)
+    data["time_bounds"] = (("target", "ends"), [[_days(one.start), _days(one.end)] for one in issue.targets])
     data["time_bounds"].encoding["coordinates"] = None
-    for name, meanings in _FLAGS.items():
-        data[name].attrs |= {"flag_values": np.array([0, 1], "int8"), "flag_meanings": meanings}
-        encoding[name] |= {"dtype": "int8", "_FillValue": -1}
-    if not places.located:
-        del encoding["lat"], encoding["lon"]
-    data.to_netcdf(file, engine="netcdf4", encoding=encoding)
+    for name, variable in data.variables.items():
+        if name in variables:
+            flag = {"dtype": "int8", "_FillValue": -1} if "flag_values" in variable.attrs else {}
+            variable.encoding |= {"zlib": True, **flag}
+        elif name in data.dims and variable.dtype.kind in "OU":
+            # CF wants numbers in a variable named as its one dimension, so these are arrays of letters.
+            variable.encoding |= {"dtype": "S1", "char_dim_name": f"{name}_letter"}
+        elif issue.places.located or name not in ("lat", "lon"):
+            variable.encoding["_FillValue"] = None
+    _save(data, file)
+
+
+def _save(data: "Dataset", file: Path) -> None:
+    """On Windows the NetCDF library fails on a path with a letter beyond ASCII, so Python writes those.
+
+    Other paths are left to the library, since it cannot later add to a file that it made in memory.
+    """
+    if str(file.absolute()).isascii():
+        data.to_netcdf(file, engine="netcdf4")
+        return
+    from netCDF4 import Dataset
+    from xarray.backends import NetCDF4DataStore
+
+    in_memory = Dataset("export.nc", "w", memory=0)
+    try:
+        data.dump_to_store(NetCDF4DataStore(in_memory))
+    finally:
+        content = in_memory.close()
+    file.write_bytes(content)
+
+
+def _variables(issue: Issue, models: list[str], space: tuple[str, ...]) -> dict[str, Any]:
+    quantity = issue.quantity
+    # With `days`, xarray would read a count as a duration.
+    unit = {"units": "day" if quantity.from_daily_rain else "mm"}
+    unit |= {"comment": _DAY_OF_SEASON} if quantity.is_date else {}
+    described: dict[str, dict[str, Any]] = {
+        issue.amount(name): {"long_name": f"{quantity.noun}: {words}", **unit}
+        for name, words in _AMOUNTS.items()
+    }
+    described[issue.amount("forecast")] |= {} if quantity.from_daily_rain else _RAIN
+    for name, words in zip(("below", "normal", "above"), quantity.terciles, strict=True):
+        described[f"p_{name}"] = {"long_name": f"{quantity.noun}: probability of {words}", "units": "1"}
+        if quantity.from_daily_rain and name != "normal":
+            described[f"climatology_p_{name}"] = {"long_name": f"usual probability of {words}", "units": "1"}
+    described["rpss"] = {"long_name": "ranked probability skill score of the hindcasts", "units": "1"}
+    for name, (words, meanings) in _FLAGS.items():
+        flags = {"flag_values": np.arange(len(meanings), dtype="int8"), "flag_meanings": " ".join(meanings)}
+        described[name] = {"long_name": words, **flags}
+    described["skilful"]["comment"] = f"{RULE} Missing if unverified."
+
+    def laid_out(columns: list[pl.Expr]) -> np.ndarray:
+        """`(column, model, target, *space)`."""
+        values = np.array([[issue.values(model, one, columns) for one in issue.targets] for model in models])
+        values = values.astype("float32").transpose(2, 3, 0, 1)
+        if issue.places.gridded:
+            return np.moveaxis(issue.places.on_grid(values), (0, 1), (-2, -1))
+        return np.moveaxis(values, 0, -1)
+
+    grade = pl.col("confidence").replace_strict(list(GRADES), range(len(GRADES)), default=None)
+    values = laid_out([grade if name == "confidence" else pl.col(name) for name in described])
+    variables: dict[str, Any] = {
+        name: (("model", "target", *space), field, attributes)
+        for (name, attributes), field in zip(described.items(), values, strict=True)
+    }
+    by_threshold = {
+        "threshold_probability": (
+            "chance",
+            {"long_name": "probability of passing the threshold", "units": "1"},
+        ),
+        "threshold_value": ("threshold", {"long_name": "the threshold in this place", **unit}),
+    }
+    for name, (column, attributes) in by_threshold.items() if issue.thresholds else ():
+        values = laid_out([pl.col(f"{column}_{threshold}") for threshold in issue.thresholds])
+        variables[name] = (("model", "target", "threshold", *space), np.moveaxis(values, 0, 2), attributes)
+    return variables
+
+
+def _models(issue: Issue, versions: dict[str, int]) -> dict[str, Any]:
+    changed = {
+        "long_name": "what differs from the system that the hindcasts verified: settings, code or data"
+    }
+    return {
+        "model": ("model", list(versions), {"long_name": "the model's name in the study"}),
+        "version": ("model", np.array([*versions.values()], "int32"), {"long_name": "version of the issue"}),
+        "unverified": ("model", [issue.unverified.get(model, "") for model in versions], changed),
+    }
 
 
 def _days(day: date) -> float:

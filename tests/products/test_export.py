@@ -2,6 +2,7 @@ import csv
 import errno
 
 import altered_demos as demos
+import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
@@ -20,9 +21,9 @@ from rainhouse.warehouse.views import frame
 EMPTY_ROW = "insert into grid_axes select 'lat', -1, min(degrees) - 1 from grid_axes where axis = 'lat'"
 SECOND_SEASON = """insert into forecast_versions
     select * replace ('DJF' as season, 3 as lead, date '2024-12-01' as target_start,
-        2 * forecast_mm as forecast_mm, p_above as p_below, p_below as p_above)
+        2 * forecast_mm as forecast_mm, 2 * forecast_value as forecast_value, p_above as p_below, p_below as p_above)
     from forecast_versions"""
-REISSUED = """insert into forecast_versions select * replace (2 as version, 7 as forecast_mm)
+REISSUED = """insert into forecast_versions select * replace (2 as version, 7 as forecast_mm, 7 as forecast_value)
     from forecast_versions where model = 'mlr';
     insert into issuances select * replace (2 as version) from issuances where model = 'mlr'"""
 
@@ -92,6 +93,25 @@ def test_netcdf_describes_its_times_units_and_origin(grid):
     assert data.skilful.isel(target=1).isnull().all()
 
 
+def test_netcdf_has_no_text_as_a_coordinate_variable_which_cf_forbids(grid):
+    with netCDF4.Dataset(grid.write("netcdf")) as file:
+        axes = [variable for name, variable in file.variables.items() if variable.dimensions == (name,)]
+        assert [axis.name for axis in axes if axis.dtype == float] == [axis.name for axis in axes] != []
+
+
+def test_netcdf_is_written_where_the_library_cannot_open_the_path(grid, tmp_path, monkeypatch):
+    class AsOnWindows(netCDF4.Dataset):
+        def __init__(self, name, *arguments, **options):
+            assert str(name).isascii()
+            super().__init__(name, *arguments, **options)
+
+    out = tmp_path / "João" / "previsão.nc"
+    with monkeypatch.context() as patch:
+        patch.setattr(netCDF4, "Dataset", AsOnWindows)
+        export_forecasts(grid.study, grid.warehouse, out, month=ISSUED, form="netcdf")
+    xr.testing.assert_identical(xr.load_dataset(out), xr.load_dataset(grid.write("netcdf")))
+
+
 def test_netcdf_holds_stations_by_name(stations):
     data, rows = xr.load_dataset(stations.write("netcdf")), stations.stored()
     assert data.station_name.values.tolist() == rows["name"].to_list()
@@ -105,7 +125,8 @@ def test_cpt_probabilities_of_a_grid_read_back(grid):
         (t, c) for t in ("2024-10/12", "2024-12/2025-02") for c in "123"
     ]
     assert "synthetic" in blocks[0].tags["field"]
-    assert parse_period(blocks[0].tags["s"], "").month == ISSUED
+    # cpt-io wants a start of its own for each target, or none.
+    assert not any("s" in block.tags for block in blocks)
     for block, season, name in ((blocks[0], "OND", "p_below"), (blocks[5], "DJF", "p_above")):
         rows = grid.stored(season=season)
         lat, lon = [float(x) for x in block.rows], [float(x) for x in block.columns]
@@ -115,6 +136,11 @@ def test_cpt_probabilities_of_a_grid_read_back(grid):
             block.values[lat.index(y), lon.index(x % 360)] for y, x in rows.select("lat", "lon").iter_rows()
         ]
         np.testing.assert_allclose(found, 100 * rows[name].to_numpy(), atol=1e-5)
+
+
+def test_cpt_of_one_target_names_its_start(demo_warehouse, tmp_path):
+    block = read_blocks(Exports(demo_warehouse, tmp_path, demos.STATIONS).write("cpt"))[0]
+    assert (parse_period(block.tags["s"], "").month, block.tags["t"]) == (ISSUED, "2024-10/12")
 
 
 def test_cpt_holds_amounts_for_a_model_without_probabilities(grid):
@@ -127,7 +153,12 @@ def test_cpt_stations_read_back_under_distinct_names(stations):
     with unpacked(file) as (part,):
         (cube,) = open_cpt(part, Source(path=(str(file),)), "any")
     values = cube.read(np.arange(2), np.arange(len(AWKWARD)))
-    assert "São_João" in cube.places.key
+    assert "Sao_Joao" in cube.places.key
+    assert file.read_bytes().isascii()
+    # The one layout of several targets at stations that cpt-io reads.
+    assert [(b.tags["c"], b.rows, b.tags.keys() & {"s", "t"}) for b in read_blocks(file)] == [
+        (category, ["2024-10/12", "2024-12/2025-02"], set()) for category in "123"
+    ]
     np.testing.assert_array_equal(cube.places.lat, stations.stored()["lat"])
     for step, season in enumerate(("OND", "DJF")):
         chances = stations.stored(season=season).select("p_below", "p_normal", "p_above").to_numpy()
