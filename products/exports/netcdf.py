@@ -58,7 +58,7 @@ def write_netcdf(issue: Issue, file: Path) -> None:
         coords["side"] = ("threshold", [*issue.thresholds.values()], side)
     about = {
         "Conventions": "CF-1.8",
-        "title": f"{'SYNTHETIC DATA: ' * issue.synthetic}{issue.quantity.noun} forecasts of {issue.study}, "
+        "title": f"{'SYNTHETIC DATA: ' * issue.synthetic}{issue.quantity.noun}: forecasts of {issue.study}, "
         f"issued in {issue.issued:%Y-%m}",
         "source": f"Rainhouse {__version__}",
         "history": "Written by rainhouse export",

@@ -1,7 +1,7 @@
 """Tries the lower bounds of pyproject.toml: installs the lowest versions in a new environment, and runs tests.
 
-    python tests/soak/lowest_versions.py [FOLDER]     FOLDER keeps the environment between runs
-    python tests/soak/lowest_versions.py --pythons    which Pythons and systems have wheels for everything
+python tests/soak/lowest_versions.py [FOLDER]     FOLDER keeps the environment between runs
+python tests/soak/lowest_versions.py --pythons    which Pythons and systems have wheels for everything
 """
 
 import argparse
@@ -50,7 +50,9 @@ def try_lowest(folder, tests):
     uv(python, "install", "-q", "-c", folder / "lowest.txt", "pytest", "hypothesis", "psutil", check=True)
     uv(python, "install", "-q", "--no-deps", "-e", ROOT, check=True)
     subprocess.run([python, "-m", "rainhouse", "--help"], cwd=folder, capture_output=True, check=True)
-    return subprocess.run([python, "-m", "pytest", "-q", "-p", "no:cacheprovider", *tests], cwd=ROOT).returncode
+    return subprocess.run(
+        [python, "-m", "pytest", "-q", "-p", "no:cacheprovider", *tests], cwd=ROOT
+    ).returncode
 
 
 def list_pythons(folder):
