@@ -3,8 +3,8 @@
 import os
 import shutil
 import sqlite3
-from collections.abc import Callable
-from contextlib import closing
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 import dagster as dg
@@ -43,16 +43,23 @@ def dagster_home(warehouse: Warehouse, warn: Callable[[str], None]) -> Path:
     return home
 
 
-def open_instance(warehouse: Warehouse, warn: Callable[[str], None]) -> dg.DagsterInstance:
+@contextmanager
+def open_instance(warehouse: Warehouse, warn: Callable[[str], None]) -> Iterator[dg.DagsterInstance]:
     """The caller holds the warehouse's lock, so a command-line run still marked as started has died."""
     # Dagster finds its settings by a glob, which misses them in a folder with brackets in its path.
     quiet = {"telemetry": {"enabled": False}}
-    instance = dg.DagsterInstance.local_temp(str(dagster_home(warehouse, warn)), overrides=quiet)
-    unfinished = [dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTED]
-    own = {COMMAND_LINE_TAG: str(warehouse.path)}
-    for run in instance.get_runs(dg.RunsFilter(statuses=unfinished, tags=own)):
-        instance.report_run_failed(run, "The process of this run was stopped.")
-    return instance
+    home = dagster_home(warehouse, warn)
+    with dg.DagsterInstance.local_temp(str(home), overrides=quiet) as instance, ExitStack() as stack:
+        # Dagster connects for each event, and SQLite syncs its log to disk whenever the last client leaves.
+        for database in (home / name for name in _DATABASES if (home / name).is_file()):
+            stack.enter_context(closing(sqlite3.connect(database))).execute(
+                "pragma schema_version"
+            ).fetchall()
+        unfinished = [dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTED]
+        own = {COMMAND_LINE_TAG: str(warehouse.path)}
+        for run in instance.get_runs(dg.RunsFilter(statuses=unfinished, tags=own)):
+            instance.report_run_failed(run, "The process of this run was stopped.")
+        yield instance
 
 
 def _is_whole(database: Path) -> bool:

@@ -74,7 +74,8 @@ def _catalogue_is_damaged(project: Project) -> bool:
 
 def _stale_assets(project: Project, damaged: set[plan.Key]) -> list[str]:
     """The assets whose own work is missing or stale, and those that read them."""
-    works = [*plan.input_work(project), *plan.hindcast_work(project, project.study.tasks, project.models)]
+    works = [*plan.input_work(project, downloads=False)]
+    works += plan.hindcast_work(project, project.study.tasks, project.models)
     works += [*plan.weekly_work(project), *outcomes_work(project)]
     stale = {work.unit for work in works if not work.is_fresh(project) or plan.key_of(work.unit) in damaged}
     while below := {work.unit for work in works if stale.intersection(work.reads)} - stale:

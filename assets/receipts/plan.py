@@ -62,10 +62,11 @@ def task_key(task: Task) -> str:
     return f"{task.lead}|{task.season.name}"
 
 
-def input_work(project: Project) -> Iterator[Work]:
-    """Landing and checking. Listing it downloads what the study's providers have."""
-    for source in names.landed(project.study):
-        yield landing.landing_work(project, source)
+def input_work(project: Project, *, downloads: bool = True) -> Iterator[Work]:
+    """Landing and checking. Listing it downloads what providers have, unless their landing is left out."""
+    for source, about in landing.landings(project.study).items():
+        if downloads or not about.source.provider:
+            yield landing.landing_work(project, source)
         yield expectations.suite_work(project, source)
     yield from quality.quality_work(project)
 

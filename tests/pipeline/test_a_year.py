@@ -4,17 +4,12 @@ import json
 import random
 from datetime import UTC, datetime
 
-import dagster as dg
 import forked
 import numpy as np
 import pandas as pd
 import xarray as xr
 from providers import Provider
 from studies_on_disk import OnDisk
-
-from rainhouse.assets.resources.project import Project
-from rainhouse.orchestration.definitions import build_definitions
-from rainhouse.studies.study import load_study
 
 STUDY = """
 name = "year"
@@ -61,17 +56,6 @@ def publish(provider, month, *, index_late=0, revision=0.0):
     provider.files[INDEX] = "\n".join(["2010 2024", *rows, "-99.99", ""]).encode()
 
 
-def tick(study):
-    """What the daemon does at the schedule's time."""
-    definitions = build_definitions(Project(load_study(study.study), study.warehouse))
-    context = dg.build_schedule_context(
-        scheduled_execution_time=datetime.now(UTC), repository_def=definitions.get_repository_def()
-    )
-    for request in definitions.resolve_schedule_def("monthly").evaluate_tick(context).run_requests:
-        job = definitions.resolve_job_def("issue")
-        job.execute_in_process(partition_key=request.partition_key, tags=request.tags, raise_on_error=False)
-
-
 def test_every_due_month_is_issued_once_never_changes_and_is_verified(tmp_path):
     provider, study, rng, log = Provider(), OnDisk(tmp_path), random.Random(0), tmp_path / "log"
     study.study.write_text(STUDY.format(url=provider.url), encoding="utf-8")
@@ -89,7 +73,7 @@ def test_every_due_month_is_issued_once_never_changes_and_is_verified(tmp_path):
         publish(provider, month, index_late=late, revision=0.02 * (number // 5))
         provider.faults[INDEX] = [503] * 100 if down else ["cut", 502] * (number == 6)
         # The daemon's months and cron's take turns.
-        run = (tick, study) if number % 2 else (forked.command, "issue", *where)
+        run = (forked.tick, study) if number % 2 else (forked.command, "issue", *where)
         process = forked.start(*run, now=now, log=log)
         if killed:
             receipt = study.warehouse / "receipts" / f"forecast+{month:%Y-%m}+climatology+1.json"

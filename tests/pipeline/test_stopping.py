@@ -11,7 +11,6 @@ import time_machine
 
 from rainhouse.assets.resources.bindings import WAREHOUSE_TAG
 from rainhouse.assets.resources.project import Project
-from rainhouse.assets.resources.stopping import stopping_promptly
 from rainhouse.orchestration.definitions import build_definitions
 from rainhouse.studies.study import load_study
 from rainhouse.warehouse.store import Warehouse
@@ -19,33 +18,14 @@ from rainhouse.warehouse.store import Warehouse
 posix = pytest.mark.skipif(os.name != "posix", reason="Windows cannot send these signals to one process")
 
 
-def run_with_an_endless_fit(*arguments):
-    """The fit is compiled code that takes hours, and never returns to Python."""
-    import hashlib
-
-    from rainhouse.assets.resources import progress
-    from rainhouse.models.regression.mlr import Mlr
-
-    progress._SECONDS_BETWEEN_LINES = 0.1
-    Mlr.fit = lambda *_: hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1)
-    forked.command(*arguments)
-
-
-def swallow_an_interrupt():
-    with stopping_promptly():
-        try:
-            os.kill(os.getpid(), signal.SIGINT)
-            time.sleep(1)
-        except KeyboardInterrupt:
-            return
-
-
 @posix
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_long_compiled_fit_shows_that_it_works_and_stops_on_a_signal(issued, tmp_path, number):
     issued.edit("[models.mlr]", "[models.mlr]\nmonths = 2")
     (log := tmp_path / "log").touch()
-    run = forked.start(run_with_an_endless_fit, "run", issued.study, "--warehouse", issued.warehouse, log=log)
+    run = forked.start(
+        forked.run_with_an_endless_fit, "run", issued.study, "--warehouse", issued.warehouse, log=log
+    )
     try:
         while run.is_alive() and "fits mlr OND 1: working" not in log.read_text():
             run.join(0.1)
@@ -59,7 +39,7 @@ def test_a_long_compiled_fit_shows_that_it_works_and_stops_on_a_signal(issued, t
 
 @posix
 def test_an_interrupt_that_is_swallowed_still_ends_the_process():
-    process = forked.start(swallow_an_interrupt)
+    process = forked.start(forked.swallow_an_interrupt)
     process.join()
     assert process.exitcode == 130
 

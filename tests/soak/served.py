@@ -11,7 +11,8 @@ import psutil
 
 LAUNCH = """mutation($job: String!, $tags: [ExecutionTag!]) { launchRun(executionParams: {
     selector: {repositoryLocationName: "rainhouse.orchestration.workspace", repositoryName: "__repository__",
-        jobName: $job}, executionMetadata: {tags: $tags}}) { __typename ... on LaunchRunSuccess { run { id } } } }"""
+        jobName: $job}, executionMetadata: {tags: $tags}})
+    { __typename ... on LaunchRunSuccess { run { id } } } }"""
 STATUS = "query($id: ID!) { runOrError(runId: $id) { ... on Run { status } } }"
 LOADED = "{ repositoriesOrError { ... on RepositoryConnection { nodes { name } } } }"
 
@@ -56,7 +57,10 @@ def served(study, log):
     commands = [("rainhouse", "ui", study.study, "--warehouse", study.warehouse, "--port", port)]
     if "DAGSTER_HOME" in os.environ:
         commands = [("dagster_webserver", *module, *where), ("dagster.daemon", "run", *module)]
-    variables = os.environ | {"RAINHOUSE_STUDY": str(study.study), "RAINHOUSE_WAREHOUSE": str(study.warehouse)}
+    variables = os.environ | {
+        "RAINHOUSE_STUDY": str(study.study),
+        "RAINHOUSE_WAREHOUSE": str(study.warehouse),
+    }
     with log.open("a") as output:
         options = {"env": variables, "stdout": output, "stderr": output, "cwd": study.folder}
         started = [psutil.Popen([sys.executable, "-m", *map(str, one)], **options) for one in commands]

@@ -1,4 +1,4 @@
-"""The real daemon after a power cut. With RAINHOUSE_POSTGRES_URL, a shared deployment on that database too."""
+"""The real daemon after a power cut. With RAINHOUSE_POSTGRES_URL, a shared deployment too."""
 
 import os
 from pathlib import Path

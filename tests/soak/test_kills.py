@@ -32,14 +32,18 @@ def test_no_kill_loses_or_changes_a_forecast_and_the_last_run_gives_the_clean_re
         else:
             assert process.exitcode == 0, log.read_text()[-3000:]
             seconds[verb] = max(time.monotonic() - began, seconds.get(verb, 0) * 0.9)
-        # Every issue that has a receipt, and not only those that reached the catalogue.
-        stored = {file: file.read_bytes() for file in study.warehouse.glob("tables/forecast_versions/*/*/*/*")}
+        # Every stored issue, and not only those that reached the catalogue.
+        stored = {
+            file: file.read_bytes() for file in study.warehouse.glob("tables/forecast_versions/*/*/*/*")
+        }
         assert seen.items() <= stored.items()
         seen = stored
         assert set(study.sql("select count(distinct year) from hindcasts group by model").to_series()) <= {14}
     assert "lost or damaged" not in study.do("run").err + log.read_text()
     assert study.sql("select count(*) from issuances").item() == len(seen) > 0
-    clean = OnDisk(shutil.copytree(study.folder, tmp_path / "clean", ignore=shutil.ignore_patterns("warehouse")))
+    clean = OnDisk(
+        shutil.copytree(study.folder, tmp_path / "clean", ignore=shutil.ignore_patterns("warehouse"))
+    )
     clean.do("run")
     for name in RESULTS:
         assert study.sql(f"from {name} order by all").equals(clean.sql(f"from {name} order by all")), name
