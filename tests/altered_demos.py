@@ -6,6 +6,7 @@ import duckdb
 
 from rainhouse.studies.months import month_number
 from rainhouse.studies.study import load_study
+from rainhouse.warehouse.record.places import ISSUED_TABLES
 from rainhouse.warehouse.tables import TABLES
 
 ISSUED = month_number(2024, 9)
@@ -45,6 +46,8 @@ POINT = f"{keeping_cells(1)}; delete from grid_axes; delete from cell_regions"
 # The island lies from 26W to 14W, so this moves it to 174E to 174W.
 DATE_LINE = """update cells set lon = (lon + 380) % 360 - 180;
     update grid_axes set degrees = (degrees + 380) % 360 - 180 where axis = 'lon'"""
+FEW_HINDCASTS = """delete from hindcasts where model <> 'blend' or year % 2 = 0;
+    delete from threshold_hindcasts"""
 WITHOUT_CHANCES = """update forecast_versions set p_below = null, p_normal = null, p_above = null
     where model = 'mlr'"""
 
@@ -57,6 +60,8 @@ def altered(demo, folder, *statements, **changes):
         shutil.copyfile(demo / name, folder / name)
     with duckdb.connect(folder / "warehouse.duckdb") as con:
         con.execute(for_tables_with("season", "delete from {} where season <> 'OND'"))
+        # An issue keeps its own places, which would hide the changes to `cells`.
+        con.execute(emptied(*ISSUED_TABLES.values()))
         fewer = "delete from {} where model not in ('blend', 'mlr', 'calibrated', 'climatology')"
         for statement in (for_tables_with("model", fewer), *statements):
             con.execute(statement)

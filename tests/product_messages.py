@@ -24,7 +24,9 @@ def messages():
             calls = [(node.lineno, getattr(node.node, "name", ""), node.args) for node in nodes]
         for _, name, arguments in sorted(calls, key=lambda call: call[0]):
             texts = arguments[: _ARGUMENTS.get(name, 0)]
-            assert not any(isinstance(text, ast.JoinedStr) for text in texts), f"{file} translates an f-string"
+            assert not any(isinstance(text, ast.JoinedStr) for text in texts), (
+                f"{file} translates an f-string"
+            )
             if texts and all(isinstance(text, ast.Constant | jinja2.nodes.Const) for text in texts):
                 found.setdefault(tuple(text.value for text in texts), file.relative_to(PRODUCTS).as_posix())
     return found

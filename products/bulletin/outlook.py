@@ -154,7 +154,7 @@ def outlooks(con: Connection, atlas: Atlas, model: str, issued: date, *, outcome
         cells = cells.hstack(places.align(frame(con, _OUTCOMES, keys).filter(outcomes)).drop("cell_id"))
         chances = Chances.of(cells)
         own = len(places) > 1 and shows_own_means(con, issued, task)
-        regions = _region_lines(_region_rows(con, issued, task, list(inside), own), inside, cells, chances)
+        regions = region_lines(_region_rows(con, issued, task, list(inside), own), inside, cells, chances)
         stations = []
         if len(places) == 1:
             regions = [replace(regions[0], name=places.names[0])]
@@ -190,9 +190,10 @@ def _region_rows(
     return rows
 
 
-def _region_lines(
+def region_lines(
     rows: pl.DataFrame, inside: dict[str, np.ndarray], cells: pl.DataFrame, chances: Chances
 ) -> list[Line]:
+    """From a row for each region, `all` first. `inside` has the positions of each one's cells."""
     names = rows["region"].to_list()
     whole, *parts = _lines(
         rows, list(map(region_name, names)), [inside[name] for name in names], cells, chances

@@ -72,7 +72,7 @@ class Atlas(MapFrame):
     def _marker(self, width: float) -> float:
         return float(np.clip(0.4 * width / np.sqrt(len(self.places)), 2, min(13, width / 11)))
 
-    def hatch(self, ax: Axes, cells: np.ndarray, pattern: str) -> None:
+    def hatch(self, ax: Axes, cells: np.ndarray, pattern: str, colour: str = FAINT) -> None:
         places = self.places
         if not cells.any():
             return
@@ -85,7 +85,7 @@ class Atlas(MapFrame):
                 np.linspace(e[0], e[-1], n + 1) for e, n in zip((self.y, self.x), grid.shape, strict=True)
             )
         else:
-            style = {"c": "none", "edgecolors": FAINT, "hatch": pattern, "lw": 0, "zorder": 3.5}
+            style = {"c": "none", "edgecolors": colour, "hatch": pattern, "lw": 0, "zorder": 3.5}
             ax.scatter(places.lon[cells], places.lat[cells], self._marker(_points(ax)) ** 2, **style)
             return
         change = np.diff(grid.astype(int), axis=1, prepend=0, append=0)
@@ -93,7 +93,7 @@ class Atlas(MapFrame):
         west, east, south, north = x[starts], x[ends], y[rows], y[rows + 1]
         runs = np.array([[west, south], [east, south], [east, north], [west, north]]).transpose(2, 0, 1)
         area = Path.make_compound_path_from_polys(runs)
-        ax.add_artist(PathPatch(area, fill=False, hatch=pattern, ec=FAINT, lw=0, zorder=1.8))
+        ax.add_artist(PathPatch(area, fill=False, hatch=pattern, ec=colour, lw=0, zorder=1.8))
 
     def graticule(self, ax: Axes) -> None:
         """Frame a large map with its degrees, and tint the sea."""

@@ -17,6 +17,7 @@ from .palette import BLANK, MASK, NO_LEAN, NO_SKILL, Scale, rgba_of
 from .sheet import WIDTH, Sheet, short
 
 _DRY_HATCH, _STRIPES, _ABSENT_HATCH = "....", "////", "xxxxx"
+_STRIPE_COLOUR = "#4a5560"
 _NAMES_WIDTH = 1.35
 _KEY_WIDTH = 2.0
 TOO_DRY, NO_FORECAST = N_("Too dry to forecast"), N_("No forecast")
@@ -58,7 +59,7 @@ def tercile_map(
     striped = chances.shown & (chances.tentative | (not chances.verified))
     atlas.draw(ax, chances.rgba(subject.scales))
     atlas.hatch(ax, chances.dry, _DRY_HATCH)
-    atlas.hatch(ax, striped, _STRIPES)
+    atlas.hatch(ax, striped, _STRIPES, _STRIPE_COLOUR)
     atlas.hatch(ax, chances.absent, _ABSENT_HATCH)
     atlas.graticule(ax)
     atlas.label(ax, labels)

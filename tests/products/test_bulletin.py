@@ -1,11 +1,10 @@
-import base64
-import html
 import re
-from xml.etree import ElementTree
 
 import altered_demos as demos
 import pytest
 from altered_demos import AWKWARD, EAST, ISSUED, WEST, altered, for_tables_with
+from bulletin_pages import Page
+from PIL import Image
 
 from rainhouse.products.bulletin.page import write_bulletin
 from rainhouse.products.selection import choose_leader
@@ -15,28 +14,6 @@ from rainhouse.studies.seasons import ALL_SEASONS
 from rainhouse.studies.study import Operation, load_study
 from rainhouse.warehouse.catalogue import open_catalogue
 from rainhouse.warehouse.views import frame
-
-
-class Page:
-    """`text` is what a reader sees, and `figures` the words in each figure, by its title."""
-
-    def __init__(self, study, warehouse, folder, **options):
-        write_bulletin(study, warehouse, folder / "bulletin.html", **options)
-        self.source = (folder / "bulletin.html").read_text(encoding="utf-8")
-        self.text = self._words(self.source.partition("<body>")[2])
-        self.figures = [
-            (html.unescape(title), list(ElementTree.fromstring(base64.b64decode(data)).itertext()))
-            for data, title in re.findall(
-                r'<img src="data:image/svg\+xml;base64,(.*?)" alt="(.*?)"', self.source
-            )
-        ]
-
-    @staticmethod
-    def _words(source):
-        return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", source)).split())
-
-    def row(self, name):
-        return next(row for row in map(self._words, self.source.split("<tr")) if f"> {name} " in row)
 
 
 @pytest.fixture(scope="module")
@@ -64,11 +41,13 @@ def test_the_page_has_every_kind_of_figure(demo):
         "Skill and significance",
         "Reliability, sharpness and ROC",
         "rank histogram",
-        "Coefficients of mlr",
-        "Weights of the members",
+        "Coefficients of auto",
+        "The strongest drivers",
+        "Chance in each place",
+        "drought, Whole area",
     ):
         assert any(words in title for title, _ in demo.figures), words
-    for words in ("Skill by season and lead", "Predictors selected", "What the model read", "imputed"):
+    for words in ("Skill by season and lead", "Anomaly correlation", "What the model read", "imputed"):
         assert words in demo.text
 
 
@@ -81,20 +60,98 @@ def test_only_the_region_with_the_planted_signal_gets_a_forecast(demo):
     assert "wetter" in demo.row(WEST)
     assert "No reliable forecast" in demo.row(EAST)
     assert f"The odds favour above-normal rain in {WEST} What we expect" in demo.text
-    assert "not the chances for the region's total" in demo.text
 
 
-def test_regional_figures_are_area_weighted_means(demo, demo_warehouse):
+def numbers(text):
+    return [int(one) for one in re.findall(r"\b\d+\b", text)]
+
+
+def test_auto_leads_and_names_the_planted_driver_first(demo):
+    assert "the model auto" in demo.text
+    assert "Typical size ocean More rain" in demo.text
+
+
+def test_a_regions_line_is_the_forecast_of_its_own_mean(demo, demo_warehouse):
+    sql = """select 100 * p_below, 100 * p_normal, 100 * p_above, forecast_mm, climatology_mm,
+        quantiles_mm[5], quantiles_mm[21] from regional_forecasts where model = 'auto' and region = $region"""
     with open_catalogue(demo_warehouse) as con:
-        sql = "from forecasts join cells using (cell_id) where model = 'blend' and lon < -20"
-        west = frame(con, sql)
-    below, _, above, amount = map(int, re.findall(r"\b\d+\b", demo.row(WEST))[:4])
+        expected = frame(con, sql, {"region": WEST}).row(0)
+    assert numbers(demo.row(WEST))[:7] == pytest.approx(expected, abs=0.7)
+    assert "the forecast of its own mean" in demo.text
+
+
+def test_an_issue_without_regional_forecasts_shows_area_weighted_means_and_says_so(page_of, demo_warehouse):
+    page = page_of("delete from regional_forecast_versions")
+    with open_catalogue(demo_warehouse) as con:
+        west = frame(con, "from forecasts join cells using (cell_id) where model = 'blend' and lon < -20")
+    below, _, above, amount = numbers(page.row(WEST))[:4]
     mean = {
         name: (west[name] * west["area"]).sum() / west["area"].sum()
         for name in ("p_below", "p_above", "forecast_mm")
     }
     assert (below, above) == pytest.approx((100 * mean["p_below"], 100 * mean["p_above"]), abs=1)
     assert amount == round(mean["forecast_mm"])
+    assert "not the chances for the region's total" in page.text
+    assert any("Weights of the members" in title for title, _ in page.figures)
+
+
+def test_the_trigger_chart_counts_what_the_hindcasts_did(demo, demo_warehouse):
+    sql = """select year, probability, happened from threshold_hindcasts
+        where model = 'auto' and season = 'OND' and region = 'all' and happened is not null"""
+    with open_catalogue(demo_warehouse) as con:
+        year, chance, happened = (column.to_numpy() for column in frame(con, sql))
+    acted = chance >= 0.3
+    hits, misses, alarms = (acted & happened).sum(), (~acted & happened).sum(), (acted & ~happened).sum()
+    # Expenses in units of the loss, where acting costs a fifth of it.
+    usual, perfect = min(0.2 * len(year), happened.sum()), 0.2 * happened.sum()
+    value = (usual - 0.2 * acted.sum() - misses) / (usual - perfect)
+    words = [one.strip() for one in dict(demo.figures)["drought, Whole area: OND, issued 1 month ahead"]]
+    words = [one.removeprefix("▸ ") for one in words if one]
+    row = words[words.index("30%") + 1 :]
+    assert [int(one) for one in row[:3]] == [hits, misses, alarms]
+    assert float(row[4].replace("−", "-")) == pytest.approx(value, abs=0.005)
+    assert set(map(str, year)) <= set(words)
+
+
+def test_an_onset_is_told_in_dates_and_as_early_or_late(page_of):
+    days = """update forecast_versions set p_below = 0.1, p_normal = 0.2, p_above = 0.7,
+        quantiles_value = list_transform(
+            range(25), lambda n: if(model = 'climatology', 20, if(n < 8, 10, if(n < 18, 41, 93)))
+        )"""
+    page = page_of(demos.POINT, "update study set target = 'onset'", days)
+    first_page = page.text.partition("Thresholds and triggers")[0]
+    assert "The odds strongly favour a late onset" in first_page
+    assert "Likely late 10 20 70 10 Nov 20 Oct 10 Oct–no onset" in first_page
+    assert not re.search(r"\bmm\b|wetter|normal rain", first_page)
+
+
+def test_a_centre_sets_its_name_logo_and_comment_and_they_stay_text(page_of, tmp_path):
+    Image.new("RGB", (3000, 3000), "teal").save(tmp_path / "logo.jpg")
+    operation = Operation(centre="<b>Météo", comment="<script>Wet.", logo=str(tmp_path / "logo.jpg"))
+    page = page_of(demos.POINT, demos.NOT_RUN, operation=operation)
+    assert page.text.startswith("<b>Météo Rainfall outlook")
+    assert "Forecaster's comment <script>Wet." in page.text
+    assert "<script" not in page.source
+    assert 0 < len(re.findall(r'class="logo" src="(data:image/png.*?)"', page.source)[0]) < 20_000
+
+
+@pytest.mark.parametrize(("content", "cause"), [(None, "No such file"), (b"words", "no picture")])
+def test_a_logo_that_cannot_be_read_is_refused(page_of, tmp_path, content, cause):
+    if content:
+        (tmp_path / "logo.png").write_bytes(content)
+    with pytest.raises(InputError, match=f"logo.png: .*{cause}"):
+        page_of(operation=Operation(logo=str(tmp_path / "logo.png")))
+
+
+@pytest.mark.parametrize(("reason", "words"), [("data", "other data"), ("settings", "settings are not")])
+def test_a_forecast_of_another_system_gets_its_reason_and_no_skill(page_of, reason, words):
+    page = page_of(
+        f"""insert into unverified_issues by name
+        select distinct model, issued, version, season, lead, '{reason}' as reason from forecast_versions"""
+    )
+    assert re.search(f"This forecast is unverified\\. [^.]*{words}", page.text)
+    assert not re.search("better than the usual|Established|Tentative|Models compared|When to act", page.text)
+    assert ("What happened" in page.text) == (reason != "data")
 
 
 def test_a_backfilled_issue_says_so_and_tells_what_happened(page_of):
@@ -109,6 +166,7 @@ def test_a_timely_reissue_of_real_data_says_only_what_is_true_of_it(page_of):
         "update study set synthetic = false",
         "update issuances set made_at = '2024-09-10', note = 'missing noise for 2024-08'",
         for_tables_with("version", "update {} set version = 2"),
+        "update forecast_predictors set value = null, value_z = null where source = 'noise'",
         "update sources set sha256 = 'revised' where source = 'index ocean'",
         synthetic=False,
         leads=(1, 6),
@@ -116,6 +174,7 @@ def test_a_timely_reissue_of_real_data_says_only_what_is_true_of_it(page_of):
     for words in (
         "Version 2 of this issue",
         "incomplete inputs: missing noise for 2024-08",
+        "The forecast went without noise.",
         "have changed since: index ocean.",
         "no forecast by blend for MAM from March 2025",
     ):
@@ -215,7 +274,7 @@ def test_a_month_that_was_not_issued_is_refused_and_nothing_is_lost(demo_warehou
     assert out.read_text() == "old"
 
 
-def test_the_leader_is_the_one_asked_for_then_the_operational_one_then_a_blend_then_the_best(
+def test_the_leader_is_the_one_asked_for_then_the_operational_one_then_auto_or_a_blend_then_the_best(
     demo_warehouse, tmp_path
 ):
     best = "update skill set value = 0.9 where model = 'calibrated'"
@@ -229,6 +288,7 @@ def test_the_leader_is_the_one_asked_for_then_the_operational_one_then_a_blend_t
         assert leader("climatology", "calibrated").model == "climatology"
         assert leader(None, "calibrated").model == "calibrated"
         assert (leader().model, leader().flattered) == ("blend", False)
+        assert leader(models={"blend": {}, "calibrated": {"kind": "auto"}}).model == "calibrated"
         unblended = leader(models={"blend": {"kind": "mlr"}})
         assert (unblended.model, unblended.flattered) == ("calibrated", True)
         assert "mlr, gives no probabilities" in leader(None, "mlr").reason
@@ -262,7 +322,7 @@ def test_a_study_of_36_partitions_details_the_issued_ones_and_sums_up_the_rest(p
         from {{0}}, {tasks} where (new_season, new_lead) <> ('OND', 1)"""
     later = """delete from forecast_versions where (season, lead) not in (('OND', 1), ('NDJ', 2), ('DJF', 3));
         update forecast_versions set target_start = issued + to_months(lead)"""
-    page = page_of("delete from hindcasts", for_tables_with("season lead", copy), later)
+    page = page_of(demos.FEW_HINDCASTS, for_tables_with("season lead", copy), later)
     assert re.findall(r"(\w+), issued (\d) months? ahead", page.text) == [
         ("OND", "1"),
         ("NDJ", "2"),
