@@ -46,6 +46,14 @@ class Target:
         return rows.filter(season=self.season, lead=self.lead)
 
 
+def use_issued_target(con: Connection, issued: date, model: str) -> None:
+    """Make the table `study` name what this issue forecast, which the study file may have changed since."""
+    sql = """select arg_max(settings ->> '$.study.target', version) from issuances
+        where model = $model and issued = $issued"""
+    if target := frame(con, sql, {"model": model, "issued": issued}).item():
+        con.register("study", frame(con, "from study").with_columns(target=pl.lit(target)).to_arrow())
+
+
 def issued_targets(con: Connection, issued: date, model: str) -> list[Target]:
     sql = (
         "select distinct target_start, season, lead from forecasts where model = $model and issued = $issued"

@@ -25,6 +25,7 @@ from ..output import replacing
 from ..places import Places
 from ..selection import choose_leader, is_synthetic, issued_months, require_issue
 from ..subjects import subject_of
+from ..targets import use_issued_target
 from . import summary
 from .blocks import Picture, Section, Shaded, Table
 from .drivers import drivers_section
@@ -94,6 +95,7 @@ def _contents(
     verification: list[Section] = []
     reason = unverified.get(leader.model) if leader else None
     if leader and issued:
+        use_issued_target(con, issued, leader.model)
         forecasts = outlooks(con, atlas, leader.model, issued, outcomes=reason != "data")
         issuance = read_issuance(con, leader.model, issued)
         notices = issue_notices(con, study, issuance, forecasts)
@@ -105,7 +107,7 @@ def _contents(
         if interactive:
             from .explorer import explorer
 
-            widget = explorer(con, atlas, study, leader.model, issued)
+            widget = explorer(con, atlas, forecasts, leader.model, issued)
     if leader and (tasks := scored_tasks(con, leader.model)):
         detailed = detailed_tasks(tasks, [(one.target.season, one.target.lead) for one in forecasts])
         thresholds += trigger_section(con, leader.model, detailed, issued)

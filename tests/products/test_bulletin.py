@@ -118,7 +118,8 @@ def test_an_onset_is_told_in_dates_and_as_early_or_late(page_of):
         quantiles_value = list_transform(
             range(25), lambda n: if(model = 'climatology', 20, if(n < 8, 10, if(n < 18, 41, 93)))
         )"""
-    page = page_of(demos.POINT, "update study set target = 'onset'", days)
+    # The study has gone over to rain since, and the issue keeps its own target.
+    page = page_of(demos.POINT, """update issuances set settings = '{"study": {"target": "onset"}}'""", days)
     first_page = page.text.partition("Thresholds and triggers")[0]
     assert "The odds strongly favour a late onset" in first_page
     assert "Likely late 10 20 70 10 Nov 20 Oct 10 Oct–no onset" in first_page
