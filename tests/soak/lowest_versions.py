@@ -1,4 +1,4 @@
-"""Tries the lower bounds of pyproject.toml: installs the lowest versions in a new environment, and runs tests.
+"""Tries the lower bounds of pyproject.toml: installs the lowest versions apart, and runs tests on them.
 
 python tests/soak/lowest_versions.py [FOLDER]     FOLDER keeps the environment between runs
 python tests/soak/lowest_versions.py --pythons    which Pythons and systems have wheels for everything
