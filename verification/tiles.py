@@ -16,6 +16,8 @@ from ..studies.seasons import Season
 from .scores.frames import to_columns
 
 TILE_CELLS = 5_000
+YEARS_IN_KEY = 4096
+"""The key of some `Sums` holds a year as its remainder by this."""
 _TILE_CASES = 1_000_000
 # What stands in for a column that a table of forecasts lacks.
 _STAND_INS = {
@@ -67,7 +69,7 @@ class Tile:
 
 
 def over_tiles(
-    con: DuckDBPyConnection, function: Callable[..., T], each_tile: EachTile | None
+    con: DuckDBPyConnection, function: Callable[..., T | None], each_tile: EachTile | None
 ) -> Iterator[T]:
     """`function(con)` of each tile that has hindcasts. Without `each_tile`, the tiles are cut here."""
     results = each_tile(function) if each_tile else (function(con, bounds) for bounds in _tile_bounds(con))

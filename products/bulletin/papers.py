@@ -122,7 +122,8 @@ def _own_years() -> str:
 
 def _rising(title: str, values: np.ndarray) -> Scale:
     """A scale in round numbers for errors, the largest darkest."""
-    edges = sorted({float(f"{edge:.2g}") for edge in np.linspace(*np.quantile(values, [0.1, 0.9]), 4)})
+    low, high = np.quantile(values, [0.1, 0.9])
+    edges = sorted({float(f"{edge:.2g}") for edge in np.linspace(low, high, 4)})
     return Scale(title, tuple(edges), BROWNS[: len(edges) + 1])
 
 

@@ -66,7 +66,8 @@ def ranges(
             value, low, high = arrays(own, "value", "low", "high")
             ax.vlines(x, low, high, color=colour, lw=0.7)
             if boxed := "q25" in own.columns:
-                ax.vlines(x, *arrays(own, "q25", "q75"), color=colour, lw=thick)
+                lower, upper = arrays(own, "q25", "q75")
+                ax.vlines(x, lower, upper, color=colour, lw=thick)
             ax.plot(
                 x,
                 value,

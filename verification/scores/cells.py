@@ -8,17 +8,12 @@ from duckdb import DuckDBPyConnection
 
 from ...models.folds.terciles import CATEGORIES
 from ..significance.skill import correlation_p, diebold_mariano, roc_p, yearly_gain
-from ..tiles import Bounds, Sums, read_tile
+from ..tiles import YEARS_IN_KEY, Bounds, Sums, read_tile
 from .diagrams import brier_parts, tally
-from .frames import calculate, to_columns
+from .frames import Columns, calculate, to_columns
 from .ranking import RankedCases, centred_ranks, ordered_share, round_ties, tercile_order
 from .series import Moments, Series, dot, ratio
 from .terms import ModelCases, zero_filled
-
-YEARS_IN_KEY = 4096
-"""A target's key is its day, counted from 1970, times this, plus its year."""
-
-Columns = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -55,6 +50,7 @@ def score_tile(
     scores |= _correlation_tests(model) | _tercile_scores(model, horizon)
     scores |= {"cell_id": tile.cells, "persistence": model.persistence}
 
+    # A target's key holds its day, counted from 1970, and its year.
     keys = tile.targets.astype("int64") * YEARS_IN_KEY + tile.years
     terms, present = np.stack(list(by_region.values()), axis=-1), membership @ regional > 0
     sums = {
@@ -87,9 +83,8 @@ def _roc_keys(model: ModelCases) -> Columns:
     """
     cases, reference = model.cases, model.reference_chances()
     usual = tercile_order(reference["below"], reference["above"])
-    return {f"roc_{name}": cases[f"p_{name}"] - reference[name] for name in CATEGORIES} | {
-        "groc": tercile_order(cases["p_below"], cases["p_above"]) - usual
-    }
+    keys = {f"roc_{name}": cases[f"p_{name}"] - reference[name] for name in CATEGORIES}
+    return keys | {"groc": tercile_order(cases["p_below"], cases["p_above"]) - usual}
 
 
 def _tercile_scores(model: ModelCases, horizon: int) -> Columns:
@@ -142,10 +137,10 @@ def _tallies(model: ModelCases, keys: np.ndarray) -> dict[tuple[str, str], Sums]
 
 def _ranked_cases(model: ModelCases, steps: int) -> dict[tuple[str, str], Sums]:
     tile, category, sums = model.tile, model.cases["category"], {}
-    outcomes = {f"roc_{name}": category == number for number, name in enumerate(CATEGORIES)} | {
-        "groc": category
-    }
+    events = {f"roc_{name}": category == number for number, name in enumerate(CATEGORIES)}
     for metric, key in _roc_keys(model).items():
-        ranked = RankedCases(round_ties(key, steps), outcomes[metric], tile.years, ~np.isnan(category))
+        ranked = RankedCases(
+            round_ties(key, steps), events.get(metric, category), tile.years, ~np.isnan(category)
+        )
         sums |= {(region, metric): ranked.weights(cells, area) for region, cells, area in tile.members()}
     return sums

@@ -3,13 +3,12 @@
 import numpy as np
 
 from ..intervals import Bootstrap
+from .frames import Columns
 from .series import ratio
 
 BINS = 10
 STEPS = 20
 """The steps of a ROC curve. Two of them make a bin."""
-
-Columns = dict[str, np.ndarray]
 
 
 def tally(

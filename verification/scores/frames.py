@@ -12,6 +12,7 @@ from ...sql import query
 from ...warehouse.schema import Column
 from ...warehouse.tables import TABLES
 
+Columns = dict[str, np.ndarray]
 Part = Mapping[str, Any]
 """Some rows of a table: arrays of one length, and single values that hold for all of them."""
 
@@ -48,7 +49,7 @@ def _to_array(value: Any, column: Column, kind: pa.DataType, rows: int) -> pa.Ar
     return pa.array(bounded, mask=~np.isfinite(values)).cast(kind)
 
 
-def to_columns(table: pa.Table) -> dict[str, np.ndarray]:
+def to_columns(table: pa.Table) -> Columns:
     return {name: table[name].to_numpy() for name in table.column_names}
 
 

@@ -3,14 +3,14 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..tiles import Sums
+from ..tiles import YEARS_IN_KEY, Sums
 
 EXACT_STEPS = 10**12
 """Probabilities are rounded to this many steps, so that those that differ by arithmetic alone are ties."""
 COARSE_STEPS = 4096
 """The same for the pooled areas of a large domain, which bounds what is kept of its cases."""
 # One whole number holds a case's rounded forecast, its year and its outcome.
-_YEARS, _OUTCOMES = 4096, 3
+_OUTCOMES = 3
 _LEVELS_AT_ONCE = 4096
 
 
@@ -58,7 +58,9 @@ class RankedCases:
     """A tile's cases, grouped by rounded forecast `key`, year `(target,)` and `outcome` (0 to 2)."""
 
     def __init__(self, key: np.ndarray, outcome: np.ndarray, year: np.ndarray, counts: np.ndarray) -> None:
-        codes = (key[counts].astype("int64") * _YEARS + np.broadcast_to(year, key.shape)[counts]) * _OUTCOMES
+        codes = (
+            key[counts].astype("int64") * YEARS_IN_KEY + np.broadcast_to(year, key.shape)[counts]
+        ) * _OUTCOMES
         self._codes, groups = np.unique(codes + outcome[counts].astype("int64"), return_inverse=True)
         self._group = np.full(key.shape, len(self._codes))
         self._group[counts] = groups
@@ -77,7 +79,7 @@ def pairs_by_year(cases: Sums, years: np.ndarray) -> tuple[np.ndarray, np.ndarra
     Any resample of years is a quadratic form of the result, so nothing is sorted twice.
     """
     rest, outcome = np.divmod(cases.keys, _OUTCOMES)
-    key, year = np.divmod(rest, _YEARS)
+    key, year = np.divmod(rest, YEARS_IN_KEY)
     year, level = np.searchsorted(years, year), np.cumsum(np.diff(key, prepend=key[:1]) != 0)
     ordered, every = np.zeros((2, len(years), len(years)))
     for higher in range(1, outcome.max(initial=0) + 1):

@@ -9,9 +9,8 @@ from ...models.folds.terciles import CATEGORIES
 from ..intervals import FEWEST_YEARS, Bootstrap, tails
 from ..persistence import persistence
 from ..significance.skill import beats, beyond_interpolation, diebold_mariano, one_sided, yearly_gain
-from ..tiles import Sums
+from ..tiles import YEARS_IN_KEY, Sums
 from . import diagrams
-from .cells import YEARS_IN_KEY
 from .frames import Part, calculate, to_columns
 from .metrics import SEASONAL
 from .ranking import pairs_by_year

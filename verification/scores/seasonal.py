@@ -15,8 +15,8 @@ from ...warehouse.tables.scored import MODEL_TABLES
 from ..intervals import CONFIDENCE, Bootstrap
 from ..significance.skill import one_sided, significance_columns
 from ..tiles import TILE_CELLS, EachTile, Sums, add_sums, horizon_years, over_tiles, region_names
-from .cells import Columns, score_tile
-from .frames import Part, quiet_connection, to_table
+from .cells import score_tile
+from .frames import Columns, Part, quiet_connection, to_table
 from .metrics import METRICS, SEASONAL
 from .ranking import COARSE_STEPS, EXACT_STEPS
 from .regions import Region

@@ -47,6 +47,7 @@ _ENOUGH_YEARS = 10
 
 # A year's sums begin with these, and go on with the second list for each model in order of name.
 _COMMON = ("count", "weight", "outcome")
+_OWN_CLIMATOLOGY = ""
 _OF_MODEL = ("loss", "climatology_loss", "whitened_fo", "at_risk")
 
 Group = frozenset[str]
@@ -74,18 +75,17 @@ def compare_models(
     options = (Bootstrap(seed, confidence), horizon_years(season, lead))
     for region in region_names(con):
         for metric, (loss, power) in _METRICS.items():
-            for model, reference in permutations(sorted(models), 2):
-                pair = _SharedCases(groups[region, loss], {model, reference})
-                skill = pair.skill(model, reference, power, *options)
-                labels = {"model": model, "reference": reference, "region": region, "metric": metric}
-                parts["comparisons"].append(labels | skill)
+            for among, pairs in _pairs_by_cases(groups[region, loss], sorted(models)).items():
+                skill = _SharedCases(groups[region, loss], among).skill(pairs, power, *options)
+                parts["comparisons"].append({**skill, "region": region, "metric": metric})
         for metric, loss in _AGAINST_CLIMATOLOGY.items():
             joined = _joined(groups[region, loss], sorted(models))
-            for model in sorted(models):
-                cases = _SharedCases(groups[region, loss], joined if model in joined else {model})
-                skill = cases.skill(model, None, 1, *options)
-                labels = {"model": model, "region": region, "metric": metric, "shared": model in joined}
-                parts["shared_skill"].append(labels | skill)
+            for among in filter(None, [joined, *(frozenset({model}) for model in sorted(models - joined))]):
+                pairs = [(model, _OWN_CLIMATOLOGY) for model in sorted(among)]
+                skill = _SharedCases(groups[region, loss], among).skill(pairs, 1, *options)
+                parts["shared_skill"].append(
+                    {**skill, "region": region, "metric": metric, "shared": among == joined}
+                )
     return {name: to_table(name, rows, season=season, lead=lead) for name, rows in parts.items()}
 
 
@@ -140,6 +140,17 @@ def _groups(known: dict[str, np.ndarray]) -> dict[Group, np.ndarray]:
     return {group: mask for group, mask in groups.items() if group}
 
 
+def _pairs_by_cases(groups: dict[Group, Sums], models: list[str]) -> dict[Group, list[tuple[str, str]]]:
+    """Every pair, under the models that have all the cases that it shares. Such pairs are scored at once."""
+    pairs = defaultdict(list)
+    for model, other in permutations(models, 2):
+        holding = [group for group in groups if {model, other} <= group]
+        pairs[frozenset.intersection(*holding) if holding else frozenset({model, other})].append(
+            (model, other)
+        )
+    return pairs
+
+
 def _columns(models: Iterable[str]) -> list[str | tuple[str, str]]:
     return [*_COMMON, *((model, term) for model in sorted(models) for term in _OF_MODEL)]
 
@@ -147,7 +158,7 @@ def _columns(models: Iterable[str]) -> list[str | tuple[str, str]]:
 class _SharedCases:
     """The cases that all of `models` have, by year."""
 
-    def __init__(self, groups: dict[Group, Sums], models: set[str]) -> None:
+    def __init__(self, groups: dict[Group, Sums], models: Group) -> None:
         columns = _columns(models)
         total = Sums(np.empty(0, "int64"), np.empty((0, len(columns))))
         for group, sums in groups.items():
@@ -156,23 +167,36 @@ class _SharedCases:
         self._sums = dict(zip(columns, total.values.T, strict=True))
         self.count = self._sums["count"]
 
-    def skill(self, model: str, other: str | None, power: float, bootstrap: Bootstrap, horizon: int) -> Part:
-        """Against the `other` model, or else against the model's own climatology.
+    def skill(self, pairs: list[tuple[str, str]], power: float, bootstrap: Bootstrap, horizon: int) -> Part:
+        """A row for each model and its reference, which may be `_OWN_CLIMATOLOGY`.
 
         The test runs on each year's regional sum, so neighbouring cells are no extra evidence.
         """
         sums, years = self._sums, len(self.count)
-        loss, reference = sums[model, "loss"], sums[(other, "loss") if other else (model, "climatology_loss")]
+        model, other = np.array(pairs).T
+        loss = np.column_stack([sums[one, "loss"] for one, _ in pairs])
+        reference = np.column_stack(
+            [
+                sums[(one, "climatology_loss") if two == _OWN_CLIMATOLOGY else (two, "loss")]
+                for one, two in pairs
+            ]
+        )
         carried = float(persistence(sums["outcome"] / sums["weight"]))
         bootstrap = bootstrap.for_persistence(carried, years)
         own, usual = bootstrap.sums(loss), bootstrap.sums(reference)
         skill = np.round(1 - ratio(own, np.where(usual > ROUNDING**2, usual, 0)) ** power, 12)
         value, low, high = bootstrap.interval(np.where(np.abs(skill) < ROUNDING, 0, skill), years)
-        test = diebold_mariano(yearly_gain(loss, reference, self.count), horizon=horizon, persistence=carried)
-        winner = other if other and test.statistic < 0 else model
-        least_p = beyond_interpolation(sums[winner, "whitened_fo"], sums[winner, "at_risk"], sums["weight"])
-        p = np.maximum(test.p, min(2 * least_p, 1))
+        gain = yearly_gain(loss, reference, self.count[:, None])
+        test = diebold_mariano(gain, horizon=horizon, persistence=carried)
+        least_p = {
+            name: beyond_interpolation(sums[name, "whitened_fo"], sums[name, "at_risk"], sums["weight"])
+            for name in {*model, *other} - {_OWN_CLIMATOLOGY}
+        }
+        winners = np.where(test.statistic > 0, model, other)
+        p = np.maximum(test.p, [min(2 * least_p.get(name, 0), 1) for name in winners])
         return {
+            "model": model,
+            "reference": other,
             "value": value,
             "low": low,
             "high": high,
@@ -184,13 +208,13 @@ class _SharedCases:
         }
 
 
-def _joined(groups: dict[Group, Sums], models: list[str]) -> set[str]:
+def _joined(groups: dict[Group, Sums], models: list[str]) -> Group:
     """The models of `shared_skill`. They join in order of coverage, while enough cases are left."""
-    counts = {model: _SharedCases(groups, {model}).count for model in models}
+    counts = {model: _SharedCases(groups, frozenset({model})).count for model in models}
     order = sorted(models, key=lambda model: -counts[model].sum())
-    joined: set[str] = set()
+    joined: Group = frozenset()
     for model in order:
         most, count = counts[order[0]], _SharedCases(groups, joined | {model}).count
         if len(count) and len(count) >= min(_ENOUGH_YEARS, len(most) / 2) and count.max() >= most.max() / 2:
-            joined.add(model)
+            joined |= {model}
     return joined
