@@ -124,5 +124,6 @@ class MemoryProject(Project):
         # Every reader takes a `Part` where it takes a path.
         return cast(list[Path], [self._parts[path] for path in source.path])
 
-    def hash_input(self, path: Path, *, remember: bool = True) -> str:
-        return str(path) if isinstance(path, Part) else super().hash_input(path, remember=False)
+    def hash_input(self, path: Path) -> str:
+        """Nothing is kept from one call to the next, so nothing can be out of date."""
+        return str(path)

@@ -6,7 +6,7 @@ import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
-from altered_demos import AWKWARD, ISSUED, altered
+from altered_demos import AWKWARD, ISSUED, WEST, altered
 
 from rainhouse.products.exports.forecasts import export_forecasts
 from rainhouse.products.output import replacing
@@ -21,9 +21,11 @@ from rainhouse.warehouse.views import frame
 EMPTY_ROW = "insert into grid_axes select 'lat', -1, min(degrees) - 1 from grid_axes where axis = 'lat'"
 SECOND_SEASON = """insert into forecast_versions
     select * replace ('DJF' as season, 3 as lead, date '2024-12-01' as target_start,
-        2 * forecast_mm as forecast_mm, 2 * forecast_value as forecast_value, p_above as p_below, p_below as p_above)
+        2 * forecast_mm as forecast_mm, 2 * forecast_value as forecast_value,
+        p_above as p_below, p_below as p_above)
     from forecast_versions"""
-REISSUED = """insert into forecast_versions select * replace (2 as version, 7 as forecast_mm, 7 as forecast_value)
+REISSUED = """insert into forecast_versions select * replace (2 as version,
+        7 as forecast_mm, 7 as forecast_value)
     from forecast_versions where model = 'mlr';
     insert into issuances select * replace (2 as version) from issuances where model = 'mlr'"""
 
@@ -33,11 +35,10 @@ class Exports:
         self.study, self.warehouse = altered(demo, folder, *statements)
         self.folder = folder
 
-    def write(self, form, model=None):
+    def write(self, form, model=None, **options):
         out = self.folder / "new folder" / form
-        assert export_forecasts(self.study, self.warehouse, out, month=ISSUED, form=form, model=model) == [
-            out
-        ]
+        options |= {"month": ISSUED, "form": form, "model": model}
+        assert export_forecasts(self.study, self.warehouse, out, **options) == [out]
         return out
 
     def stored(self, model="blend", season="OND"):
@@ -180,6 +181,58 @@ def test_csv_keeps_names_as_text_and_negative_numbers_as_numbers(demo_warehouse,
     assert {row["name"] for row in rows} == {*AWKWARD, "'=1+1"} - {"=1+1"}
     assert {row["region"] for row in rows} == {"'=1+1"}
     assert all(float(row["lat"]) < 0 for row in rows)
+
+
+def test_regions_and_thresholds_are_exported_as_they_were_issued(grid):
+    with open_catalogue(grid.warehouse) as con:
+        (west,) = frame(
+            con, f"from regional_forecasts where model = 'blend' and region = '{WEST}'"
+        ).to_dicts()
+        chances = frame(con, "from threshold_forecasts where model = 'blend' order by cell_id")
+    drought = chances.filter(region=WEST)["probability"].item()
+    data = xr.load_dataset(grid.write("netcdf")).sel(model="blend", threshold="drought").isel(target=0)
+    (row,) = (row for row in read_csv(grid.write("csv", "blend", regions=True)) if row["region"] == WEST)
+    found = [
+        data[f"regional_{name}"].sel(region=WEST).item() for name in ("p_above", "threshold_probability")
+    ]
+    assert found == pytest.approx([west["p_above"], drought])
+    assert [float(row["p_above"]), float(row["chance_drought"])] == pytest.approx(found, abs=1e-6)
+    assert (row["confidence"], data.regional_confidence.sel(region=WEST)) == ("established", 2)
+    block = read_blocks(grid.write("cpt", "blend", regions=True))[2]
+    assert block.values[0, block.columns.index("West_signal_")] == pytest.approx(100 * west["p_above"])
+    by_cell = chances.drop_nulls(["cell_id", "probability"])["probability"]
+    written = [row["chance_drought"] for row in read_csv(grid.write("csv", "blend"))]
+    assert [float(chance) for chance in written if chance] == pytest.approx(by_cell.to_list(), abs=1e-6)
+    assert float(data.threshold_probability.sum()) == pytest.approx(by_cell.sum(), rel=1e-5)
+
+
+def test_an_unverified_model_says_why_and_has_no_skill(demo_warehouse, tmp_path):
+    other_data = """insert into unverified_issues by name
+        select distinct model, issued, version, season, lead, 'data' as reason
+        from forecasts where model = 'mlr'"""
+    exports = Exports(demo_warehouse, tmp_path, other_data)
+    data = xr.load_dataset(exports.write("netcdf"))
+    assert data.unverified.sel(model=["blend", "mlr"]).values.tolist() == ["", "data"]
+    for name in ("rpss", "skilful", "confidence", "regional_rpss"):
+        assert data[name].sel(model="mlr").isnull().all()
+        assert data[name].sel(model="blend").max() > 0
+    rows = read_csv(exports.write("csv", "mlr"))
+    assert {(row["unverified"], row["rpss"], row["skilful"]) for row in rows} == {("data", "", "")}
+
+
+def test_an_onset_is_exported_in_days_and_dates_whatever_the_study_says_now(demo_warehouse, tmp_path):
+    # OND has 92 days, so the upper quantiles stand for a season without an onset.
+    onset = """update issuances set settings = '{"study": {"target": "onset"}}';
+        update forecast_versions set forecast_value = 40, quantiles_value =
+            list_resize([5], 6, 5) || list_resize([33], 12, 33) || list_resize([93], 7, 93)"""
+    exports = Exports(demo_warehouse, tmp_path, onset)
+    row = read_csv(exports.write("csv", "blend"))[0]
+    assert [row[f"q{level}_date"] for level in (10, 50, 90)] == ["2024-10-05", "2024-11-02", ""]
+    assert (row["target"], row["unit"], row["forecast_value"]) == ("onset", "days", "40.0")
+    data = xr.load_dataset(exports.write("netcdf", "blend"))
+    assert (data.forecast_value.units, float(data.forecast_value.max())) == ("day", 40)
+    assert "early" in data.p_below.long_name
+    assert not [name for name in (*row, *data) if name.endswith("_mm")]
 
 
 @pytest.mark.parametrize(
