@@ -84,16 +84,19 @@ def test_the_chances_are_those_of_the_sql_macros_and_are_reliable():
     np.testing.assert_allclose(bins["happened"], bins["probability"], atol=0.08)
 
 
-def test_regional_chances_are_reliable_where_the_mean_of_the_cells_chances_is_too_timid():
-    study = make_study(MLR, validation={"scheme": "split", "train": [1981, 2010], "test": [2011, 2040]})
+@pytest.mark.parametrize("name", ["mlr", "auto"])
+def test_regional_chances_are_reliable_where_the_mean_of_the_cells_chances_is_too_timid(name):
+    study = make_study(
+        MLR | {"auto": {}}, validation={"scheme": "split", "train": [1981, 2010], "test": [2011, 2040]}
+    )
     own, averaged, below = [], [], []
     for seed in range(30):
         record = in_halves(make_record(study, seed=seed, years=60, signal=0.5))
         folds = Plan(study, record, study.tasks[0]).hindcast_folds()
-        regions, forecasts = hindcast_regions(build_model(study, "mlr"), record, folds)
+        regions, forecasts = hindcast_regions(build_model(study, name), record, folds)
         own.append(forecasts.columns["p_below"][:, regions.place[0]])
         below.append(forecasts.columns["observed_category"][:, regions.place[0]] == 0)
-        averaged.append(hindcast(study, record, "mlr").columns["p_below"].mean(axis=1))
+        averaged.append(hindcast(study, record, name).columns["p_below"].mean(axis=1))
     # The slope of outcomes on probabilities is 1 for a reliable forecast.
     slopes = [np.polyfit(np.ravel(chance), np.ravel(below), 1)[0] for chance in (own, averaged)]
     assert slopes[0] == pytest.approx(1, abs=0.15) and slopes[1] > 1.3
