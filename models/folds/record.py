@@ -215,7 +215,7 @@ class Record:
     def hides(self, starts: np.ndarray, months: int) -> np.ndarray:
         """Whether any of the `months` months from each of `starts` is hidden."""
         window = starts[..., None] + np.arange(months)
-        return (np.isin(window, self.hidden) | (window >= self.until)).any(axis=-1)
+        return np.asarray((np.isin(window, self.hidden) | (window >= self.until)).any(axis=-1))
 
     def _without_imputed(self, values: np.ndarray, starts: np.ndarray, months: int) -> np.ndarray:
         if self.imputed is not None:

@@ -87,9 +87,8 @@ def regional_records(regions: Regions, parts: Iterable[Record], folds: Sequence[
     totals: dict[Any, Any] = defaultdict(int)
     record = None
     for record in parts:
-        values = record.target(starts, task.months)
         totals["monthly"] += regions.sums_and_areas(record.cells, record.totals(months))
-        totals["targets"] += np.stack([_sums_in_fold(regions, record, one, starts, values) for one in folds])
+        totals["targets"] += _sums_by_fold(regions, record, folds, starts)
         for name, system in record.systems.items():
             for key, run in system.runs.items():
                 sums = regions.sums_and_areas(record.cells, run)
@@ -115,18 +114,29 @@ def _issue_month(fold: Fold) -> int:
     return 0 if fold.test else fold.before
 
 
-def _sums_in_fold(
-    regions: Regions, record: Record, fold: Fold, starts: np.ndarray, values: np.ndarray
-) -> np.ndarray:
-    """The arguments of `_adjusted_mean`, over the cells that have enough training years for a normal."""
-    task = fold.task
-    unseen = fold.visible(record).hides(starts, task.months + record.reach)
-    unseen |= ~np.isin(starts, target_starts(task, fold.train))
-    by_year = np.where(unseen[:, None], np.nan, values).reshape(-1, task.per_year, values.shape[1])
-    normals = np.tile(moments(by_year, fold.fewest_years)[1], (len(by_year), 1))
-    both = np.isfinite(values + normals)
-    terms = (np.where(both, values, 0), both, np.where(both, normals, 0), np.isfinite(normals), normals)
-    return regions.sums(record.cells, np.stack(terms))
+def _sums_by_fold(regions: Regions, record: Record, folds: Sequence[Fold], starts: np.ndarray) -> np.ndarray:
+    """`(fold, argument, row, place)`: the arguments of `_adjusted_mean`."""
+    values = record.target(starts, folds[0].task.months)
+    gappy = np.isnan(values[np.isfinite(values).any(axis=1)]).sum(axis=0) > 0
+    # A region's cells without gaps act as one cell, which spares a large grid the work for each fold.
+    total, area = regions.sums_and_areas(record.cells, np.where(gappy, np.nan, values))
+    mean, area = _ratio(total, area), area.max(axis=0)
+    cells, values = record.cells.take(gappy), values[:, gappy]
+    sums = []
+    for fold in folds:
+        training = np.isin(starts, target_starts(fold.task, fold.train))
+        training &= ~fold.visible(record).hides(starts, fold.task.months + record.reach)
+        sums.append(area * _terms(mean, training, fold) + regions.sums(cells, _terms(values, training, fold)))
+    return np.stack(sums)
+
+
+def _terms(values: np.ndarray, training: np.ndarray, fold: Fold) -> np.ndarray:
+    """What each cell adds to those arguments. One with too few `training` rows for a normal adds nothing."""
+    years = len(values) // fold.task.per_year
+    by_year = np.where(training[:, None], values, np.nan).reshape(years, fold.task.per_year, values.shape[1])
+    normals = np.tile(moments(by_year, fold.fewest_years)[1], (years, 1))
+    has_normal, both = np.isfinite(normals), np.isfinite(values + normals)
+    return np.nan_to_num(np.stack([values * both, both, normals * both, has_normal, normals]))
 
 
 def _adjusted_mean(

@@ -18,7 +18,7 @@ def amounts_at_levels(
         # The commonest size is taken for all cells, which needs no copy. A cell with no sample gives NaN.
         usual = 1 + int(cells_of_size.argmax())
         _interpolate(sample, usual, sd[row], levels, amounts[:, row])
-        for size in 1 + np.flatnonzero(cells_of_size):
+        for size in (1 + np.flatnonzero(cells_of_size)).tolist():
             if size != usual:
                 cells = np.flatnonzero(sizes == size)
                 found = np.empty((len(levels), len(cells)))
