@@ -21,6 +21,8 @@ def test_regression_on_the_ceara_gauges_has_the_reference_scores(reference_data,
         ).rows()
     )
     assert (medians["mae_z"], medians["rps"]) == pytest.approx((0.702, 0.384), abs=0.005)
+    own_mean = "select value from regional_skill where (model, region, metric) = ('mlr', 'all', 'rpss')"
+    assert sql(warehouse, own_mean).item() == pytest.approx(0.26, abs=0.015)
 
 
 def test_the_known_imputed_gpcc_cells_are_flagged_and_the_clean_ones_are_not(reference_data, tmp_path):
