@@ -27,7 +27,7 @@ def test_a_long_compiled_fit_shows_that_it_works_and_stops_on_a_signal(issued, t
         forked.run_with_an_endless_fit, "run", issued.study, "--warehouse", issued.warehouse, log=log
     )
     try:
-        while run.is_alive() and "fits mlr OND 1: working" not in log.read_text():
+        while run.is_alive() and "mlr OND 1: working" not in log.read_text():
             run.join(0.1)
         os.kill(run.pid, number)
         run.join(60)
