@@ -7,17 +7,15 @@ import numpy as np
 from ..folds.record import mean_of_known
 from ..state import State
 from .neighbours import Neighbours
+from .relevance import relevance
 from .ridge import average_over_priors, draw_priors
 
-# The prior's share for the trend, where all the other predictors together have 1.
-_TREND_SHARE = 0.2
-_MOST_SOURCES = 9
-# How far a source's tie to the rain, in standard errors, moves the log of its share.
-_RELEVANCE = 0.25
-# The correlation from issue to target that is taken for a source that has none of its own, such as a field.
-_USUAL_PERSISTENCE = 0.7
-# The prior variance of all the corrections to an index's persistence, over that of its error.
-_OUTLOOK_VARIANCE = 0.4
+# Shares of the prior. A series has three forms: its newest month, earlier months, and the target's months.
+_FORM_SHARES = np.array([1.0, 0.4, 1.0])
+# The trend's, where all the others together have 1.
+_TREND = 0.2
+# The prior variance of all the corrections to a series' persistence, over that of its error.
+_CORRECTIONS = 0.7
 # The share of a system's forecast for a cell that comes from the cell's neighbourhood.
 _SMOOTHED = 0.7
 
@@ -26,10 +24,11 @@ _SMOOTHED = 0.7
 class Sample:
     """The training rows. NaN is missing, and `reference` `(row,)` marks the rows of the climatology.
 
-    `scores` `(row, cell)` is the rain, and `area` and `wet` are `(cell,)`. `x` `(row, column)` holds what is
-    known at the issue, with each column's `source` (a number) and `share` of the prior. `during`
-    `(row, column)` is the same quantity in the target's own months, where there is one. `systems`
-    `(system, row, cell)` are standardised ensemble means.
+    `scores` `(row, cell)` is the rain, and `area` and `wet` are `(cell,)`. `source` `(series,)` numbers
+    each series' index or field. `x` `(row, 2 * series)` is what an issue knows: each series' newest month,
+    then each one's earlier months. `during` `(row, series)` has them in the target's own months, and
+    `other_ties` `(series,)` their ties to the rain of other seasons. `systems` `(system, row, cell)` are
+    standardised ensemble means.
     """
 
     scores: np.ndarray
@@ -37,67 +36,65 @@ class Sample:
     wet: np.ndarray
     year: np.ndarray
     reference: np.ndarray
+    source: np.ndarray
     x: np.ndarray
     during: np.ndarray
-    source: np.ndarray
-    share: np.ndarray
+    other_ties: np.ndarray
     systems: np.ndarray
 
     def neighbours(self) -> Neighbours:
-        rain = np.nan_to_num(self.scores - mean_of_known(self.scores))
-        length = np.linalg.norm(rain, axis=0)
-        rain = (rain / np.where(length > 1e-4, length, np.inf)).astype("float32")
-        return Neighbours.of(rain, self.area, self.wet)
+        return Neighbours.of(self.scores, self.area, self.wet)
 
 
-def fit(sample: Sample, columns: np.ndarray, systems: np.ndarray) -> State:
-    """The fit on the `columns` and `systems` that these masks keep.
+def fit(sample: Sample, kept: np.ndarray) -> State:
+    """The fit on the sources that the mask `kept` keeps: the indices, the fields, then the systems.
 
     `coefficients` `(cell, column + 1)` are per deviation of each column of `x`, and of the year.
     """
-    neighbours = sample.neighbours()
-    raw = np.column_stack([sample.x, sample.year])
+    neighbours, known = sample.neighbours(), sample.x.shape[1]
+    raw = np.column_stack([np.where(np.tile(kept[sample.source], 2), sample.x, np.nan), sample.year])
     mean, sd = _moments(raw)
     standard = (raw - mean) / sd
     trend = standard[:, -1:]
     # Each predictor loses its trend, so that a warming ocean is not taken for the cause of a trend in rain.
-    drift, rest = _trend_of(standard[:, :-1], trend)
-    detrending = np.vstack([np.eye(len(drift)), -drift]) / rest
-    x = np.nan_to_num((standard[:, :-1] - drift * trend) / rest)
-    during = sample.during - mean_of_known(sample.during)
-    drift, rest = _trend_of(during, trend)
-    during = (during - drift * trend) / rest
+    x, detrending = detrended(standard[:, :-1], trend)
+    x, during = np.nan_to_num(x), detrended(np.where(kept[sample.source], sample.during, np.nan), trend)[0]
 
-    relevance = _relevance(sample, x, during, columns, neighbours)
-    used = np.flatnonzero(relevance > 0)
-    ahead = used[np.isfinite(rest[used])]
-    outlook, error = _outlook(x, during[:, ahead], ahead, relevance)
-    filled = np.where(np.isnan(during[:, ahead]), x @ outlook, during[:, ahead])
-    design = np.hstack([x[:, used], filled, trend])
-    # From the standardised predictors at an issue to the design's columns.
-    expand = np.hstack([detrending[:, used], detrending @ outlook, np.eye(len(mean))[:, -1:]])
+    forms = np.stack([*np.split(x, 2, axis=1), during], axis=1)
+    mode = np.arange(len(sample.source)) - np.searchsorted(sample.source, sample.source)
+    factor = relevance(forms, _FORM_SHARES, mode, sample.other_ties, neighbours).ravel()
+    share = np.repeat(_FORM_SHARES, len(mode))
+    used = factor > 0
 
-    both = np.r_[used, ahead]
-    variances, slopes = draw_priors((*sample.share[both] / sample.share[both].sum(), _TREND_SHARE))
-    weights = _system_weights(sample.systems, systems, neighbours)
-    pooled, pooled_sd = None, np.full(len(sample.area), np.inf)
+    # The regression sees the series in the target's months, and a forecast puts their outlook in place.
+    outlook, error = _outlook(x, during, factor[:known])
+    design = np.hstack([x, np.where(np.isnan(during), x @ outlook, during)])
+    to_design = np.hstack([detrending, detrending @ outlook])
+    to_design = np.hstack([to_design[:, used], np.eye(len(mean))[:, -1:]])
+
+    variances, slopes = draw_priors((*share[used] / share[used].sum(), _TREND))
+    weights = _system_weights(sample.systems, kept[len(kept) - len(sample.systems) :], neighbours)
+    pooled, pooled_sd = None, np.inf
     if weights.any():
         pooled = neighbours.smoothed(np.tensordot(weights, np.nan_to_num(sample.systems), 1), _SMOOTHED)
         pooled_mean, pooled_sd = _moments(pooled)
         pooled = (pooled - pooled_mean) / pooled_sd
-    result = average_over_priors(design, variances * np.r_[relevance[both], 1], neighbours, pooled, slopes)
-    of_outlook = result["coefficients"][:, len(used) : -1]
+    design, variances = np.hstack([design[:, used], trend]), variances * np.r_[factor[used], 1]
+    result = average_over_priors(design, variances, neighbours, pooled, slopes)
+
+    ahead = used[known:]
+    of_outlook = result["coefficients"][:, used[:known].sum() : -1]
     usual = mean_of_known(raw[sample.reference])
     return {
         "mean": np.where(np.isnan(usual), mean, usual),
         "sd": sd,
         "years": np.array([sample.year.min(), sample.year.max()]),
-        "coefficients": result["coefficients"] @ expand.T,
-        "covariance": expand @ result["covariance"] @ expand.T,
+        "coefficients": result["coefficients"] @ to_design.T,
+        "covariance": to_design @ result["covariance"] @ to_design.T,
         "system_weights": weights,
         "system_slope": result["system_slope"] / pooled_sd,
         "noise": result["unexplained"],
-        "outlook_error": ((of_outlook @ error) * of_outlook).sum(axis=1),
+        "outlook_error": ((of_outlook @ error[np.ix_(ahead, ahead)]) * of_outlook).sum(axis=1),
     }
 
 
@@ -106,8 +103,7 @@ def anomalies(state: State, x: np.ndarray, year: np.ndarray) -> np.ndarray:
 
     A trend is not carried beyond the training years.
     """
-    year = np.clip(year, *state["years"])
-    return np.nan_to_num((np.column_stack([x, year]) - state["mean"]) / state["sd"])
+    return np.nan_to_num((np.column_stack([x, np.clip(year, *state["years"])]) - state["mean"]) / state["sd"])
 
 
 def system_shifts(state: State, sample: Sample, systems: np.ndarray) -> np.ndarray:
@@ -124,6 +120,19 @@ def spread(state: State, anomaly: np.ndarray) -> np.ndarray:
     return np.sqrt(state["noise"] * (1 + leverage) + state["outlook_error"])
 
 
+def detrended(values: np.ndarray, time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`values` `(row, column)` less their line on centred `time` `(row, 1)`, and standardised.
+
+    The second result does the same to centred values followed by the time: `(column + 1, column)`.
+    A column that is nothing but a line becomes missing.
+    """
+    values = values - mean_of_known(values)
+    drift = np.nan_to_num(mean_of_known(values * time) / mean_of_known(time**2 + 0 * values))
+    sd = _moments(values - drift * time)[1]
+    left = np.where(np.isfinite(sd), (values - drift * time) / sd, np.nan)
+    return left, np.vstack([np.eye(len(drift)), -drift]) / sd
+
+
 def _moments(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The mean and deviation of the known rows. What never varies gets an infinite deviation."""
     mean = mean_of_known(values)
@@ -131,57 +140,20 @@ def _moments(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return mean, np.where(sd > 1e-6 * np.abs(mean) + 1e-9, sd, np.inf)
 
 
-def _trend_of(centred: np.ndarray, trend: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each column's slope on `trend` `(row, 1)`, and the deviation that is left."""
-    drift = np.nan_to_num(mean_of_known(centred * trend) / mean_of_known(trend**2 + 0 * centred))
-    return drift, _moments(centred - drift * trend)[1]
+def _outlook(x: np.ndarray, during: np.ndarray, factor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The slopes `(column, series)` that forecast the series in the target, and the errors' covariance.
 
-
-def _relevance(
-    sample: Sample, x: np.ndarray, during: np.ndarray, columns: np.ndarray, neighbours: Neighbours
-) -> np.ndarray:
-    """`(column,)`: what each column's share of the prior is multiplied by; 0 leaves it out.
-
-    A source counts for more if it persists into the target's months, and if the domain's rain follows it.
+    Each series persists, and a ridge regression on all of `x` corrects that. The errors leave one row out.
     """
-    relevance, rows = np.zeros(x.shape[1]), len(x)
-    rain, during = neighbours.rain[:, neighbours.anchors], np.nan_to_num(during)
-    chance = np.sqrt(2 / neighbours.independent_cells())
-    for source in np.unique(sample.source[columns]):
-        own = columns & (sample.source == source) & x.any(axis=0)
-        if not own.any():
-            continue
-        ahead = own & during.any(axis=0)
-        forms = np.hstack([x[:, own], during[:, ahead]])
-        ties = neighbours.domain_mean((forms.T @ rain) ** 2) * (rows - 1) / (forms**2).sum(axis=0)
-        excess = np.average(ties - 1, weights=np.r_[sample.share[own], sample.share[ahead]]) / chance
-        products = (x * during)[:, ahead].sum() / np.sqrt(
-            (x[:, ahead] ** 2).sum() * (during**2)[:, ahead].sum() or 1
-        )
-        persistence = max(products, 0) if ahead.any() else _USUAL_PERSISTENCE
-        relevance[own] = (persistence**2 + 0.1) * np.exp(_RELEVANCE * np.clip(excess, -2, 3))
-    ranked = dict.fromkeys(sample.source[np.argsort(-relevance, kind="stable")])
-    relevance[~np.isin(sample.source, list(ranked)[:_MOST_SOURCES])] = 0
-    used = relevance > 0
-    return relevance / np.average(relevance[used], weights=sample.share[used]) if used.any() else relevance
-
-
-def _outlook(
-    x: np.ndarray, during: np.ndarray, ahead: np.ndarray, relevance: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The slopes `(column, index)` that forecast the indices in the target, and the errors' covariance.
-
-    Each index persists, and a ridge regression on all of `x` corrects that. The errors leave one row out.
-    """
-    slopes, known = np.zeros((x.shape[1], len(ahead))), np.isfinite(during)
-    own = np.where(known, x[:, ahead], 0)
-    persistence = (own * np.nan_to_num(during)).sum(axis=0) / np.maximum((own**2).sum(axis=0), 1)
-    slopes[ahead, np.arange(len(ahead))] = persistence
+    known = np.isfinite(during)
+    newest = np.where(known, x[:, : during.shape[1]], 0)
+    persistence = (newest * np.nan_to_num(during)).sum(axis=0) / np.maximum((newest**2).sum(axis=0), 1)
+    slopes = np.eye(x.shape[1], during.shape[1]) * persistence
     change = np.nan_to_num(during - x @ slopes)
-    variance = _OUTLOOK_VARIANCE * relevance / max(relevance.sum(), 1)
-    solver = np.linalg.solve(variance[:, None] * (x.T @ x) + np.eye(len(variance)), variance[:, None] * x.T)
+    weighted = _CORRECTIONS * factor[:, None] / max(factor.sum(), 1) * x.T
+    solver = np.linalg.solve(weighted @ x + np.eye(len(factor)), weighted)
     errors = (change - x @ solver @ change) / (1 - (x * solver.T).sum(axis=1, keepdims=True))
-    errors = np.where(known, errors, 0) / np.sqrt(known.sum(axis=0))
+    errors = np.where(known, errors, 0) / np.sqrt(np.maximum(known.sum(axis=0), 1))
     return slopes + solver @ change, errors.T @ errors
 
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..folds.record import mean_of_known
+
 _MOST_ANCHORS = 200
 _BLOCK = 1024
 
@@ -24,7 +26,11 @@ class Neighbours:
     anchors: np.ndarray
 
     @classmethod
-    def of(cls, rain: np.ndarray, area: np.ndarray, wet: np.ndarray) -> "Neighbours":
+    def of(cls, scores: np.ndarray, area: np.ndarray, wet: np.ndarray) -> "Neighbours":
+        """From the rain's `scores` `(row, cell)`. A gap counts as the mean, and dry cells are no anchors."""
+        rain = np.nan_to_num(scores - mean_of_known(scores))
+        length = np.linalg.norm(rain, axis=0)
+        rain = (rain / np.where(length > 1e-4, length, np.inf)).astype("float32")
         varies = rain.any(axis=0)
         usable = np.flatnonzero(varies & wet if (varies & wet).any() else varies)
         anchors = np.sort(np.random.default_rng(0).permutation(usable)[:_MOST_ANCHORS])

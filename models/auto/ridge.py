@@ -12,8 +12,8 @@ from .neighbours import Neighbours
 
 _PRIORS = 256
 _CHANCE_OF_NO_SIGNAL = 0.15
-# The sum of the Dirichlet's parameters. The smaller it is, the fewer predictors share a prior's signal.
-_EVENNESS = 8.0
+# The range of the Dirichlet's concentration. The smaller it is, the fewer predictors share a prior's signal.
+_EVENNESS = (2.0, 20.0)
 # The weight of the domain's likelihood beside the neighbourhood's, where it has many independent cells.
 _DOMAIN_WEIGHT = 0.7
 # The share of a cell's covariances with the predictors that comes from its neighbourhood.
@@ -29,7 +29,8 @@ def draw_priors(shares: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
     """
     order = np.tile(np.arange(_PRIORS), (len(shares) + 2, 1))
     first, second, *rest = (np.random.default_rng(0).permuted(order, axis=1) + 0.5) / _PRIORS
-    split = gammaincinv(_EVENNESS * np.array(shares) / sum(shares), np.array(rest).T) + 1e-30
+    evenness = np.geomspace(*_EVENNESS, _PRIORS)[:, None]
+    split = gammaincinv(evenness * np.array(shares) / sum(shares), np.array(rest).T) + 1e-30
     signal_to_noise = 1 / np.sqrt(first) - 1
     variances = split * (signal_to_noise / split.sum(axis=1))[:, None]
     slope = np.maximum(1.1 * (1 - second**0.4) - 0.1, 0)

@@ -1,0 +1,141 @@
+"""What `auto` reads of a fold: series from the indices and the fields, the systems' means, and the rain."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..base import Needs
+from ..cases import Cases, Training
+from ..dynamical.forecast_field import ForecastField
+from ..dynamical.raw import mean_and_sd, standardise
+from ..fields.eofs import Eofs
+from ..folds.climate import Climate
+from ..folds.record import mean_of_known
+from ..predictors import Predictor
+from ..state import State, nest, unnest
+from .fit import Sample, detrended
+from .neighbours import Neighbours
+from .relevance import ties
+
+_MODES = 6
+# A series is also read as its mean over 6 months that end 3 months earlier, which shows where it is heading.
+_EARLIER_LAG, _EARLIER_MONTHS = 3, 6
+# The share of the training target that comes from the seasons a month earlier and later.
+_ADJACENT_SHARE = 0.5
+# The other seasons: three months each, starting this long before the target, in about this many cells.
+_OTHER_SEASONS, _OTHER_CELLS = (3, 6, 9), 200
+_FARTHEST_SCORE = 3.0
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """A series is an index, or the loading of one of a field's EOFs.
+
+    `state` holds the fields' EOFs and the systems' climates.
+    """
+
+    needs: Needs
+    state: State
+
+    @classmethod
+    def learn(cls, needs: Needs, training: Training) -> "Inputs":
+        state: State = {}
+        for number, name in enumerate(needs.fields):
+            anomaly = training.field_anomaly(name)
+            sd = np.sqrt(mean_of_known(anomaly**2))
+            sd = np.where(sd > 1e-3 * np.nan_to_num(sd).max(initial=0), sd, np.nan)
+            # Seasonal predictability comes mostly from the tropics: a point at 22 degrees counts half.
+            cosine = np.cos(np.radians(training.record.fields[name].lat))
+            eofs = Eofs.learn(anomaly / sd, cosine * (cosine**8 + 0.02), _MODES)
+            state |= eofs.to_state(f"field{number}") | {f"field{number}_sd": sd}
+        for number, name in enumerate(needs.systems):
+            state |= nest({f"system{number}": mean_and_sd(training.ensemble_mean(name), training)})
+        return cls(needs, state)
+
+    @property
+    def series(self) -> list[tuple[str, str]]:
+        """Each series' name and source."""
+        modes = [(f"{name}_eof{mode + 1}", name) for name in self.needs.fields for mode in range(_MODES)]
+        return [(name, name) for name in self.needs.indices] + modes
+
+    def known(self, cases: Cases) -> np.ndarray:
+        """`(row, 2 * series)`: each series' newest month at the issue, then each one's earlier months."""
+        return np.hstack([self._read(cases, 0, 1), self._read(cases, -_EARLIER_LAG, _EARLIER_MONTHS)])
+
+    def systems(self, cases: Cases) -> np.ndarray:
+        """`(system, row, cell)`: the ensemble means, in deviations of each system's own climate."""
+        systems = np.empty((len(self.needs.systems), len(cases), len(cases.cells)), "float32")
+        for number, name in enumerate(self.needs.systems):
+            means = standardise(unnest(self.state, f"system{number}"), cases.ensemble_mean(name), cases)
+            systems[number] = np.clip(means, -_FARTHEST_SCORE, _FARTHEST_SCORE)
+        return systems
+
+    def sample(self, training: Training) -> Sample:
+        task, needs = training.task, self.needs
+        x, during = self.known(training), self._read(training, task.lead + task.months, task.months)
+        for values in (x, during):
+            values[:, np.isfinite(values).sum(axis=0) < training.fold.fewest_years * task.per_year] = np.nan
+        widths = [1] * len(needs.indices) + [_MODES] * len(needs.fields)
+        return Sample(
+            scores=_pooled_scores(training),
+            area=training.cells.area,
+            wet=~training.climate.dry.all(axis=0),
+            year=training.year,
+            reference=np.isin(training.year, training.fold.climatology),
+            source=np.repeat(np.arange(len(widths)), widths),
+            x=x,
+            during=during,
+            other_ties=self._other_ties(training),
+            systems=self.systems(training),
+        )
+
+    def _read(self, cases: Cases, later: int, months: int) -> np.ndarray:
+        """`(row, series)`: means of the newest `months` known at an issue `later` months after each row's."""
+        moved = replace(cases, target_start=cases.target_start + later)
+        columns = [
+            moved.table([Predictor("index", name, months=months) for name in self.needs.indices])[:, 0]
+        ]
+        for number, name in enumerate(self.needs.fields):
+            columns.append(np.full((len(cases), _MODES), np.nan))
+            # A forecast field speaks of the target alone.
+            if (later, months) == (0, 1) or not isinstance(cases.record.fields[name], ForecastField):
+                eofs = Eofs.from_state(self.state, f"field{number}")
+                anomaly = moved.field_anomaly(name, months) / self.state[f"field{number}_sd"]
+                columns[-1][:, : len(eofs)] = eofs.loadings(anomaly)
+        too_late = (later > 0) & (moved.issued > cases.fold.before)
+        return np.where(too_late[:, None], np.nan, np.hstack(columns))
+
+    def _other_ties(self, training: Training) -> np.ndarray:
+        """`(series,)`: each one's tie to the rain in the rest of the training years, in standard errors."""
+        record = training.record.take(slice(None, None, 1 + len(training.cells) // _OTHER_CELLS))
+        first = replace(training, target_start=training.target_start[training.position == 0])
+        time, total = (first.year - first.year.mean())[:, None], np.zeros(len(self.series))
+        for before in _OTHER_SEASONS:
+            scores = _scores_of(record.totals(first.target_start - before, 3), training)
+            neighbours = Neighbours.of(scores, record.cells.area, np.ones(len(record.cells), bool))
+            if neighbours.anchors.size:
+                series = self._read(first, training.task.lead + 3 - before, 3)
+                total += ties(detrended(series, time)[0], neighbours)
+        return total / np.sqrt(len(_OTHER_SEASONS))
+
+
+def _scores_of(totals: np.ndarray, training: Training) -> np.ndarray:
+    """Totals `(row, cell)` as normal scores of their own climatology; NaN where they never vary."""
+    climate = Climate.learn(totals[:, None], fewest=training.fold.fewest_years).rows(
+        np.zeros(len(totals), int)
+    )
+    return np.where(climate.varies, climate.normal_score(totals), np.nan)
+
+
+def _pooled_scores(training: Training) -> np.ndarray:
+    """The target's normal scores `(row, cell)`, with a share from adjacent seasons (Kharin et al. 2017)."""
+    scores = np.where(training.climate.varies, training.normal_scores, np.nan)
+    record, months = training.record, training.task.months
+    plain_totals = not record.quantity.from_daily_rain and record.trend is None
+    # A shorter target has fewer months in common with its neighbours, and a single month none.
+    share = min(_ADJACENT_SHARE, (months - 1) / 4) * plain_totals
+    pooled = (1 - share) * scores
+    for shift in (-1, 1) if share else ():
+        other = _scores_of(record.totals(training.target_start + shift, months), training)
+        pooled += share / 2 * np.where(np.isnan(other), scores, other)
+    return np.clip(pooled, -_FARTHEST_SCORE, _FARTHEST_SCORE).astype("float32")

@@ -1,0 +1,61 @@
+"""How much of the prior each series deserves, so that useless indices take little from the useful."""
+
+import numpy as np
+
+from .neighbours import Neighbours
+
+_MOST_SERIES = 10
+# How far one standard error of a tie to the rain moves the log of a share, in the season and outside it.
+_IN_SEASON, _OUT_OF_SEASON = 0.2, 0.3
+# Ties count within these many standard errors, and a link between series up to this multiple of chance.
+_IN_SEASON_RANGE, _OUT_OF_SEASON_RANGE, _STRONGEST_LINK = (-2, 6), (-2, 3), 4
+
+
+def ties(x: np.ndarray, neighbours: Neighbours) -> np.ndarray:
+    """`(column,)`: by how many standard errors the rain follows centred `x` more than by chance.
+
+    That is the domain's mean squared correlation. A column that is missing or constant gets 0.
+    """
+    x = _unit(x)
+    squares = neighbours.domain_mean((x.T @ neighbours.rain[:, neighbours.anchors]) ** 2)
+    return (squares * (len(x) - 1) - 1) * np.sqrt(neighbours.independent_cells() / 2) * x.any(axis=0)
+
+
+def relevance(
+    forms: np.ndarray, shares: np.ndarray, mode: np.ndarray, other_ties: np.ndarray, neighbours: Neighbours
+) -> np.ndarray:
+    """`(form, series)`: the factor, of mean 1, on the `shares` `(form,)` of the prior; 0 leaves a form out.
+
+    `forms` `(row, form, series)` are centred: the newest month, earlier months and the target's months.
+    `mode` `(series,)` counts a field's EOFs from 0, and is 0 for an index.
+    """
+    forms = _unit(forms)
+    share = shares[:, None] * forms.any(axis=0)
+    total = share.sum(axis=0)
+    tie = (share * ties(forms.reshape(len(forms), -1), neighbours).reshape(share.shape)).sum(axis=0)
+    tie = np.clip(tie / np.maximum(total, 1e-30), *_IN_SEASON_RANGE)
+    weight = (total > 0) * _credibility(forms, other_ties) * np.exp(_IN_SEASON * tie) / np.sqrt(1 + mode)
+    weight[np.argsort(-weight, kind="stable")[_MOST_SERIES:]] = 0
+    return weight * (share > 0) * total[weight > 0].sum() / max(weight @ total, 1e-30)
+
+
+def _credibility(forms: np.ndarray, other_ties: np.ndarray) -> np.ndarray:
+    """`(series,)`, at most 1: how far each behaves as a driver of climate does.
+
+    A driver persists into the target's months, moves with some other series, and is tied to the rain of
+    other seasons. A series that has no past to judge by, such as a forecast, gets 1.
+    """
+    persistence = np.maximum((forms[:, 0] * forms[:, 2]).sum(axis=0), 0)
+    links = len(forms) * (np.tensordot(forms, forms, (0, 0)) ** 2).mean(axis=(0, 2))
+    np.fill_diagonal(links, 0)
+    link = np.clip(links.max(axis=1, initial=0), 1, _STRONGEST_LINK)
+    weight = (
+        (persistence**2 + 0.1) * link * np.exp(_OUT_OF_SEASON * np.clip(other_ties, *_OUT_OF_SEASON_RANGE))
+    )
+    judged = forms[:, 2].any(axis=0)
+    return np.where(judged, weight / weight[judged].max(initial=1e-30), 1)
+
+
+def _unit(values: np.ndarray) -> np.ndarray:
+    values = np.nan_to_num(values)
+    return values / np.maximum(np.linalg.norm(values, axis=0), 1e-30)
