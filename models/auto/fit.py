@@ -7,7 +7,7 @@ import numpy as np
 from ..folds.record import mean_of_known
 from ..state import State
 from .neighbours import Neighbours
-from .relevance import relevance
+from .relevance import detrended, relevance
 from .ridge import average_over_priors, draw_priors
 
 # Shares of the prior. A series has three forms: its newest month, earlier months, and the target's months.
@@ -15,7 +15,7 @@ _FORM_SHARES = np.array([1.0, 0.4, 1.0])
 # The trend's, where all the others together have 1.
 _TREND = 0.2
 # The prior variance of all the corrections to a series' persistence, over that of its error.
-_CORRECTIONS = 0.7
+_CORRECTIONS = 0.4
 # The share of a system's forecast for a cell that comes from the cell's neighbourhood.
 _SMOOTHED = 0.7
 
@@ -54,23 +54,24 @@ def fit(sample: Sample, kept: np.ndarray) -> State:
     neighbours, known = sample.neighbours(), sample.x.shape[1]
     raw = np.column_stack([np.where(np.tile(kept[sample.source], 2), sample.x, np.nan), sample.year])
     mean, sd = _moments(raw)
-    standard = (raw - mean) / sd
-    trend = standard[:, -1:]
-    # Each predictor loses its trend, so that a warming ocean is not taken for the cause of a trend in rain.
-    x, detrending = detrended(standard[:, :-1], trend)
-    x, during = np.nan_to_num(x), detrended(np.where(kept[sample.source], sample.during, np.nan), trend)[0]
+    x, trend = np.split(np.nan_to_num((raw - mean) / sd), [known], axis=1)
+    during = np.where(kept[sample.source], sample.during, np.nan)
+    during_mean, during_sd = _moments(during)
+    during = np.where(np.isfinite(during_sd), (during - during_mean) / during_sd, np.nan)
 
-    forms = np.stack([*np.split(x, 2, axis=1), during], axis=1)
+    forms = np.stack([*np.split(raw[:, :-1], 2, axis=1), during], axis=1)
     mode = np.arange(len(sample.source)) - np.searchsorted(sample.source, sample.source)
-    factor = relevance(forms, _FORM_SHARES, mode, sample.other_ties, neighbours).ravel()
+    factor = relevance(
+        detrended(forms, trend[:, 0]), _FORM_SHARES, mode, sample.other_ties, neighbours
+    ).ravel()
     share = np.repeat(_FORM_SHARES, len(mode))
     used = factor > 0
 
     # The regression sees the series in the target's months, and a forecast puts their outlook in place.
     outlook, error = _outlook(x, during, factor[:known])
     design = np.hstack([x, np.where(np.isnan(during), x @ outlook, during)])
-    to_design = np.hstack([detrending, detrending @ outlook])
-    to_design = np.hstack([to_design[:, used], np.eye(len(mean))[:, -1:]])
+    same = np.eye(known + 1)
+    to_design = np.hstack([same[:, :-1], same[:, :-1] @ outlook, same[:, -1:]])[:, np.r_[used, True]]
 
     variances, slopes = draw_priors((*share[used] / share[used].sum(), _TREND))
     weights = _system_weights(sample.systems, kept[len(kept) - len(sample.systems) :], neighbours)
@@ -118,19 +119,6 @@ def spread(state: State, anomaly: np.ndarray) -> np.ndarray:
     """The deviation `(row, cell)` of the rain's score about the forecast."""
     leverage = ((anomaly @ state["covariance"]) * anomaly).sum(axis=1, keepdims=True)
     return np.sqrt(state["noise"] * (1 + leverage) + state["outlook_error"])
-
-
-def detrended(values: np.ndarray, time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """`values` `(row, column)` less their line on centred `time` `(row, 1)`, and standardised.
-
-    The second result does the same to centred values followed by the time: `(column + 1, column)`.
-    A column that is nothing but a line becomes missing.
-    """
-    values = values - mean_of_known(values)
-    drift = np.nan_to_num(mean_of_known(values * time) / mean_of_known(time**2 + 0 * values))
-    sd = _moments(values - drift * time)[1]
-    left = np.where(np.isfinite(sd), (values - drift * time) / sd, np.nan)
-    return left, np.vstack([np.eye(len(drift)), -drift]) / sd
 
 
 def _moments(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

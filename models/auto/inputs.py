@@ -13,9 +13,9 @@ from ..folds.climate import Climate
 from ..folds.record import mean_of_known
 from ..predictors import Predictor
 from ..state import State, nest, unnest
-from .fit import Sample, detrended
+from .fit import Sample
 from .neighbours import Neighbours
-from .relevance import ties
+from .relevance import detrended, ties
 
 _MODES = 6
 # A series is also read as its mean over 6 months that end 3 months earlier, which shows where it is heading.
@@ -109,13 +109,13 @@ class Inputs:
         """`(series,)`: each one's tie to the rain in the rest of the training years, in standard errors."""
         record = training.record.take(slice(None, None, 1 + len(training.cells) // _OTHER_CELLS))
         first = replace(training, target_start=training.target_start[training.position == 0])
-        time, total = (first.year - first.year.mean())[:, None], np.zeros(len(self.series))
+        total = np.zeros(len(self.series))
         for before in _OTHER_SEASONS:
             scores = _scores_of(record.totals(first.target_start - before, 3), training)
             neighbours = Neighbours.of(scores, record.cells.area, np.ones(len(record.cells), bool))
             if neighbours.anchors.size:
                 series = self._read(first, training.task.lead + 3 - before, 3)
-                total += ties(detrended(series, time)[0], neighbours)
+                total += ties(detrended(series, first.year), neighbours)
         return total / np.sqrt(len(_OTHER_SEASONS))
 
 

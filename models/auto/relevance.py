@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..folds.record import mean_of_known
 from .neighbours import Neighbours
 
 _MOST_SERIES = 10
@@ -11,10 +12,21 @@ _IN_SEASON, _OUT_OF_SEASON = 0.2, 0.3
 _IN_SEASON_RANGE, _OUT_OF_SEASON_RANGE, _STRONGEST_LINK = (-2, 6), (-2, 3), 4
 
 
+def detrended(values: np.ndarray, time: np.ndarray) -> np.ndarray:
+    """`values` `(row, ...)` less their line in `time` `(row,)`, since any two trends correlate.
+
+    A gap becomes 0, and so does all of a series that is constant or nothing but a line.
+    """
+    time = np.where(np.isnan(values), np.nan, time.reshape(-1, *[1] * (values.ndim - 1)))
+    time, centred = (np.nan_to_num(one - mean_of_known(one)) for one in (time, values))
+    left = centred - time * (centred * time).sum(axis=0) / np.maximum((time**2).sum(axis=0), 1e-30)
+    return left * (np.linalg.norm(left, axis=0) > 1e-6 * np.linalg.norm(np.nan_to_num(values), axis=0))
+
+
 def ties(x: np.ndarray, neighbours: Neighbours) -> np.ndarray:
     """`(column,)`: by how many standard errors the rain follows centred `x` more than by chance.
 
-    That is the domain's mean squared correlation. A column that is missing or constant gets 0.
+    That is the domain's mean squared correlation. A column of zeros gets 0.
     """
     x = _unit(x)
     squares = neighbours.domain_mean((x.T @ neighbours.rain[:, neighbours.anchors]) ** 2)
@@ -57,5 +69,4 @@ def _credibility(forms: np.ndarray, other_ties: np.ndarray) -> np.ndarray:
 
 
 def _unit(values: np.ndarray) -> np.ndarray:
-    values = np.nan_to_num(values)
     return values / np.maximum(np.linalg.norm(values, axis=0), 1e-30)
