@@ -37,7 +37,9 @@ def issued_months(con: Connection) -> list[date]:
 def require_issue(con: Connection, study: Study, warehouse: Path, month: int) -> date:
     months = issued_months(con)
     if first_day(month) in months:
-        sql = "select count(*) from forecasts semi join cells using (cell_id) where issued = $issued"
+        # An issue keeps its own places, unless it is older than the table that holds them.
+        sql = """select exists (from issued_cells where issued = $issued)
+            or exists (from forecasts semi join cells using (cell_id) where issued = $issued)"""
         if frame(con, sql, {"issued": first_day(month)}).item():
             return first_day(month)
         raise InputError(

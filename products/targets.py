@@ -51,7 +51,8 @@ def use_issued_target(con: Connection, issued: date, model: str) -> None:
     sql = """select arg_max(settings ->> '$.study.target', version) from issuances
         where model = $model and issued = $issued"""
     if target := frame(con, sql, {"model": model, "issued": issued}).item():
-        con.register("study", frame(con, "from study").with_columns(target=pl.lit(target)).to_arrow())
+        con.register("issued_study", frame(con, "from study").with_columns(target=pl.lit(target)).to_arrow())
+        con.execute("create or replace temp view study as from issued_study")
 
 
 def issued_targets(con: Connection, issued: date, model: str) -> list[Target]:

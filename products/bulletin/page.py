@@ -153,7 +153,7 @@ def _render(contents: dict[str, Any], *, synthetic: bool) -> str:
 
 def _with_code(text: str) -> Markup:
     """Words between backticks are set as commands."""
-    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(text)))
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 def _sha256(script: str) -> str:

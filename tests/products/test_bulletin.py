@@ -187,7 +187,7 @@ def test_a_timely_reissue_of_real_data_says_only_what_is_true_of_it(page_of):
 def test_a_forecast_without_hindcasts_is_called_unverified(page_of):
     page = page_of(demos.NOT_RUN)
     assert "This forecast is unverified" in page.text
-    assert "rainhouse run" in page.text
+    assert "<code>rainhouse run</code>" in page.source
     assert "Unverified" in page.row(WEST)
     assert "UNVERIFIED: skill unknown" in page.figures[0][1]
     assert "The odds favour" not in page.text
