@@ -38,6 +38,7 @@ from .features import with_features
 from .loading import load_cells, load_record, plan_of
 from .rows import forecast_rows, term_rows
 from .tiles import Tile, over_tiles, tiles_of, write_tiles
+from .tiles_driest import with_driest
 
 
 def inputs(model: Model[Any]) -> tuple[list[Unit], list[Any]]:
@@ -82,8 +83,9 @@ def forecast_from_fit(
     project = Project(load_study(study), warehouse, chosen=[model], refresh=False)
     chosen, task = project.models[model], Task(Season.parse(season), lead, project.study.target == "months")
     require_fresh(project, chosen, task)
-    fold, parts = plan_of(project, task, shared=chosen.shared).final_fold(), []
-    for tile in tiles_of(project, chosen):
+    tiles, parts = tiles_of(project, chosen), []
+    (fold,) = with_driest(project, [plan_of(project, task, shared=chosen.shared).final_fold()], tiles)
+    for tile in tiles:
         record = load_record(project, chosen.needs(), task, tile=tile)
         training = Training.of(record, fold)
         fit = fitted(chosen, training, stored_state(project, chosen, fold, tile))
@@ -99,6 +101,7 @@ def issue(
 ) -> Issued:
     """The forecast issued in `month`, from a fit on what was known by then, or from a shared `state`."""
     fold, tiles = plan_of(project, task, shared=model.shared).issue_fold(month), tiles_of(project, model)
+    (fold,) = with_driest(project, [fold], tiles, before=month)
     parts = list(over_tiles(project, partial(_issue_tile, model, fold, state), tiles))
     if len(parts) == 1:
         return parts[0]
@@ -153,6 +156,7 @@ def fit_work(project: Project, model: Model[Any], task: Task) -> list[Work]:
 def _write_fit(project: Project, model: Model[Any], task: Task, writer: Writer) -> None:
     model.check()
     fold, tiles = plan_of(project, task, shared=model.shared).final_fold(), tiles_of(project, model)
+    (fold,) = with_driest(project, [fold], tiles)
     years = write_tiles(project, partial(_fit_tile, model, fold), tiles, writer)
     # A system may lack some seasons, so that is a warning.
     counts = {name: len(set().union(*(one[name] for one, _ in years))) for name in model.needs().systems}
@@ -190,19 +194,19 @@ def _write_shared(project: Project, model: Model[Any], writer: Writer) -> None:
     """One fit per fold serves every season and lead, so all the folds are fitted and stored here."""
     model.check()
     plans = [plan_of(project, task, shared=True) for task in project.study.tasks]
-    for tile in tiles_of(project, model):
-        record = load_record(project, model.needs(), tile=tile)
-        _check_coverage(model, Training.of(record, plans[0].final_fold()))
-        folds = {
-            _path(model, fold, tile): fold
-            for plan in plans
-            for fold in (plan.final_fold(), *plan.hindcast_folds())
-        }
-        states = project.compute.map(
-            fit_state, record, [{"model": model, "fold": fold} for fold in folds.values()]
-        )
-        for path, state in zip(folds, project.progress.track(states, model.name, len(folds)), strict=True):
-            writer.add_arrays(path, state)
+    (tile,) = tiles_of(project, model)
+    record = load_record(project, model.needs(), tile=tile)
+    _check_coverage(model, Training.of(record, plans[0].final_fold()))
+    folds = {
+        _path(model, fold, tile): fold
+        for plan in plans
+        for fold in (plan.final_fold(), *plan.hindcast_folds())
+    }
+    states = project.compute.map(
+        fit_state, record, [{"model": model, "fold": fold} for fold in folds.values()]
+    )
+    for path, state in zip(folds, project.progress.track(states, model.name, len(folds)), strict=True):
+        writer.add_arrays(path, state)
 
 
 def _check_coverage(model: Model[Any], training: Training) -> list[str]:

@@ -25,6 +25,7 @@ from . import fits
 from .loading import plan_of, remembered
 from .rows import FLAGS, forecast_rows, take_cells, term_rows
 from .tiles import Tile, tiles_of, write_tiles
+from .tiles_driest import with_driest
 
 _GATHERED_ROWS = 600_000
 
@@ -46,6 +47,7 @@ def _write(project: Project, model: Model[Any], task: Task, writer: Writer) -> N
     # A fit left over from other settings must not be taken for this fold's.
     fits.require_fresh(project, model, task)
     tiles = tiles_of(project, model)
+    folds = with_driest(project, folds, tiles)
     first, *others = write_tiles(project, partial(_write_tile, model, folds), tiles, writer)
     absent = [note for start, note in first.items() if all(start in other for other in others)]
     writer.info["folds"] = len(folds)

@@ -27,6 +27,7 @@ from .cell_checks import find_dry, find_gaps, find_imputed, find_outliers
 from .landing import study_work
 from .loading import load_cells, load_published, load_rain, load_record, plan_of
 from .tiles import Tile, over_tiles, tiles_of, write_tiles
+from .tiles_driest import with_driest
 
 Find = Callable[[Project, Record], pl.DataFrame]
 
@@ -114,8 +115,10 @@ def _flag_stale(project: Project, limits: dict[str, Any], writer: Writer) -> Non
 def _flag_dry(project: Project, task: Task, writer: Writer) -> None:
     plans = [plan_of(project, other) for other in project.study.tasks if other.season == task.season]
     folds = {fold.climatology: fold for plan in plans for fold in (*plan.hindcast_folds(), plan.final_fold())}
-    tiles = tiles_of(project, project.models["climatology"])
-    for flags in over_tiles(project, partial(_dry_in_tile, list(folds.values())), tiles):
+    tiles = tiles_of(project)
+    for flags in over_tiles(
+        project, partial(_dry_in_tile, with_driest(project, [*folds.values()], tiles)), tiles
+    ):
         writer.add("quality_flags", flags, found_by="dry", season=task.season.name)
 
 

@@ -49,9 +49,9 @@ def even_slices(size: int, most: int, first: int = 0) -> list[slice]:
 def tiles_of(project: Project, model: Model[Any] | None = None) -> list[Tile]:
     """The study's tiles. With a `model`, those on which it can be fitted apart, which may be one for all."""
     receipt = project.receipt(names.RAINFALL)
-    size, apart = receipt.info["cells"], model is None or model.per_cell or isinstance(model, Climatology)
-    # Which cells are the driest is a question about all of them.
-    if size <= TILE_CELLS or not apart or (model is not None and project.study.domain.drop_driest):
+    size = receipt.info["cells"]
+    apart = model is None or isinstance(model, Climatology) or (model.per_cell and not model.shared)
+    if size <= TILE_CELLS or not apart:
         return [Tile(0, slice(0, size))]
     key = ("tiles", receipt.digest)
     if key not in project.memory:
