@@ -18,12 +18,15 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["
 EXTRAS = {name: needs for name, needs in PROJECT["optional-dependencies"].items() if name != "dev"}
 # Between them these use every dependency: the pipeline, each reader, the models, and the products.
 TESTS = [
-    "tests/api",
+    "tests/api/test_manual.py",
+    "tests/api/test_read.py",
     "tests/sources",
     "tests/studies",
-    "tests/products/test_export.py",
-    "tests/pipeline/test_demo.py",
+    "tests/models/test_scikit_learn.py",
+    "tests/models/test_telnet.py::test_a_reloaded_fit_forecasts_the_same",
+    "tests/pipeline/test_faults.py::test_a_cluster_gives_the_local_numbers_also_when_a_worker_is_killed",
 ]
+TOOLS = ["hypothesis", "psutil", "pykrige", "pytest", "time-machine", "xlsxwriter"]
 PYTHONS = ["3.11", "3.12", "3.13", "3.14", "3.15"]
 SYSTEMS = ["x86_64-manylinux_2_28", "x86_64-pc-windows-msvc", "aarch64-apple-darwin", "x86_64-apple-darwin"]
 
@@ -47,7 +50,7 @@ def try_lowest(folder, tests):
     uv(python, "install", "--resolution", "lowest-direct", *needs, check=True)
     # The tools of the tests come at their newest, and may move nothing that is installed.
     (folder / "lowest.txt").write_text(uv(python, "freeze", capture_output=True, check=True).stdout)
-    uv(python, "install", "-q", "-c", folder / "lowest.txt", "pytest", "hypothesis", "psutil", check=True)
+    uv(python, "install", "-q", "-c", folder / "lowest.txt", *TOOLS, check=True)
     uv(python, "install", "-q", "--no-deps", "-e", ROOT, check=True)
     subprocess.run([python, "-m", "rainhouse", "--help"], cwd=folder, capture_output=True, check=True)
     return subprocess.run(
