@@ -1,4 +1,4 @@
-"""Scoring 10 million synthetic hindcasts, against xskillscore. Usage: python benchmarks/scoring.py [CELLS]
+"""Scoring 4 million synthetic hindcasts, against xskillscore. Usage: python benchmarks/scoring.py [CELLS]
 
 Each side runs in a process of its own, and reads the same Parquet file.
 """
@@ -13,18 +13,18 @@ from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
+import duckdb
 import numpy as np
 import psutil
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from rainhouse.verification.scores.frames import quiet_connection
-from rainhouse.verification.scores.seasonal import score_model
+from rainhouse.verification.scores.seasonal import model_tables
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from scored_cases import TERCILES, as_arrow, hindcasts, with_domain
 
-YEARS, CHUNK = 40, 25_000
+YEARS, CHUNK = 40, 5_000
 
 
 def peak_gb() -> float:
@@ -49,10 +49,11 @@ def areas(cells: int) -> np.ndarray:
 
 
 def rainhouse(path: Path, cells: int) -> dict[str, float]:
-    con = with_domain(quiet_connection(), np.arange(cells), area=areas(cells))
+    con = with_domain(duckdb.connect(), np.arange(cells), area=areas(cells))
     con.read_parquet(str(path)).create_view("hindcasts")
     began = time.perf_counter()
-    skill = score_model(con, seed=0)["skill"]
+    # A run writes each tile's scores out, and keeps none.
+    [skill] = [table for name, table in model_tables(con, seed=0) if name == "skill"]
     found = {"seconds": time.perf_counter() - began, "gb": peak_gb()}
     found |= dict(zip(skill["metric"].to_pylist(), skill["value"].to_pylist(), strict=True))
 
@@ -103,7 +104,7 @@ def xskillscore(path: Path, cells: int) -> dict[str, float]:
     began = time.perf_counter()
     names = "forecast_mm, observed_mm, climatology_mm, forecast_z, observed_z, p_below, p_normal, p_above"
     category = f"list_position({TERCILES}, observed_category) - 1 AS category_number"
-    columns = quiet_connection().read_parquet(str(path)).project(f"{names}, {category}").fetchnumpy()
+    columns = duckdb.connect().read_parquet(str(path)).project(f"{names}, {category}").fetchnumpy()
     data = xr.Dataset({name: (("cell", "year"), v.reshape(cells, YEARS)) for name, v in columns.items()})
     peer_scores(data, "year", None)
     by_cell = time.perf_counter()
@@ -119,7 +120,7 @@ def alone(function: Callable[[Path, int], Any], path: Path, cells: int) -> Any:
 
 
 def main() -> None:
-    cells = int(sys.argv[1]) if len(sys.argv) > 1 else 250_000
+    cells = int(sys.argv[1]) if len(sys.argv) > 1 else 100_000
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "hindcasts.parquet"
         _, ours, theirs = (alone(step, path, cells) for step in (write, rainhouse, xskillscore))
@@ -129,7 +130,7 @@ def main() -> None:
     print(f"{cells * YEARS:,} synthetic hindcasts\n")
     print("| | Seconds | Times Rainhouse's | Peak GB |\n|---|---|---|---|")
     for name, seconds, gb in (
-        ("Rainhouse: 39 scores, intervals, tests and diagrams", ours["seconds"], ours["gb"]),
+        ("Rainhouse: 41 scores, intervals, tests and diagrams", ours["seconds"], ours["gb"]),
         ("xskillscore: 16 of those scores, without intervals", theirs["seconds"], theirs["gb"]),
         ("xskillscore with intervals: its regional pass counted 1,001 times", resampled, theirs["gb"]),
     ):

@@ -1,4 +1,4 @@
--- One row per target: how that one forecast did over a region.
+-- One row per region and target: how that one forecast did over the region.
 WITH spreads AS (
     SELECT
         *,
@@ -8,6 +8,7 @@ WITH spreads AS (
 )
 
 SELECT
+    region,
     target_start,
     year,
     forecast / w_amount AS forecast_value,
@@ -28,4 +29,4 @@ SELECT
     greatest(n_amount, n_tercile)::BIGINT AS n
 FROM spreads
 WHERE n > 0
-ORDER BY target_start
+ORDER BY region, target_start

@@ -1,7 +1,7 @@
 """The skill tables of one model's hindcasts, of its regional means, and of the issued forecasts."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from functools import partial
 
@@ -16,10 +16,10 @@ from ..intervals import CONFIDENCE, Bootstrap
 from ..significance.skill import one_sided, significance_columns
 from ..tiles import TILE_CELLS, EachTile, Sums, add_sums, horizon_years, over_tiles, region_names
 from .cells import score_tile
-from .frames import Columns, Part, quiet_connection, to_table
+from .frames import Columns, Part, scratch_connection, to_table
 from .metrics import METRICS, SEASONAL
 from .ranking import COARSE_STEPS, EXACT_STEPS
-from .regions import Region
+from .regions import region_parts
 
 _ROWS_AT_ONCE = 200_000
 # The tested metrics, each with its value for a forecast without skill.
@@ -44,10 +44,13 @@ def score_parts(
     horizon: int = 1,
     by_month: bool = True,
     each_tile: EachTile | None = None,
+    skill_only: bool = False,
+    regions: Sequence[str] | None = None,
 ) -> Iterator[tuple[str, Part]]:
     """Parts of the `MODEL_TABLES`, with their names, from the views `hindcasts`, `cells` and `cell_regions`.
 
     With `by_month`, each calendar month of a cell has its own mean taken out before a correlation.
+    `skill_only` leaves out all tables but `skill`. `regions` are by default all of them.
     """
     steps = EXACT_STEPS if len(con.table("cells")) <= TILE_CELLS else COARSE_STEPS
     function = partial(score_tile, by_month=by_month, horizon=horizon, steps=steps)
@@ -57,7 +60,7 @@ def score_parts(
     for tile in over_tiles(con, function, each_tile):
         add_sums(sums, tile.sums)
         terms, cells = tile.terms, tile.by_cell
-        for metric in SEASONAL:
+        for metric in () if skill_only else SEASONAL:
             name, count = metric.name, cells[f"w_{metric.family}"].astype(np.int64)
             part = {"cell_id": cells["cell_id"], "value": cells[name], "n": count}
             yield "skill_by_cell", {**part, "metric": name}
@@ -73,11 +76,12 @@ def score_parts(
             whole["p_value"] = one_sided(whole["p"], whole["better"])
         yield "significance", {**whole, "metric": name}
 
-    by_region: dict[str, dict[str, Sums]] = defaultdict(dict)
-    for (region, kind), values in sums.items():
-        by_region[region][kind] = values
-    for region in region_names(con) if terms else ():
-        yield from Region(region, by_region[region], terms, bootstrap).parts(horizon)
+    if terms:
+        by_region: dict[str, dict[str, Sums]] = {name: {} for name in regions or region_names(con)}
+        for (region, kind), values in sums.items():
+            if region in by_region:
+                by_region[region][kind] = values
+        yield from region_parts(by_region, terms, bootstrap, horizon, skill_only=skill_only)
 
 
 def model_tables(
@@ -116,18 +120,25 @@ def table_connection(hindcasts: pa.Table, cells: pa.Table, cell_regions: pa.Tabl
                 else pa.nulls(len(hindcasts), column.type)
             )
             hindcasts = hindcasts.append_column(column.name, blank)
-    con = quiet_connection()
+    con = scratch_connection()
     for name, table in (("hindcasts", hindcasts), ("cells", cells), ("cell_regions", cell_regions)):
         con.register(name, table)
     return con
 
 
 def skill_of(
-    hindcasts: pa.Table, cells: pa.Table, cell_regions: pa.Table, bootstrap: Bootstrap, horizon: int = 1
+    hindcasts: pa.Table,
+    cells: pa.Table,
+    cell_regions: pa.Table,
+    bootstrap: Bootstrap,
+    horizon: int = 1,
+    regions: Sequence[str] | None = None,
 ) -> list[Part]:
     """The parts of `skill`, a region each, for a table of one model's forecasts."""
     with table_connection(hindcasts, cells, cell_regions) as con:
-        return [part for name, part in score_parts(con, bootstrap, horizon=horizon) if name == "skill"]
+        return [
+            part for _, part in score_parts(con, bootstrap, horizon=horizon, skill_only=True, regions=regions)
+        ]
 
 
 def domain(con: DuckDBPyConnection) -> tuple[pa.Table, pa.Table]:
@@ -167,14 +178,13 @@ def score_regional_means(
     for labels, rows, horizon in _by_task(con, "regional_hindcasts"):
         regions, place = np.unique(rows["region"].to_numpy(), return_inverse=True)
         ids = np.arange(len(regions))
-        cells = pa.table({"cell_id": ids, "area": np.ones(len(ids))})
-        alone = pa.table({"cell_id": ids, "region": ids.astype(str)})
-        skill = skill_of(
-            rows.append_column("cell_id", pa.array(place)), cells, alone, Bootstrap(seed, confidence), horizon
+        # Numbers stand for the regions, since `all` would mean every place.
+        numbers = ids.astype(str).tolist()
+        places = (
+            pa.table({"cell_id": ids, "area": np.ones(len(ids))}),
+            pa.table({"cell_id": ids, "region": numbers}),
         )
-        parts += [
-            {**part, **labels, "region": regions[int(part["region"])]}
-            for part in skill
-            if part["region"] != "all"
-        ]
+        rows = rows.append_column("cell_id", pa.array(place))
+        skill = skill_of(rows, *places, Bootstrap(seed, confidence), horizon, numbers)
+        parts += [{**part, **labels, "region": regions[int(part["region"])]} for part in skill]
     return {"regional_skill": to_table("regional_skill", parts)}

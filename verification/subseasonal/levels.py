@@ -186,8 +186,12 @@ class _Week:
                 parts[name].append(part)
             blocks = {part["region"]: part["block_years"] for part in parts["skill"]}
             within_cells = roc_within_cells(con, {r: replace(bootstrap, block=b) for r, b in blocks.items()})
-        for skill, patterns in zip(parts["skill"], parts["skill_by_year"], strict=True):
-            region, starts = skill["region"], len(patterns["target_start"])
+        yield from (
+            ("patterns", {**part, "week_start": part["target_start"]}) for part in parts["skill_by_year"]
+        )
+        verified = Counter(region for part in parts["skill_by_year"] for region in part["region"])
+        for skill in parts["skill"]:
+            region, starts = skill["region"], verified[skill["region"]]
             kept = _rows(skill, np.isin(skill["metric"], list(_NAMES)))
             kept["metric"] = np.array([(_NAMES | {"roc_above": "roc_pooled"})[m] for m in kept["metric"]])
             yield "skill", {**kept, "cases": kept["n"], "n": starts}
@@ -196,7 +200,6 @@ class _Week:
                 "skill",
                 {**pooled, **within_cells[region], "metric": "roc", "cases": pooled["n"], "n": starts},
             )
-            yield "patterns", {**patterns, "week_start": patterns["target_start"]}
         untested = [part for part in parts["skill_by_cell"] if part["metric"] not in CHANCE_LEVEL]
         for part in (*untested, *parts["significance"]):
             if part["metric"] in _NAMES:
