@@ -44,6 +44,7 @@ def forecast_preview(project: Project, month: int) -> bytes | None:
     keep_samples(project)
     scored = [unit for unit in scored if _is_of_present_systems(project, unit)]
     with project.connect(names.STUDY, names.RAINFALL, *issued, *sorted(scored), also=TABLES) as con:
+        con.execute(query("features/quantiles"))
         for name in ("forecasts", "leaderboard"):
             con.execute(f"create view {name} as {query(VIEWS[name].file)}")
         leader = choose_leader(con, project.study, first_day(month), None)
