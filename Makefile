@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint check benchmarks docs
+.PHONY: demo test lint check benchmarks docs soak fuzz lowest false-alarms panel
 
 demo: $(VENV)/.installed
 	$(BIN)/rainhouse demo
@@ -20,6 +20,23 @@ check: lint test
 
 benchmarks: $(VENV)/.installed-dev
 	$(BIN)/python benchmarks/run_all.py
+
+soak: $(VENV)/.installed-dev
+	$(BIN)/pytest tests/soak
+	RAINHOUSE_DAMAGE=all $(BIN)/pytest tests/pipeline/test_record.py -k any_file
+
+fuzz: $(VENV)/.installed-dev
+	$(BIN)/python tests/soak/fuzz_tables.py --minutes 5
+	$(BIN)/python tests/soak/fuzz_grids.py --minutes 5
+
+lowest: $(VENV)/.installed-dev
+	$(BIN)/python tests/soak/lowest_versions.py
+
+false-alarms: $(VENV)/.installed-dev
+	$(BIN)/python benchmarks/false_alarms.py
+
+panel: $(VENV)/.installed
+	$(BIN)/python benchmarks/panel.py $(PANEL)
 
 docs: $(VENV)/.installed
 	$(BIN)/python -m rainhouse.warehouse.manual > docs/tables.md
