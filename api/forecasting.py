@@ -146,7 +146,10 @@ def _landed(
     table["rainfall"], part = as_source(rain, "rainfall", "rain")
     parts = [part]
     for key, role in _TABLES.items():
-        given, table[key] = {} if sources[key] is None else sources[key], {}
+        given, table[key] = sources[key], {}
+        if given is None:
+            continue
+        # A DataFrame or a Dataset maps names to arrays too, but a lone Series does not.
         if not hasattr(given, "items") or hasattr(given, "dtype"):
             raise InputError(f'{caller}: {key} must map names to arrays, as in {key}={{"name": array}}.')
         for name, data in given.items():

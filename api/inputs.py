@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -26,9 +26,8 @@ def as_source(given: Data, role: Role, label: str) -> tuple[dict[str, Any], Part
 
     `label` is what messages call it, as in `indices['nino34']`.
     """
-    table = (
-        dict(given) if isinstance(given, Mapping) and not isinstance(given, xr.Dataset) else {"data": given}
-    )
+    is_table = isinstance(given, Mapping) and not isinstance(given, xr.Dataset)
+    table: dict[str, Any] = dict(cast(Mapping[str, Any], given)) if is_table else {"data": given}
     if misplaced := table.keys() & {"path", "provider", "variable"}:
         raise InputError(
             f"{label}: {misplaced.pop()} is for files. Give an array under 'data', as from rh.read."

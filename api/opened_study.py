@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ..assets.resources.project import Project
     from ..warehouse.views import Connection
 
+_CHOICES = "distinct model, season, lead"
 _FORMATS = {".nc": "netcdf", ".csv": "csv", ".tsv": "cpt", ".cpt": "cpt", ".txt": "cpt"}
 
 
@@ -233,26 +234,21 @@ class OpenStudy:
         """The rows of the one model, season and lead that fit the arguments."""
         from ..warehouse.views import frame
 
+        def select(columns: str, keys: dict[str, Any]) -> "pl.DataFrame":
+            where = " and ".join(["true", *(f"{name} = ${name}" for name in keys)])
+            return frame(con, f"select {columns} from {table} where {where}", keys)
+
         given = {"model": model, "season": season and season_of(season).name, "lead": lead, **more}
         wanted = {name: value for name, value in given.items() if value is not None}
-        where = " and ".join(["true", *(f"{name} = ${name}" for name in wanted)])
-        choices = f"select distinct model, season, lead from {table} where {{}} order by all"
-        found = con.execute(choices.format(where), wanted).fetchall()
-        found = [one for one in found if one[0] != "climatology"] or found
-        if len(found) != 1:
-            offered = found or con.execute(choices.format("true")).fetchall()
-            listed = "; ".join(f"{name}, {months}, lead {ahead}" for name, months, ahead in offered[:12])
-            fault = "several" if found else "no"
-            remedy = (
-                f"Choose from: {listed}"
-                if offered
-                else f"Make them with {'run' if table == 'hindcasts' else 'issue'}()"
-            )
-            asked = "".join(f", {name} {value}" for name, value in wanted.items())
-            raise InputError(
-                f"{self.warehouse} has {fault} {table}{asked.replace(',', ' with', 1)}. {remedy}."
-            )
-        wanted |= dict(zip(("model", "season", "lead"), found[0], strict=True))
-        return frame(
-            con, f"from {table} where {' and '.join(f'{name} = ${name}' for name in wanted)}", wanted
-        )
+        found = select(_CHOICES, wanted).to_dicts()
+        found = [one for one in found if one["model"] != "climatology"] or found
+        if len(found) == 1:
+            return select("*", wanted | found[0])
+        offered = sorted(map(_in_words, found or select(_CHOICES, {}).to_dicts()))
+        remedy = f"Choose from: {'; '.join(offered[:12])}" if offered else "Make them with run() or issue()"
+        asked = f" with {_in_words(wanted)}" if wanted else ""
+        raise InputError(f"{self.warehouse} has {'several' if found else 'no'} {table}{asked}. {remedy}.")
+
+
+def _in_words(keys: dict[str, Any]) -> str:
+    return ", ".join(f"{name} {value}" for name, value in keys.items())

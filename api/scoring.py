@@ -6,7 +6,7 @@ import pyarrow as pa
 import xarray as xr
 
 from ..studies.errors import InputError
-from ..verification.intervals import Bootstrap
+from ..verification.intervals import CONFIDENCE, Bootstrap
 from ..verification.scores.frames import to_table
 from ..verification.scores.seasonal import skill_of
 from ..verification.tiles import horizon_years
@@ -42,14 +42,14 @@ def score(hindcasts: xr.Dataset, *, confidence: float | None = None) -> pd.DataF
             f"rh.score: the Dataset has no {', '.join(lacking)}. Give it what rh.hindcast gave. To score "
             "forecasts made elsewhere, use `rainhouse verify`."
         )
-    confidence = hindcasts.attrs.get("confidence", 0.9) if confidence is None else confidence
+    confidence = float(hindcasts.attrs.get("confidence", CONFIDENCE)) if confidence is None else confidence
     if not 0 < confidence < 1:
         raise InputError(f"rh.score: confidence is {confidence}. Give a share, as in 0.9.")
     rows = _rows(hindcasts)
     if rows.empty:
         raise InputError("rh.score: no observed season is left in the Dataset. Check what was selected.")
-    cells = rows[["cell_id", "area"]].drop_duplicates()
-    if cells["cell_id"].duplicated().any() or rows.duplicated(["target_start", "cell_id"]).any():
+    cells = rows.filter(["cell_id", "area"]).drop_duplicates()
+    if cells.duplicated("cell_id").any() or rows.duplicated(["target_start", "cell_id"]).any():
         raise InputError("rh.score: a season stands twice in a cell. Score one model and lead at a time.")
     about = hindcasts.attrs
     task = {"model": "model", "season": about.get("season", "Jan"), "lead": int(about.get("lead", 0))}
@@ -73,5 +73,5 @@ def _rows(hindcasts: xr.Dataset) -> pd.DataFrame:
     names = [name for name in (*stored, "area") if name in hindcasts.variables]
     sizes = dict(hindcasts["observed_value"].sizes)
     rows = pd.DataFrame({name: hindcasts.variables[name].set_dims(sizes).values.ravel() for name in names})
-    rows = rows[np.isfinite(rows["area"]) & np.isfinite(rows["observed_value"])]
+    rows = rows.loc[np.isfinite(rows["area"]) & np.isfinite(rows["observed_value"])]
     return rows.replace("", None)

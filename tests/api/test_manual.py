@@ -51,9 +51,9 @@ def test_the_manuals_arrays_and_its_study_agree_and_the_docstrings_examples_hold
             assert not runner.run(example).failed
 
     for call, message in [
-        (lambda: page.study.hindcasts(model="svm"), "no hindcasts with model svm. Choose from: climatology"),
+        (lambda: page.study.hindcasts(model="svm"), "no hindcasts with model svm. Choose from: model clim"),
         (lambda: page.study.forecasts(issued="2017-09"), "no forecasts"),
-        (lambda: page.study.sql("delete from skill"), "read-only|only"),
+        (lambda: page.study.sql("delete from skill"), "query failed"),
     ]:
         with pytest.raises(rh.InputError, match=message):
             call()

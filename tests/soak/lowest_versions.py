@@ -49,7 +49,9 @@ def try_lowest(folder, tests):
     needs = [*PROJECT["dependencies"], *(one for extra in EXTRAS.values() for one in extra)]
     uv(python, "install", "--resolution", "lowest-direct", *needs, check=True)
     # The tools of the tests come at their newest, and may move nothing that is installed.
-    (folder / "lowest.txt").write_text(uv(python, "freeze", capture_output=True, check=True).stdout)
+    (folder / "lowest.txt").write_text(
+        uv(python, "freeze", "--exclude-editable", capture_output=True, check=True).stdout
+    )
     uv(python, "install", "-q", "-c", folder / "lowest.txt", *TOOLS, check=True)
     uv(python, "install", "-q", "--no-deps", "-e", ROOT, check=True)
     subprocess.run([python, "-m", "rainhouse", "--help"], cwd=folder, capture_output=True, check=True)
