@@ -8,6 +8,7 @@ from rainhouse.studies.months import month_number
 from rainhouse.studies.study import load_study
 from rainhouse.warehouse.record.places import ISSUED_TABLES
 from rainhouse.warehouse.tables import TABLES
+from rainhouse.warehouse.views import select_from
 
 ISSUED = month_number(2024, 9)
 WEST, EAST = "West (signal)", "East (no signal)"
@@ -48,8 +49,10 @@ DATE_LINE = """update cells set lon = (lon + 380) % 360 - 180;
     update grid_axes set degrees = (degrees + 380) % 360 - 180 where axis = 'lon'"""
 FEW_HINDCASTS = """delete from hindcasts where model <> 'blend' or year % 2 = 0;
     delete from threshold_hindcasts"""
-WITHOUT_CHANCES = """update forecast_versions set p_below = null, p_normal = null, p_above = null
-    where model = 'mlr'"""
+WITHOUT_CHANCES = "; ".join(
+    f"update {table} set p_below = null, p_normal = null, p_above = null where model = 'mlr'"
+    for table in ("forecast_versions", "regional_forecast_versions")
+)
 
 
 def altered(demo, folder, *statements, **changes):
@@ -59,6 +62,11 @@ def altered(demo, folder, *statements, **changes):
     for name in ("rainhouse.json", "warehouse.duckdb"):
         shutil.copyfile(demo / name, folder / name)
     with duckdb.connect(folder / "warehouse.duckdb") as con:
+        views = con.execute("select view_name from duckdb_views()").fetchall()
+        for name in TABLES.keys() & {name for (name,) in views}:
+            # Large tables are views of the demo's files, which must not change.
+            files = [] if name == "dynamical" else sorted((demo / "tables" / name).rglob("*.parquet"))
+            con.execute(f"drop view {name}; create table {name} as {select_from(TABLES[name], files)}")
         con.execute(for_tables_with("season", "delete from {} where season <> 'OND'"))
         # An issue keeps its own places, which would hide the changes to `cells`.
         con.execute(emptied(*ISSUED_TABLES.values()))

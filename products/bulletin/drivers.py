@@ -152,7 +152,7 @@ def _predictors(rows: pl.DataFrame, subject: Subject, *, links: bool) -> list[Bl
     # A combination has no coefficients of its own, so nothing is known of where it uses a predictor.
     uses = links and (rows["used"] > 0).any()
     lines = [
-        [feature, _state(z), number(value), number(z, 1, signed=True)]
+        [feature, _state(z and round(z, 1)), number(value), number(z, 1, signed=True)]
         + [_link(subject, link, z)] * links
         + [per_cent(used)] * uses
         for feature, value, z, link, used in rows.head(_MOST_PREDICTORS).iter_rows()

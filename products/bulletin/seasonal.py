@@ -12,7 +12,7 @@ from ..confidence import RULE, interval_level, regions_of_task
 from ..figures import diagrams
 from ..figures.cell_map import Atlas
 from ..figures.maps import Panel, small_maps
-from ..figures.palette import CORRELATION, ROC_AREA, SKILL, TERCILES, Scale
+from ..figures.palette import CORRELATION, ROC_AREA, SKILL, TERCILES, Scale, is_dark
 from ..language import DASH, N_, _, number, per_cent, season_name, with_interval
 from ..selection import REFERENCE
 from ..subjects import subject_of
@@ -95,7 +95,7 @@ def _shaded(value: float | None, proven: bool | None) -> str | Shaded:
     if not proven:
         return number(value)
     rgba = SKILL.rgba(np.array([value]))[0]
-    return Shaded(f"{number(value)}*", to_hex(tuple(rgba)), bool(rgba[:3].mean() < 0.55))
+    return Shaded(f"{number(value)}*", to_hex(tuple(rgba)), bool(is_dark(rgba)))
 
 
 def _by_season_and_lead(con: Connection, model: str) -> list[Block]:

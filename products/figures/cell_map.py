@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ..places import latitude, longitude
 from .map_frame import MOST_LISTED, MapFrame
-from .palette import BLANK, FAINT, INK, SEA
+from .palette import BLANK, FAINT, INK, SEA, is_dark
 from .sheet import short
 
 _MOST_HATCHED_ACROSS = 120
@@ -55,7 +55,7 @@ class Atlas(MapFrame):
             _add_lines(ax, lines.regions, ec=INK, lw=thin)
         if dots is not None:
             marked = marked[dots[marked]]
-            dark = rgba[marked, :3].mean(axis=1) < 0.55
+            dark = is_dark(rgba[marked])
             for cells, colour in ((marked[dark], "white"), (marked[~dark], "black")):
                 ax.plot(
                     x[cells],

@@ -13,7 +13,7 @@ from ..language import N_, _, per_cent
 from ..subjects import Subject
 from .cell_map import Atlas
 from .map_frame import MOST_LISTED
-from .palette import BLANK, MASK, NO_LEAN, NO_SKILL, Scale, rgba_of
+from .palette import BLANK, MASK, NO_LEAN, NO_SKILL, Scale, is_dark, rgba_of
 from .sheet import WIDTH, Sheet, short
 
 _DRY_HATCH, _STRIPES, _ABSENT_HATCH = "....", "////", "xxxxx"
@@ -57,9 +57,11 @@ def tercile_map(
     sheet.text(0.45, 0.11, title, weight="bold", size=8)
     ax = sheet.axes(0.45, 0.25, width, tall)
     striped = chances.shown & (chances.tentative | (not chances.verified))
-    atlas.draw(ax, chances.rgba(subject.scales))
+    colours = chances.rgba(subject.scales)
+    atlas.draw(ax, colours)
     atlas.hatch(ax, chances.dry, _DRY_HATCH)
-    atlas.hatch(ax, striped, _STRIPES, _STRIPE_COLOUR)
+    atlas.hatch(ax, striped & is_dark(colours), _STRIPES, BLANK)
+    atlas.hatch(ax, striped & ~is_dark(colours), _STRIPES, _STRIPE_COLOUR)
     atlas.hatch(ax, chances.absent, _ABSENT_HATCH)
     atlas.graticule(ax)
     atlas.label(ax, labels)

@@ -27,6 +27,11 @@ def rgba_of(*colours: str) -> np.ndarray:
     return np.array([[*bytes.fromhex(colour[1:]), 255] for colour in colours], "float32") / 255
 
 
+def is_dark(rgba: np.ndarray) -> np.ndarray:
+    """Whether a mark on each colour should be white."""
+    return rgba[..., :3].mean(axis=-1) < 0.55
+
+
 @dataclass(frozen=True)
 class Scale:
     """One more colour than `edges`. A value on an edge takes the colour above it. `title` is a message."""

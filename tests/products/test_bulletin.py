@@ -223,11 +223,13 @@ def test_a_study_that_only_checks_data_gets_its_flags(page_of):
 def test_weekly_forecasts_on_a_grid_get_their_panels(page_of):
     weeks = "(select 's2s' as system, 2 as level, unnest([1, 2]) as week)"
     own = "where model = 'mlr'"
-    renamed = "exclude (model, season, lead) replace (replace(metric, 'roc_above', 'roc') as metric)"
+    scores = "system, level, week, replace(metric, 'roc_above', 'roc') as metric, value, n"
     page = page_of(
-        f"insert into subseasonal_skill by name select * {renamed}, n as cases from skill, {weeks} {own}",
+        f"""insert into subseasonal_skill by name
+        select {scores}, region, low, high, years, n as cases from skill, {weeks} {own}""",
         "update subseasonal_skill set low = -0.1 where week = 2",
-        f"insert into subseasonal_skill_by_cell by name select * {renamed} from significance, {weeks} {own}",
+        f"""insert into subseasonal_skill_by_cell by name
+        select {scores}, cell_id, significant from significance, {weeks} {own}""",
         *(
             f"insert into subseasonal_{table} by name select * exclude (model, season, lead) "
             f"replace ('positive' as event) from {table}, {weeks} {own} and event = 'above'"
@@ -245,7 +247,7 @@ def test_weekly_forecasts_on_a_grid_get_their_panels(page_of):
         "Skill by week",
         "Skill in each place",
         "ROC for a wetter week",
-        "The week from 2023-10-01",
+        "The week from 1 October 2023",
     ):
         assert any(words in title for title, _ in page.figures), words
 
@@ -305,8 +307,8 @@ def test_a_model_without_probabilities_is_listed_by_its_amount(page_of):
 
 
 def test_a_season_that_is_dry_everywhere_gets_no_chances(page_of):
-    dry = "update forecast_versions set flag = 'dry', p_below = null, p_normal = null, p_above = null"
-    page = page_of(dry, demos.NOT_RUN, "delete from forecast_outcomes")
+    dry = "update {} set flag = 'dry', p_below = null, p_normal = null, p_above = null"
+    page = page_of(for_tables_with("issued p_below", dry), demos.NOT_RUN, "delete from forecast_outcomes")
     assert "Too dry to forecast What we expect No chances can be given" in page.text
 
 

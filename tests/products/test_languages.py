@@ -59,6 +59,7 @@ def test_no_word_of_a_page_or_its_figures_bypasses_the_catalogue(demo_warehouse,
         "outlier",
         "stale",
     ]
+    data += ["Scheuerer", "Torres"]
     data += MONTHS_IN_SPANISH.split()
     assert set(re.findall(r"(?<![\w])[A-Za-z][a-z]{2,}\b", text)) - set(data) == set()
     assert '<html lang="es">' in page.source
