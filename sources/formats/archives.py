@@ -1,12 +1,13 @@
 """Unpacking gzip, zip and tar files into a temporary folder, up to a limit."""
 
 import gzip
+import re
 import tarfile
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 from typing import IO, TYPE_CHECKING
@@ -68,6 +69,9 @@ def unpacked(path: Path | Part, limit_gb: float | None = None) -> Iterator[list[
         parts = _Unpacker(Path(folder), whole.name, limit_gb).unpack(whole, depth=0)
         if not parts:
             raise InputError(f"{path} is an archive with no data file in it. Download it again.")
+        # A series zipped file by file is dated by the archives' names, which are all known beforehand.
+        if len(parts) == 1 and re.findall(r"\d+", parts[0].file_name) == re.findall(r"\d+", path.name):
+            parts = [replace(parts[0], member=path.name)]
         yield parts
 
 

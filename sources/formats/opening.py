@@ -19,7 +19,7 @@ from .netcdf.cubes import open_netcdf
 from .tables.cubes import table_cubes
 from .tables.layout import NoRowsError
 from .tables.text import TABLE_KINDS, read_sheets
-from .times import as_season
+from .times import as_season, require_sound
 from .versions import noting_versions, version_in
 
 Warn = Callable[[str], None]
@@ -100,6 +100,7 @@ def _open(part: Part, source: Source, want: Want, dates: NameDates, *, several: 
 
 
 def _in_season(cube: Cube, source: Source) -> Cube:
-    if source.season is None:
-        return cube
-    return replace(cube, steps=as_season(cube.steps, source.season, cube.origin))
+    if source.season is not None:
+        cube = replace(cube, steps=as_season(cube.steps, source.season, cube.origin))
+    require_sound(cube.steps, cube.origin)
+    return cube

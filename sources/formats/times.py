@@ -19,7 +19,7 @@ _CALENDARS = {
 }
 _SINCE = re.compile(r"\s*(\w+?)s?\s+since\s+(\d{1,4})(?:-(\d{1,2}))?", re.I)
 _JULIAN_DAY_OF_1970 = 2440587.5
-_LONGEST_LEAD = 23
+_LONGEST_LEAD, _LONGEST_PERIOD = 23, 60
 
 
 @dataclass(frozen=True)
@@ -82,17 +82,24 @@ def decode_times(values: np.ndarray, attrs: dict[str, Any], where: str) -> Steps
     """A time coordinate `(step,)` with its CF or IRI attributes. `where` names it in messages."""
     units = str(attrs.get("units", "")).strip()
     try:
-        steps = _decode(values, units, attrs)
-        if not (
-            (steps.month >= month_number(1, 1)) & (steps.month + steps.months < month_number(9990, 1))
-        ).all():
-            raise ValueError("some lie outside the years 1 to 9989")
+        return _decode(values, units, attrs)
     except (ValueError, OverflowError, TypeError) as error:
         raise InputError(
             f"{where} cannot be read as dates (units '{units}': {error}). "
             "Give it CF units, as in 'days since 1980-01-01'."
         ) from None
-    return steps
+
+
+def require_sound(steps: Steps, where: str) -> None:
+    """Refuses dates that no calendar holds, and periods of years."""
+    months = steps.month if steps.start is None else np.append(steps.month, to_numbers(steps.start))
+    if ((months < month_number(1, 1)) | (months >= month_number(9000, 1))).any():
+        raise InputError(f"{where} has dates outside the years 1 to 8999. Correct its time axis or units.")
+    if (steps.months < 0).any() or (steps.months > _LONGEST_PERIOD).any():
+        raise InputError(
+            f"{where} has steps of {np.abs(steps.months).max():,} months, as a climatology has. Give a "
+            "record of days, months or seasons."
+        )
 
 
 def _decode(values: np.ndarray, units: str, attrs: dict[str, Any]) -> Steps:

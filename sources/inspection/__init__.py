@@ -28,6 +28,9 @@ from ..units.variables import quantity
 from .cubes import describe_cubes
 from .words import Lines, counted, listed, span, summary
 
+# Of a larger folder, the first files serve: enough for two months of days.
+_MOST_BYTES, _FEWEST_FILES = 2_000_000_000, 62
+
 
 def verify_opens(path: Path) -> None:
     """Raise `InputError` unless the file is whole and holds data. It reads no values of a NetCDF file."""
@@ -71,7 +74,7 @@ def inspect_file(
     files = find_files(source)
     first = files[0]
     if len(files) > 1:
-        return {"files": f"{len(files):,}, {first} to {files[-1]}", **describe_cubes(files, source)}
+        return _describe_files(files, source)
     if kind := outline_format(first):
         regions = dict(read_regions(first, name_field, layer))
         west, south, east, north = shapely.total_bounds(list(regions.values()))
@@ -81,6 +84,14 @@ def inspect_file(
         packed = {} if parts[0].path == first else {"archive": counted(len(parts), "file")}
         lines = _describe_series(first, parts, source)
     return {"file": str(first), **packed, **(lines or describe_cubes(files, source))}
+
+
+def _describe_files(files: list[Path], source: Source) -> Lines:
+    lines = {"files": f"{len(files):,}, {files[0]} to {files[-1]}"}
+    within = int(np.searchsorted(np.cumsum([file.stat().st_size for file in files]), _MOST_BYTES))
+    if (count := max(within, _FEWEST_FILES)) < len(files):
+        lines["files"] += f"; what follows is of the first {count:,}"
+    return lines | describe_cubes(files[:count], source)
 
 
 def as_index(path: Path, source: Source) -> Index | None:

@@ -3,6 +3,7 @@
 import codecs
 import io
 import json
+import logging
 import re
 import sqlite3
 import struct
@@ -40,6 +41,7 @@ class _Layer:
     crs: str = ""
 
 
+@np.errstate(invalid="ignore")
 def read_regions(path: Path, name_field: str | None = None, layer: str | None = None) -> Regions:
     """In degrees of longitude and latitude. Features that share a name make one region."""
     kind = outline_format(path) or "GeoJSON"
@@ -101,7 +103,7 @@ def _names(features: list[dict[str, Any]], asked: str | None, path: Path) -> lis
 
 def _in_degrees(layer: _Layer, path: Path) -> list[shapely.Geometry]:
     def beyond(outlines: list[shapely.Geometry]) -> bool:
-        return bool(outlines) and bool((np.abs(shapely.total_bounds(outlines)) > [360, 90, 360, 90]).any())
+        return not (np.abs(shapely.get_coordinates(outlines)) <= [360, 90]).all()
 
     outlines = [outline for _, outline in layer.features]
     if layer.crs and (beyond(outlines) or re.match(r"\s*PROJ", layer.crs, re.I)):
@@ -147,6 +149,8 @@ def _choose_layer(layers: list[str], asked: str | None, path: Path) -> str:
 def _shapefile(path: Path, layer: str | None) -> _Layer:
     import shapefile
 
+    # Rings that run the wrong way round are taken for outlines, and need no remark.
+    logging.getLogger("shapefile").setLevel(logging.ERROR)
     if zipfile.is_zipfile(path):
         parts = _unzipped(path, layer)
     else:

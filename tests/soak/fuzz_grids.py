@@ -115,14 +115,15 @@ def netcdf_file(path, dice):
         name, axis, kind = dice.choice(list(dataset.variables)), dice.choice(AXES), dice.randrange(7)
         found = dataset.variables[name]
         if kind < 2:
-            found.attrs[dice.choice(ATTRIBUTES)] = dice.choice(VALUES)
+            key, value = dice.choice(ATTRIBUTES), dice.choice(VALUES)
+            found.attrs[key] = str(value) if key == "bounds" else value
         elif kind == 2 and axis not in dataset and axis not in dataset.dims:
             dataset = dataset.rename({name: axis})
-        elif kind == 3 and found.size:
+        elif kind == 3 and found.size and found.dtype.kind in "if":
             values = found.values.astype(float)
             values.flat[dice.choice([0, -1, slice(None)])] = float(dice.choice(NUMBERS) or "nan")
             dataset[name] = found.dims, values, found.attrs
-        elif kind == 4 and found.dims:
+        elif kind == 4 and found.dims and found.size:
             dataset = dataset.isel(
                 {found.dims[0]: dice.choice([slice(0), slice(1), slice(None, None, -1), [0, 0]])}
             )

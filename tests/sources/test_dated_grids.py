@@ -124,6 +124,14 @@ def test_a_folder_of_dekads_adds_up_to_months(tmp_path, kind):
     assert any("gives no units" in warning for warning in rain.warnings) == (kind != "netcdf")
 
 
+def test_pentads_zipped_one_by_one_are_not_taken_for_dekads(tmp_path):
+    files = [tmp_path / f"rr_200101{pentad}.zip" for pentad in range(1, 7)]
+    for file in files:
+        with zipfile.ZipFile(file, "w") as archive:
+            archive.write(geotiff(tmp_path / "a", np.full((1, 3, 4), 10.0)), f"{file.stem}.tif")
+    assert rainfall(*files).mm.tolist() == [[60] * 12]
+
+
 def test_bands_are_dated_by_their_names_and_unpacked(tmp_path):
     tenths = (10 * random_rain(12, 3, 4)).astype("int16")
     tenths[3, 1, 2] = -1

@@ -103,6 +103,15 @@ def test_a_start_that_stands_for_every_year_is_given_to_each(tmp_path, write, ye
     assert "stands for other years too" in inspect_file(path)["warnings"]
 
 
+def test_tags_may_be_set_apart_by_any_number_of_tabs(tmp_path):
+    path = text(tmp_path / "a", seasons(250), FIRSTS, 3)
+    written(path, path.read_text().replace(", cpt:ncol", "\t" * 20_000 + "x cpt:ncol", 1))
+    with pytest.raises(InputError, match="must be numbers"):
+        rainfall(path)
+    written(path, path.read_text().replace("x cpt:ncol", "cpt:ncol"))
+    np.testing.assert_allclose(rainfall(path).mm, seasons(250).reshape(YEARS, -1))
+
+
 @layouts
 def test_a_true_run_of_over_a_year_keeps_its_start(tmp_path, write):
     first = FIRSTS[0] + np.arange(YEARS)

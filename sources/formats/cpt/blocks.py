@@ -12,7 +12,7 @@ from ..archives import unpacked
 from ..tables.layout import fields
 from ..tables.text import read_text
 
-_TAG = re.compile(r"\b(?:cpt|cf):(\w+)\s*=\s*(.*?)\s*(?=,?\s*\b(?:cpt|cf):\w+\s*=|[,;]*\s*$)", re.I)
+_TAG = re.compile(r"\b(?:cpt|cf):(\w+)\s*=", re.I)
 _PERIOD = re.compile(r"(\d{4})(?:-(\d\d?))?(?:-(\d\d?))?(?:T[\d:]*)?(?:/(?:(\d{4})-)?(\d\d?)(?:-(\d\d?))?)?")
 
 
@@ -57,8 +57,9 @@ def parse_blocks(text: str, name: str) -> list[Block]:
     while at < len(lines):
         number, line = lines[at]
         at += 1
-        if found := _TAG.findall(line.strip()):
-            tags |= {key.lower(): value for key, value in found}
+        if found := _TAG.split(line)[1:]:
+            values = (value.rstrip(" \t,;").strip() for value in found[1::2])
+            tags |= dict(zip(map(str.lower, found[::2]), values, strict=True))
             if "nrow" in tags and at < len(lines) and not _TAG.search(lines[at][1]):
                 block, at = _block(lines, at, dict(tags), name, number)
                 blocks.append(block)
@@ -150,7 +151,7 @@ def parse_period(text: str, where: str) -> Period:
             last = 0
         end = month_number(last_year, last) if last_year else first + (last - month) % 12
         whole = not day or (day == 1 and last_day >= 28)
-        if month <= 12 and last <= 12 and day <= 31 and end >= first:
+        if 1000 <= year <= 2999 and month <= 12 and last <= 12 and day <= 31 and end >= first:
             return Period(first, ((end - first + 1 if last else 1) if month else 12) * whole, day or 1)
     raise InputError(
         f"{where}: '{text}' is not a CPT date. Write it as 1981-06, 1981-06/09 or 1981-12/1982-02."

@@ -10,7 +10,15 @@ import numpy as np
 from ....studies.errors import InputError
 from ....studies.months import to_numbers
 from ...limits import MOST_STEPS, require_at_most
-from ..times import Steps, decode_times, frequency, from_first_to_last, whole_months, within_bounds
+from ..times import (
+    Steps,
+    decode_times,
+    frequency,
+    from_first_to_last,
+    require_sound,
+    whole_months,
+    within_bounds,
+)
 
 if TYPE_CHECKING:
     from xarray import Dataset, Variable
@@ -206,4 +214,5 @@ class TimeAxes:
                 steps = within_bounds(
                     *(decode_times(middle + side * width, attrs, where) for side in (-0.5, 0.5))
                 )
+        require_sound(steps, where)
         return steps.take(self._spread(role))
