@@ -68,7 +68,7 @@ def find_dry(record: Record, folds: Sequence[Fold]) -> pl.DataFrame:
     means = means[:, position, cell]
     found, judged = dry[:, position, cell].sum(axis=0), np.isfinite(means).sum(axis=0)
     reasons = np.where(
-        indistinct.any(axis=0)[position, cell], "no distinct terciles", "among the driest cells"
+        indistinct[:, position, cell].any(axis=0), "no distinct terciles", "among the driest cells"
     )
     details = zip(reasons, found, judged, np.nanmedian(means, axis=0), strict=True)
     columns = {

@@ -133,7 +133,7 @@ def _add_correlations(writer: Writer, training: Training) -> None:
     columns = {
         "cell_id": np.tile(ids, len(lagged)),
         "name": words(np.repeat(np.arange(len(lagged)), len(ids)), [one.source for one in lagged]),
-        "lag": np.repeat([one.lag for one in lagged], len(ids)),
+        "lag": np.repeat(np.array([one.lag for one in lagged]), len(ids)),
         "spearman": correlation.astype("float32").ravel(),
         "n": pairs.ravel(),
     }

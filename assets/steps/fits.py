@@ -114,7 +114,7 @@ def issue(
     terms = [replace(term, weight=weight) for term, weight in weights.items()]
     forecasts = replace(Forecasts.join([part.forecasts for part in parts], axis=1), terms=terms)
     each = np.ma.masked_invalid([part.readings for part in parts])
-    readings = np.ma.average(each, axis=0, weights=[len(tile) for tile in tiles]).filled(np.nan)
+    readings = np.ma.filled(np.ma.average(each, axis=0, weights=[len(tile) for tile in tiles]), np.nan)
     # A predictor is missing only if no tile has it.
     missing = min((part.missing for part in parts), key=len)
     return Issued(forecasts, parts[0].predictors | latest_values(readings), missing, None, readings)

@@ -34,7 +34,7 @@ def forecast_rows(
     listed = ~np.isnan(quantiles).any(axis=-1)
     if packed and forecasts.bell is not None:
         bell = forecasts.bell.swapaxes(0, 1)
-        is_bell = listed & ~np.isnan(bell).any(axis=-1)
+        is_bell = np.logical_and(listed, ~np.isnan(bell).any(axis=-1))
         rows |= _bell_rows(np.where(is_bell[..., None], bell, np.nan).reshape(-1, 3))
         listed &= ~is_bell
     offsets = pa.array(np.r_[0, np.cumsum(listed)] * quantiles.shape[-1], pa.int32())
