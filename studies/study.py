@@ -87,7 +87,7 @@ def _plain_name(name: str) -> str:
 
 
 AssetName = Annotated[str, AfterValidator(_plain_name)]
-IndexName = Annotated[str, Field(min_length=1, max_length=100)]
+FreeName = Annotated[str, Field(min_length=1, max_length=100)]
 Lead = Annotated[int, Field(ge=0, le=23, strict=True)]
 
 
@@ -101,10 +101,10 @@ class Study(Section):
     leads: Annotated[tuple[Lead, ...], OneOrMany, AfterValidator(lambda x: tuple(sorted(set(x))))] = (1,)
     target: Annotated[TargetName, AnyCase] = "total"
     daily: Daily = Daily()
-    thresholds: dict[AssetName, Threshold] = Field(default_factory=dict)
+    thresholds: dict[FreeName, Threshold] = Field(default_factory=dict)
     domain: Domain = Domain()
     rainfall: Source
-    indices: dict[IndexName, IndexSource] = Field(default_factory=dict)
+    indices: dict[FreeName, IndexSource] = Field(default_factory=dict)
     fields: dict[AssetName, FieldSource] = Field(default_factory=dict)
     dynamical: dict[AssetName, Source] = Field(default_factory=dict)
     validation: Validation = Validation()

@@ -21,19 +21,18 @@ def threshold_value(threshold: Threshold, cases: Cases) -> np.ndarray:
     A threshold in days lies between two possible values. NaN where no rain can fall below it.
     """
     climate, given = cases.climate, getattr(threshold, threshold.key)
-    if threshold.key.endswith("percentile"):
+    if threshold.key == "below_spi":
+        value = rain_at_spi(climate.ordered, given)[climate.position]
+    elif threshold.key.endswith("percentile"):
         value = climate.at_levels(np.array([given / 100]))[0]
         if climate.step is not None:
             value = between_steps(value, climate.step, cases.task.season.days)
-        value = cases.with_trend(value)
-    elif threshold.key == "below_spi":
-        value = cases.with_trend(rain_at_spi(climate.ordered, given)[climate.position])
     else:
         if isinstance(given, str):
             given = np.array([[day_of_season(first_day(start), given)] for start in cases.target_start])
         margin = 0 if climate.step is None else climate.step / (-2 if threshold.is_below else 2)
-        value = np.broadcast_to(given + margin, climate.mean.shape)
-    return np.where((value > 0) | (not threshold.is_below), value, np.nan)
+        return np.full(climate.mean.shape, given + margin, dtype=float)
+    return cases.with_trend(np.where((value > 0) | (not threshold.is_below), value, np.nan))
 
 
 def threshold_chances(threshold: Threshold, cases: Cases, quantiles: np.ndarray) -> dict[str, np.ndarray]:
