@@ -12,7 +12,6 @@ from ..warehouse.views import Connection, frame
 from .confidence import NONE, TENTATIVE, cells_of_task
 from .figures.palette import BLANK, NO_LEAN, NO_SKILL, Scale, rgba_of
 from .places import Places
-from .subjects import subject_of
 
 LEAN_FROM = 40
 # Where whole days tie, a tercile's usual chance is not a third, and a lean must exceed it by as much.
@@ -23,8 +22,7 @@ THIS_FORECAST = "model = $model and issued = $issued and season = $season and le
 
 def read_cells(con: Connection, places: Places, issued: date, task: dict[str, Any]) -> pl.DataFrame:
     """One issued forecast with its `rpss` and `confidence`: a row for each place, in order."""
-    forecasts = subject_of(con).with_centres("forecasts", "cell_id")
-    sql = f"select cell_id, {COLUMNS}, expected, usual from {forecasts} where {THIS_FORECAST}"
+    sql = f"select cell_id, {COLUMNS} from forecasts where {THIS_FORECAST}"
     rows = frame(con, sql, task | {"issued": issued})
     return places.align(rows.join(cells_of_task(con, places, task), on="cell_id", how="left"))
 

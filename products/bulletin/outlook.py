@@ -22,12 +22,14 @@ UNVERIFIED, ABSENT = "unverified", "absent"
 # A region with this share of skilful places is not called unreliable, whatever its own score.
 LOCAL_SHARE = 0.25
 _LIKELY_FROM = 60
+_UNEVEN_FROM = 10
 _MOST_LABELS = 30
 _MOST_STATIONS = 300
 
 _VALUES = f"""{COLUMNS}, expected, usual,
     quantile_mm(quantiles_value, 0.1) as least, quantile_mm(quantiles_value, 0.9) as most"""
 _STATIONS = f"select cell_id, {_VALUES} from {{cells}} where {THIS_FORECAST}"
+_CENTRES = f"select cell_id, expected, usual from {{cells}} where {THIS_FORECAST}"
 _OWN_MEANS = f"select region, {_VALUES} from {{regions}} where {THIS_FORECAST}"
 _AVERAGES = f"""
     select region, if(count(p_below) = 0 and bool_or(flag = 'dry'), 'dry', null) as flag,
@@ -73,6 +75,13 @@ class Line:
     @property
     def likely(self) -> bool:
         return self.standing == ESTABLISHED and max(self.chances) >= _LIKELY_FROM
+
+    @property
+    def usual_chances(self) -> str:
+        """Where ties of whole days take them far from a third each."""
+        if max(self.usual, default=0) - min(self.usual, default=0) < _UNEVEN_FROM:
+            return ""
+        return _("usually {chances}", chances=" / ".join(map(str, self.usual)))
 
     @property
     def doubtful_amount(self) -> bool:
@@ -151,7 +160,8 @@ def outlooks(con: Connection, atlas: Atlas, model: str, issued: date, *, outcome
         task = target.task(model)
         keys = task | {"issued": issued}
         cells = read_cells(con, places, issued, task).with_columns(areas["area"])
-        cells = cells.hstack(places.align(frame(con, _OUTCOMES, keys).filter(outcomes)).drop("cell_id"))
+        for more in (_values(con, _CENTRES, keys), frame(con, _OUTCOMES, keys).filter(outcomes)):
+            cells = cells.hstack(places.align(more).drop("cell_id"))
         chances = Chances.of(cells)
         own = len(places) > 1 and shows_own_means(con, issued, task)
         regions = region_lines(_region_rows(con, issued, task, list(inside), own), inside, cells, chances)

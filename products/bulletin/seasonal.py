@@ -6,13 +6,14 @@ import numpy as np
 import polars as pl
 from matplotlib.colors import to_hex
 
+from ...models.folds.terciles import CATEGORIES
 from ...studies.seasons import Season
 from ...warehouse.views import Connection, frame
 from ..confidence import RULE, interval_level, regions_of_task
 from ..figures import diagrams
 from ..figures.cell_map import Atlas
 from ..figures.maps import Panel, small_maps
-from ..figures.palette import CORRELATION, ROC_AREA, SKILL, TERCILES, Scale, is_dark
+from ..figures.palette import CORRELATION, ROC_AREA, SKILL, Scale, is_dark
 from ..language import DASH, N_, _, number, per_cent, season_name, with_interval
 from ..selection import REFERENCE
 from ..subjects import subject_of
@@ -211,7 +212,7 @@ def _by_region(con: Connection, keys: dict) -> Table:
         "mae": _("MAE, {unit}", unit=subject.unit),
         "bias": _("Bias, {unit}", unit=subject.unit),
     }
-    digits = dict.fromkeys(("mae", "bias"), 0 if subject.is_rain else 1)
+    digits: dict[str, int] = dict.fromkeys(("mae", "bias"), 0 if subject.is_rain else 1)
     rows = []
     for (region,), own in scores.group_by("region", maintain_order=True):
         score = {metric: ends for metric, *ends in own.select("metric", "value", "low", "high").iter_rows()}
@@ -281,7 +282,7 @@ def _diagrams(con: Connection, keys: dict) -> list[Block]:
         curves = [
             diagrams.Curve(_(label), colour, marker, reliability.filter(event=name), roc.filter(event=name))
             for name, label, colour, marker in zip(
-                TERCILES, subject.labels, subject.colours, "vo^", strict=True
+                CATEGORIES, subject.labels, subject.colours, "vo^", strict=True
             )
         ]
         title = _("Reliability, sharpness and ROC of {model}", model=model)

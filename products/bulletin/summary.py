@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ...models.folds.terciles import CATEGORIES
 from ..confidence import ESTABLISHED, MINOR_SHARE, NONE, TENTATIVE
-from ..figures.palette import TERCILES
 from ..language import N_, _, listing, ngettext, per_cent
 from .outlook import ABSENT, LOCAL_SHARE, Outlook
 
@@ -26,7 +26,10 @@ def headline(outlook: Outlook) -> str:
         return outlook.verdict(whole)
     if not chances.verified:
         verdict = outlook.verdict(whole)
-        return _("Unverified forecast: {verdict}", verdict=verdict[0].lower() + verdict[1:])
+        verdict = verdict[0].lower() + verdict[1:]
+        if not outlook.lone:
+            verdict = _("{outcome} over the area as a whole", outcome=verdict)
+        return _("Unverified forecast: {verdict}", verdict=verdict)
     claims = {tercile: claim for tercile in range(3) if (claim := _claim(outlook, tercile))}
     if not claims:
         if whole.trusted or whole.skilful_share >= 1 / 2:
@@ -263,12 +266,12 @@ def _outcome(outlook: Outlook) -> str:
         return ""
     if outlook.lone:
         amount = subject.amount(cells["observed_value"][0], outlook.target)
-        outcome = _(subject.outcomes[TERCILES.index(category[0])])
+        outcome = _(subject.outcomes[CATEGORIES.index(category[0])])
         result = _("It brought {outcome}: {amount}.", outcome=outcome, amount=amount)
     else:
         kinds = [
             (N_("{share} had {outcome}"), {"outcome": _(outcome)}, category.eq_missing(name).to_numpy())
-            for name, outcome in zip(TERCILES, subject.outcomes, strict=True)
+            for name, outcome in zip(CATEGORIES, subject.outcomes, strict=True)
         ]
         kinds.sort(key=lambda kind: -(cells["area"].to_numpy() @ kind[2]))
         result = _("Of the places scored, {shares}.", shares=_shares(outlook, kinds))

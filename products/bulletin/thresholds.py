@@ -145,7 +145,7 @@ def trigger_section(
             "the chance reached that row's trigger. The counts are of hits, misses and false alarms, and "
             "years in bold are those of the event. The value is the share of a perfect forecast's saving, "
             "where acting costs {ratios} times the loss that it prevents. At 0 or under, always or never "
-            "acting did as well. Events are few, and picking the best trigger after the fact flatters it.",
+            "acting did as well. Events are few, and picking the best trigger with hindsight flatters it.",
             ratios=" / ".join(number(ratio, None) for ratio in COST_LOSS),
         )
     ]

@@ -89,7 +89,7 @@ class MapFrame:
 
             def simplified(lines: list[np.ndarray], shortest: float) -> list[np.ndarray]:
                 kept = (line for line in lines if np.ptp(line, axis=0).max() > shortest)
-                return [shapely.get_coordinates(shapely.linestrings(line).simplify(dot)) for line in kept]
+                return [shapely.get_coordinates(shapely.LineString(line).simplify(dot)) for line in kept]
 
             land, lakes, borders = self._geography
             self._simplified[across] = Lines(

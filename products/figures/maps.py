@@ -38,7 +38,7 @@ class Panel:
     masked: np.ndarray | None = None
 
     @classmethod
-    def of(cls, title: str, atlas: Atlas, rows: pl.DataFrame, scale: Scale) -> "Panel":
+    def of(cls, title: str, atlas: Atlas, rows: pl.DataFrame, scale: Scale | None) -> "Panel":
         """From rows of `cell_id`, `value` and perhaps `significant`."""
         cells = atlas.places.align(rows)
         dots = cells["significant"].fill_null(False).to_numpy() if "significant" in rows.columns else None

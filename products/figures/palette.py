@@ -6,7 +6,6 @@ import numpy as np
 
 from ..language import N_
 
-TERCILES = ("below", "normal", "above")
 INK, FAINT, ALARM = "#1c2733", "#8a939c", "#a3261b"
 NO_SKILL, NO_LEAN, BLANK, SEA = "#dfdedb", "#fffae4", "#ffffff", "#ecf3f8"
 # Okabe and Ito's colours, each with a marker of its own for print in grey.
