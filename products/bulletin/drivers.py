@@ -12,7 +12,7 @@ from ..chances import THIS_FORECAST, whole_per_cents
 from ..confidence import interval_level, regions_of_task
 from ..figures.cell_map import Atlas
 from ..figures.maps import Panel, small_maps
-from ..figures.palette import PER_CENT, about_zero
+from ..figures.palette import PER_CENT, about_zero, diverging
 from ..language import DASH, N_, _, listing, number, per_cent, with_interval
 from ..selection import REFERENCE
 from ..subjects import Subject
@@ -22,8 +22,8 @@ from .outlook import Outlook
 _MOST_PREDICTORS = 10
 _MOST_DRIVER_MAPS = 3
 _EXTREME_Z = 2.5
-# Shifts under this many standard deviations move a tercile's chance by under 1%.
-_LEAST_SHIFT = 0.025
+# Shifts under this many standard deviations move a tercile's chance by under 2 points.
+_LEAST_SHIFT = 0.05
 _THIS = f"""{THIS_FORECAST}
     and version = (select max(version) from issuances where model = $model and issued = $issued)"""
 _WET = f"(select cell_id from forecast_versions where {_THIS} and flag is null)"
@@ -78,7 +78,7 @@ _MODELS = """
 
 def drivers_section(con: Connection, atlas: Atlas, outlook: Outlook, model: str, issued: date) -> Section:
     keys = outlook.target.task(model) | {"issued": issued}
-    drivers = _drivers(con, atlas, outlook.subject, keys)
+    drivers = _drivers(con, atlas, outlook, keys)
     blocks = [
         *drivers,
         # An index's link is from today's record, and may point against a driver's own push.
@@ -98,7 +98,8 @@ def _push(subject: Subject, mean: float, size: float) -> str:
     return _("Differs from place to place") if abs(mean) < size / 2 else _(subject.shifts[mean > 0])
 
 
-def _drivers(con: Connection, atlas: Atlas, subject: Subject, keys: dict[str, Any]) -> list[Block]:
+def _drivers(con: Connection, atlas: Atlas, outlook: Outlook, keys: dict[str, Any]) -> list[Block]:
+    subject, chances = outlook.subject, outlook.chances
     rows = frame(con, _DRIVERS, keys)
     if rows.is_empty():
         return []
@@ -114,13 +115,14 @@ def _drivers(con: Connection, atlas: Atlas, subject: Subject, keys: dict[str, An
     )
     blocks: list[Block] = [Table(_("What moved this forecast"), head, lines, caption, (0, 1))]
     strongest = rows.filter(pl.col("size") >= _LEAST_SHIFT)["term"].head(_MOST_DRIVER_MAPS)
-    if len(atlas.places) > 1 and len(strongest):
+    if len(strongest) and chances.shown.any() and not outlook.lone:
         shifts = [
             atlas.places.align(frame(con, _DRIVER, keys | {"term": term}))["value"] for term in strongest
         ]
-        scale = about_zero(N_("Shift, in standard deviations"), shifts[0].to_numpy(), subject.ramps)
+        scale = diverging(N_("Shift, in standard deviations"), 0.1, subject.ramps)
         panels = [
-            Panel(names[term], one.to_numpy(), scale) for term, one in zip(strongest, shifts, strict=True)
+            Panel(names[term], one.to_numpy(), scale, masked=chances.masked)
+            for term, one in zip(strongest, shifts, strict=True)
         ]
         blocks.append(
             Picture(small_maps(atlas, panels, tallest=2.2), _("The strongest drivers in each place"))

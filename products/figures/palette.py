@@ -68,6 +68,11 @@ def about_zero(title: str, values: np.ndarray, ramps: tuple[tuple[str, ...], ...
     """A scale in round numbers for signed values, with room for all but the largest few."""
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     step = float(f"{np.quantile(sizes, 0.95) / 6:.1g}") if len(sizes) else 1
+    return diverging(title, step, ramps)
+
+
+def diverging(title: str, step: float, ramps: tuple[tuple[str, ...], ...]) -> Scale:
+    """Blank within `step` of 0."""
     low, high = (ramp[::2] for ramp in ramps)
     colours = _BROWN_TO_BLUE if ramps == (BROWNS, BLUES) else (*low[::-1], _BROWN_TO_BLUE[3], *high)
     return Scale(title, tuple(step * times for times in (-5, -3, -1, 1, 3, 5)), colours)
