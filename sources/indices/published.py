@@ -18,6 +18,8 @@ from ..formats.cpt.cubes import open_cpt
 from ..formats.cube import Grid
 from ..formats.netcdf.cubes import open_netcdf
 from ..formats.tables.line_numbers import FILE, fault
+from ..formats.tables.rain.rows import drop_summaries
+from ..formats.tables.rain.table import Table
 from ..formats.tables.text import (
     columns,
     find_column,
@@ -139,6 +141,9 @@ def _from_table(table: pl.DataFrame, source: Source, name: str | None, kind: str
             {c: NAMES[int(middles[c.upper()]) - 1] for c in columns(table) if c.upper() in middles}
         )
         delay = 1
+    sifted = Table(table, (), source)
+    drop_summaries(sifted)
+    table = sifted.rows
     times = table_times(table, source)
     if times.spread:
         value = np.column_stack([parse_numbers(table, c, decimal=source.decimal) for c in times.spread])

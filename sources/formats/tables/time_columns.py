@@ -76,6 +76,11 @@ def looks_dated(values: pl.Series) -> bool:
     )
 
 
+def is_dates(values: pl.Series) -> bool:
+    """For a column that is called a date, in which five digits are a spreadsheet's count of days."""
+    return looks_dated(values) or bool(values.count() and values.str.contains(_SERIAL).all())
+
+
 def _holds(values: pl.Series, low: int, high: int, *, months: bool = False) -> bool:
     """Whether most values are whole numbers in this range or, with `months`, months' names."""
     counts = values.drop_nulls().alias("value").value_counts()
@@ -98,10 +103,10 @@ def _named(table: pl.DataFrame, source: Source) -> _Keys:
             _holds(values, 0, 99) and (not date or plain(values.name) == "yy")
         )
 
-    date = first(words.DATE, lambda values: looks_dated(values) or values.str.contains(_SERIAL).all())
+    date = first(words.DATE, is_dates)
     if date is None:
         worded = (name for name in columns(table) if set(tokens(name)) & {*words.DATE[:11]})
-        date = next((name for name in worded if looks_dated(table[name])), None)
+        date = next((name for name in worded if is_dates(table[name])), None)
     year = first(words.YEAR, is_year)
     month = first(words.MONTH, lambda values: _holds(values, 1, 12, months=True) or looks_dated(values))
     day = first(words.DAY, lambda values: _holds(values, 1, 31))

@@ -8,6 +8,7 @@ from provider_files import rainfall
 from station_tables import DAILY, DAYS, FIRSTS, TOTALS, by_name, lines, month_of_days
 
 from rainhouse.sources.formats.tables.known import layouts
+from rainhouse.studies.errors import InputError
 
 MM, TENTHS = DAILY[0], np.rint(DAILY[0] * 10).astype(int)
 GAUGE = "KE000063612"
@@ -61,6 +62,7 @@ ECAD = (
 )
 ECAD += "24-28 RR   : precipitation amount in 0.1 mm\n\n"
 SAMPLES = [
+    ("GHCN-Daily", lines("DATE,PRCP,PRCP_ATTRIBUTES", each_day(lambda d, x: (d, x, '"T,,7,0700"'), TENTHS))),
     ("GHCN-Daily (.dly)", dly("TMAX", [301] * 365) + dly("PRCP", TENTHS)),
     (
         "GHCN-Daily",
@@ -245,6 +247,15 @@ def test_an_order_in_inches_is_told_by_its_decimals(read):
     assert "inches" in rain.warnings[0]
 
 
+def test_tenths_survive_a_row_of_totals_and_are_asked_about_once_they_gain_a_point(read):
+    whole = lines("STATION,DATE,PRCP", each_day(lambda d, x: (GAUGE, d, x), TENTHS))
+    assert read(whole + "Total,,9000\n").mm[:, 0] == pytest.approx(TOTALS[0])
+    pointed = lines("STATION,DATE,PRCP", each_day(lambda d, x: (GAUGE, d, float(x)), TENTHS))
+    with pytest.raises(InputError, match=r'set units = "0\.1 mm"'):
+        read(pointed)
+    assert read(pointed, units="0.1 mm").mm[:, 0] == pytest.approx(TOTALS[0])
+
+
 def test_flagged_values_are_left_out_and_tenths_may_be_888(read):
     tenths, flags = TENTHS.copy(), ["  S"] * 365
     tenths[40], flags[3] = 888, " XS"
@@ -293,7 +304,7 @@ def test_a_reading_across_a_months_end_belongs_to_neither_month(read):
 
 def test_an_archives_files_of_metadata_place_its_stations_and_are_no_rain(tmp_path):
     with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
-        archive.writestr("produkt_klima_tag_00044.txt", SAMPLES[11][1])
+        archive.writestr("produkt_klima_tag_00044.txt", next(text for name, text in SAMPLES if name == "DWD"))
         archive.writestr(
             "Metadaten_Parameter_00044.txt", "Stations_ID;Von_Datum;Parameter\n44;19690101;RSK\nLegende: x"
         )

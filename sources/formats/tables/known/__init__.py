@@ -26,7 +26,7 @@ class Layout(BaseModel):
     # The signature. A table is of this layout if it fits all that is given, and has one of `rain`.
     columns: tuple[str, ...] = ()
     cells: dict[str, str] = {}
-    """A pattern that all of a column's cells match."""
+    """A pattern that most of a column's cells match. The others may be summaries or notes."""
     first_cells: tuple[str, ...] = ()
     title: str | None = None
     descending: tuple[str, ...] = ()
@@ -76,7 +76,7 @@ class Layout(BaseModel):
         first = table[names[0]].head(len(self.first_cells)).fill_null("")
         if tuple(map(plain, first)) != self.first_cells:
             return False
-        if not all(table[known[name]].str.contains(pattern).all() for name, pattern in self.cells.items()):
+        if not all(_mostly_match(table[known[name]], pattern) for name, pattern in self.cells.items()):
             return False
         if self.descending and not _descends(table, *self.descending):
             return False
@@ -117,3 +117,7 @@ def _descends(table: pl.DataFrame, high: str, low: str) -> bool:
     pair = table.select(pl.col(high, low).str.replace(",", ".", literal=True).cast(pl.Float64, strict=False))
     pair = pair.filter(pl.all_horizontal(pl.all() > -90))
     return int((pair[high] > pair[low]).sum()) >= 0.95 * len(pair)
+
+
+def _mostly_match(cells: pl.Series, pattern: str) -> bool:
+    return bool(cells.str.contains(pattern).sum() > 0.8 * cells.count())

@@ -12,7 +12,7 @@ from .. import words
 from ..dates import read_dates
 from ..line_numbers import columns, fault, find_column
 from ..numbers import parse_numbers
-from ..time_columns import TableTimes, looks_dated
+from ..time_columns import TableTimes, is_dates, looks_dated
 from ..words import plain, tokens
 from .table import Table
 
@@ -64,7 +64,7 @@ def find_runs(table: Table) -> Runs | None:
         )
     lead = next((name for name in names if _LEAD.fullmatch(plain(name)) and _is_whole(table, name)), None)
     worded = [name for name in names if set(tokens(name)) & {*_START, *_VALID, *words.DATE, "month"}]
-    dated = [name for name in worded if looks_dated(rows[name])]
+    dated = [name for name in worded if (is_dates if "date" in tokens(name) else looks_dated)(rows[name])]
     start = next((name for name in dated if set(tokens(name)) & _START), None)
     if (
         start is None

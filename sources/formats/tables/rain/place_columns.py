@@ -103,13 +103,20 @@ def _is_calendar(values: pl.Series) -> bool:
 
 def _counts_rows(rows: pl.DataFrame, name: str) -> bool:
     """Whether a column is called a row's number and is new on each row of a file, or counts up by one."""
-    values, first = rows[name], name == columns(rows)[0] and len(columns(rows)) > 2
+    # Besides `FILE` and `LINE`, a table needs its time and its rain.
+    values, several = rows[name], rows.width > 4
+    first = several and name == rows.to_series(0).name
     if plain(name) == "systemindex":
         return True
     if plain(name) in words.ROW_NUMBER or (first and name.startswith("column ")):
         measured = values.str.contains(r"^\d+[.,]\d+$").any()
         return not measured and rows.select(FILE, name).is_unique().all()
-    if kind_of(name) != "unknown" or len(rows) < (4 if first else 40) or len(columns(rows)) < 3:
+    if (
+        kind_of(name) != "unknown"
+        or len(rows) < (4 if first else 40)
+        or not several
+        or not (values[0] or "").isdecimal()
+    ):
         return False
     return bool((values.cast(pl.Int64, strict=False).diff()[1:] == 1).fill_null(False).all())
 

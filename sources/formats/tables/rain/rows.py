@@ -38,7 +38,7 @@ def sift(table: Table) -> tuple[dict[str, pl.DataFrame], Variables | None]:
     heading = _heading_rows(table)
     if table.rows.is_empty():
         raise InputError(f"{table.origin} has a header and no rows. Check the path.")
-    _drop_summaries(table)
+    drop_summaries(table)
     _fill_down(table)
     _drop_summary_places(table)
     _drop_outranked(table)
@@ -74,7 +74,7 @@ def _heading_rows(table: Table) -> dict[str, pl.DataFrame]:
     return {axis: row for word, row in found.items() for axis, known in axes.items() if word in known}
 
 
-def _drop_summaries(table: Table) -> None:
+def drop_summaries(table: Table) -> None:
     """Takes out the rows that are no step: means, totals, and notes that fill several cells."""
     timed = _time_columns(table.rows)
     lead = timed[0]

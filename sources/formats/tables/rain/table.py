@@ -1,7 +1,7 @@
 """A table on its way to a cube, with all that bears on its reading."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import polars as pl
 
@@ -22,8 +22,8 @@ class Table:
     rows: pl.DataFrame
     sheets: Sequence[Sheet]
     source: Source
-    layout: Layout
-    account: Account
+    layout: Layout = field(default_factory=Layout)
+    account: Account = field(default_factory=Account)
 
     @classmethod
     def of(cls, sheets: Sequence[Sheet], source: Source) -> "Table":

@@ -123,14 +123,24 @@ def _table_units(table: Table, names: list[str], values: np.ndarray, variable: s
             )
         return _remark(table, units, where)
     if layout.units_by_decimals:
-        decimals = table.rows[names[0]].str.extract(r"[.,](\d+)$").str.len_chars().fill_null(0).max()
-        units = dict(enumerate(layout.units_by_decimals)).get(int(str(decimals)), "mm")
-        if units == "in":
-            table.account.warnings.append(
-                'values with two decimals are read as inches; if not, set units = "mm"'
-            )
-        return _remark(table, units, "the layout")
+        return _remark(table, _by_decimals(table, table.rows[names[0]], values), "the layout")
     return _remark(table, layout.units, "the layout") if layout.units else "mm"
+
+
+def _by_decimals(table: Table, text: pl.Series, values: np.ndarray) -> str:
+    choices = table.layout.units_by_decimals
+    decimals = int(str(text.str.extract(r"[.,](\d+)$").str.len_chars().fill_null(0).max()))
+    units = choices[decimals] if decimals < len(choices) else "mm"
+    wet = values[values > 0]
+    # Other programs write the archive's whole tenths back as 30.0.
+    if units != choices[0] and wet.size and not (wet % 1).any():
+        raise UnitsError(
+            f"{table.origin} is {table.layout.name} with whole numbers written as decimals. If it is the "
+            f'archive\'s file saved again, set units = "{choices[0]}"; if converted, units = "{units}".'
+        )
+    if units == "in":
+        table.account.warnings.append('values with two decimals are read as inches; if not, set units = "mm"')
+    return units
 
 
 def warn_of_tenths(table: Table, values: np.ndarray, days: float) -> None:
