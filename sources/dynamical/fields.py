@@ -80,7 +80,7 @@ def read_forecast_field(
         for batch in cube.batches(np.flatnonzero((steps.months > 0) & (steps.month >= first)), regrid.points):
             values = regrid(without_fills(cube.read(batch, regrid.points), source.missing, signed=True))
             for row, column in np.argwhere(np.isfinite(values).any(axis=2)):
-                step = batch[row]
+                step = int(batch[row])
                 key = int(first[step]), int(steps.month[step] - first[step]), int(steps.months[step])
                 if key not in periods:
                     periods[key] = _EnsembleMean(values.shape[2])

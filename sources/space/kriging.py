@@ -66,7 +66,7 @@ def kriging(
     gauges, targets = on_sphere(lat, lon), on_sphere(cells.lat, cells.lon)
     out = np.full((len(values), len(cells)), np.nan)
     for reporting, steps in networks(values):
-        places, rain = gauges[reporting], values[np.ix_(steps, reporting)]
+        places, rain = gauges[reporting], values[steps][:, reporting]
         some = slice(None, None, 1 + (len(places) - 1) // _MOST_GAUGES)
         km = pdist(places[some])
         fitted = [variogram or fit_variogram(km, pdist(row[some, None], "sqeuclidean") / 2) for row in rain]

@@ -18,6 +18,7 @@ import numpy as np
 import shapely
 from shapely.errors import ShapelyError
 from shapely.geometry import mapping, shape
+from shapely.geometry.base import BaseGeometry
 
 from ...studies.errors import InputError, suggest
 from ...studies.text import decode
@@ -25,7 +26,7 @@ from ..formats.archives import DAMAGE, unpack_limit_gb
 from ..formats.files import SHAPEFILE_PARTS, import_rasterio, outline_format, read_bytes, shapefile_parts
 from ..limits import LONGEST_NAME, require_at_most
 
-Regions = tuple[tuple[str, shapely.Geometry], ...]
+Regions = tuple[tuple[str, BaseGeometry], ...]
 
 _NAME_FIELDS = ("name", "nome", "nombre", "nom", "region", "shapename", "admin", "name_1", "name_0")
 _MALFORMED = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, ShapelyError, struct.error)
@@ -37,7 +38,7 @@ _ENVELOPE_BYTES = (0, 32, 48, 48, 64)
 class _Layer:
     """Each feature's fields and outline, and the coordinate system's definition if the file has one."""
 
-    features: list[tuple[dict[str, Any], shapely.Geometry]]
+    features: list[tuple[dict[str, Any], BaseGeometry]]
     crs: str = ""
 
 
@@ -45,7 +46,7 @@ class _Layer:
 def read_regions(path: Path, name_field: str | None = None, layer: str | None = None) -> Regions:
     """In degrees of longitude and latitude. Features that share a name make one region."""
     kind = outline_format(path) or "GeoJSON"
-    outlines: dict[str, list[shapely.Geometry]] = {}
+    outlines: dict[str, list[BaseGeometry]] = {}
     try:
         if kind == "GeoJSON":
             found = _geojson(path)
@@ -101,8 +102,8 @@ def _names(features: list[dict[str, Any]], asked: str | None, path: Path) -> lis
     return names
 
 
-def _in_degrees(layer: _Layer, path: Path) -> list[shapely.Geometry]:
-    def beyond(outlines: list[shapely.Geometry]) -> bool:
+def _in_degrees(layer: _Layer, path: Path) -> list[BaseGeometry]:
+    def beyond(outlines: list[BaseGeometry]) -> bool:
         return not (np.abs(shapely.get_coordinates(outlines)) <= [360, 90]).all()
 
     outlines = [outline for _, outline in layer.features]
@@ -175,10 +176,16 @@ def _shapefile(path: Path, layer: str | None) -> _Layer:
             shapefile.Reader(**streams, encoding="latin-1") as file,
         ):
             shapes = list(file.iterShapes())
-            records = list(file.iterRecords(deleted_as_None=True)) if "dbf" in streams else []
+            if "dbf" in streams and file.numRecords != len(shapes):
+                raise ValueError(f"it has {len(shapes)} shapes and {file.numRecords} records")
+            # A deleted record is None.
+            records = [file.record(at) for at in range(len(shapes))] if "dbf" in streams else []
             rows = [row and row.as_dict() for row in records] if records else [{}] * len(shapes)
             features = [
-                ({text(key): text(value) for key, value in row.items()}, shape(outline.__geo_interface__))
+                (
+                    {text(key): text(value) for key, value in row.items()},
+                    shape(dict(outline.__geo_interface__)),
+                )
                 for row, outline in zip(rows, shapes, strict=True)
                 if isinstance(row, dict) and outline is not None and outline.points
             ]
