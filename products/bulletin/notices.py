@@ -67,7 +67,7 @@ def issue_notices(
     if len(late):
         lacks.append(_("The forecast went without {sources}.", sources=listing(late.to_list())))
     if lacks and any(one.chances.verified for one in outlooks):
-        lacks.append(_("The past record was earned with these inputs, so may flatter it."))
+        lacks.append(_("The past record was earned with all inputs, so may flatter it."))
     notices += [" ".join(lacks)] * bool(lacks)
     made_for = {(one.target.season, one.target.lead) for one in outlooks}
     if lacking := [

@@ -115,11 +115,13 @@ def _expectation(outlook: Outlook) -> str:
             return _("No chances can be given for the area as a whole.")
         return _("No chances can be given for this period.")
     order = sorted(range(3), key=lambda tercile: -whole.chances[tercile])
+    # A chance that rounds to 0 is small, not nil.
+    shares = np.clip(np.array(whole.chances) / 100, 0.001, 0.999)
     odds = listing(
         [
             _(
                 "{chance} for {outcome}",
-                chance=per_cent(whole.chances[n] / 100),
+                chance=per_cent(shares[n]),
                 outcome=_(subject.outcomes[n]),
             )
             for n in order
