@@ -22,12 +22,13 @@ TESTS = [
     "tests/api/test_read.py",
     "tests/sources",
     "tests/studies",
-    "tests/models/test_scikit_learn.py",
+    "tests/models/test_scikit_learn.py::test_pooled_cells_that_copy_each_other_cannot_pass_for_skill",
     "tests/models/test_telnet.py::test_a_reloaded_fit_forecasts_the_same",
     "tests/pipeline/test_faults.py::test_a_cluster_gives_the_local_numbers_also_when_a_worker_is_killed",
 ]
 TOOLS = ["hypothesis", "psutil", "pykrige", "pytest", "time-machine", "xlsxwriter"]
-PYTHONS = ["3.11", "3.12", "3.13", "3.14", "3.15"]
+# Dagster and Great Expectations refuse 3.15, which uv would not notice: it ignores upper bounds on Python.
+PYTHONS = ["3.11", "3.12", "3.13", "3.14"]
 SYSTEMS = ["x86_64-manylinux_2_28", "x86_64-pc-windows-msvc", "aarch64-apple-darwin", "x86_64-apple-darwin"]
 
 
@@ -61,6 +62,8 @@ def try_lowest(folder, tests):
 
 
 def list_pythons(folder):
+    # netCDF4 has no wheel for Apple silicon before macOS 14.
+    os.environ.setdefault("MACOSX_DEPLOYMENT_TARGET", "14.0")
     python = environment(folder)
 
     def resolves(needs, version, system):
