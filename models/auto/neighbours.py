@@ -8,7 +8,7 @@ import numpy as np
 from ..folds.record import mean_of_known
 
 _MOST_ANCHORS = 200
-_BLOCK = 1024
+_BLOCK = 256
 
 Smooth = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """From values in a block of cells `(..., cell)` and at the anchors `(..., anchor)`, the local means."""

@@ -10,7 +10,7 @@ from scipy.special import gammaincinv, softmax
 
 from .neighbours import Neighbours
 
-_PRIORS = 256
+_PRIORS = 128
 _CHANCE_OF_NO_SIGNAL = 0.15
 # The range of the Dirichlet's concentration. The smaller it is, the fewer predictors share a prior's signal.
 _EVENNESS = (2.0, 20.0)
