@@ -6,8 +6,10 @@ from ..folds.record import mean_of_known
 from .neighbours import Neighbours
 
 _MOST_SERIES = 10
+# How many of the strongest series are taken out in turn, to see what the others add.
+_BESIDE = 2
 # How far one standard error of a tie to the rain moves the log of a share, in the season and outside it.
-_IN_SEASON, _OUT_OF_SEASON = 0.2, 0.3
+_IN_SEASON, _OUT_OF_SEASON = 0.3, 0.3
 # Ties count within these many standard errors, and a link between series up to this multiple of chance.
 _IN_SEASON_RANGE, _OUT_OF_SEASON_RANGE, _STRONGEST_LINK = (-2, 6), (-2, 3), 4
 
@@ -44,11 +46,29 @@ def relevance(
     forms = _unit(forms)
     share = shares[:, None] * forms.any(axis=0)
     total = share.sum(axis=0)
-    tie = (share * ties(forms.reshape(len(forms), -1), neighbours).reshape(share.shape)).sum(axis=0)
-    tie = np.clip(tie / np.maximum(total, 1e-30), *_IN_SEASON_RANGE)
+    tie = np.clip(_best_ties(forms, share / np.maximum(total, 1e-30), neighbours), *_IN_SEASON_RANGE)
     weight = (total > 0) * _credibility(forms, other_ties) * np.exp(_IN_SEASON * tie) / np.sqrt(1 + mode)
     weight[np.argsort(-weight, kind="stable")[_MOST_SERIES:]] = 0
     return weight * (share > 0) * total[weight > 0].sum() / max(weight @ total, 1e-30)
+
+
+def _best_ties(forms: np.ndarray, share: np.ndarray, neighbours: Neighbours) -> np.ndarray:
+    """`(series,)`: each one's tie to the rain alone, or beside the strongest few if that is closer.
+
+    Some matter only beside another, as the north tropical Atlantic does beside the south.
+    """
+    anchors = neighbours.anchors
+    rain, best = neighbours.rain[:, anchors], np.full(forms.shape[2], -np.inf)
+    for _ in range(1 + _BESIDE if forms.size else 0):
+        left = Neighbours(rain, neighbours.area[anchors], np.arange(len(anchors)))
+        by_form = ties(forms.reshape(len(forms), -1), left).reshape(share.shape)
+        tie = (share * by_form).sum(axis=0)
+        best, strongest = np.maximum(best, tie), forms[:, by_form[:, tie.argmax()].argmax(), tie.argmax()]
+        rain, forms = (
+            _unit(one - np.multiply.outer(strongest, np.tensordot(strongest, one, 1)))
+            for one in (rain, forms)
+        )
+    return best
 
 
 def _credibility(forms: np.ndarray, other_ties: np.ndarray) -> np.ndarray:
@@ -69,4 +89,5 @@ def _credibility(forms: np.ndarray, other_ties: np.ndarray) -> np.ndarray:
 
 
 def _unit(values: np.ndarray) -> np.ndarray:
-    return values / np.maximum(np.linalg.norm(values, axis=0), 1e-30)
+    length = np.linalg.norm(values, axis=0)
+    return values / np.where(length > 1e-9, length, np.inf)
