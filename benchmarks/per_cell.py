@@ -1,27 +1,26 @@
-"""The per-cell models at the papers' sizes, against a loop over a library. All data are synthetic.
+"""The per-cell models at the papers' sizes, against a fast peer and a plain loop. All data are synthetic.
 
     python benchmarks/per_cell.py [stepwise] [svm] [eann]
 
-Rainhouse is timed on the whole job through `Model.fit`: each fold's climatology, the candidates, the inner
-folds and the calibration. A peer runs one process to a core, on a sample of cells whose arrays are ready, and
-its time is scaled up. Compilation and imports are left out of both.
+Rainhouse is timed through `Model.fit`: each fold's climatology, the candidates, the inner folds and the
+calibration. A peer is timed on a sample of cells whose arrays are ready, and its time is scaled up. All times
+are CPU seconds, without compilation and imports.
 """
 
 import os
 import sys
 import time
 import warnings
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import numba
 import numpy as np
+from fast_peers import bare_libsvm, jax_networks, numpy_stepwise
 from sklearn.model_selection import GridSearchCV, PredefinedSplit
 from sklearn.neural_network import MLPRegressor
 from sklearn.svm import SVR
+from threadpoolctl import threadpool_limits
 
 from rainhouse.models.base import Model
 from rainhouse.models.cases import Training
@@ -34,8 +33,15 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from plain_models import plain_stepwise
 from worlds import make_record, make_study
 
-CORES = numba.config.NUMBA_NUM_THREADS
-Job = tuple[Callable[..., Any], tuple[Any, ...]]
+# The networks' folds are all alike, so every eighth stands for the rest.
+EVERY_FOLD = {"stepwise": 1, "svm": 1, "eann": 8}
+Cell = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+class Peer(NamedTuple):
+    name: str
+    fits: int
+    seconds: float
 
 
 def brazil(name: str) -> tuple[Model[Any], Record, list[Fold]]:
@@ -64,25 +70,24 @@ def ceara() -> tuple[Model[Any], Record, list[Fold]]:
     return build_model(study, "eann"), record, Plan(study, record, study.tasks[0]).hindcast_folds()
 
 
-def time_fits(model: Model[Any], record: Record, folds: list[Fold]) -> tuple[float, float]:
-    """Seconds for all the folds, and the mean epochs of any networks."""
-    fitted(model, Training.of(record.take(slice(2)), folds[0]))
-    start = time.perf_counter()
-    epochs = [np.mean(fitted(model, Training.of(record, fold)).state.get("epochs", 0)) for fold in folds]
-    return time.perf_counter() - start, float(np.mean(epochs))
+def seconds_of(work: Callable[..., Any], calls: Iterable[tuple[Any, ...]]) -> float:
+    start = time.process_time()
+    for arguments in calls:
+        work(*arguments)
+    return time.process_time() - start
 
 
-def sample(
-    model: Model[Any], record: Record, folds: list[Fold], each: int
-) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """The candidates, standardised anomalies and inner folds of `each` cells of every fold."""
-    cells = []
-    for number, fold in enumerate(folds):
-        training = Training.of(record.take(slice(number * each, (number + 1) * each)), fold)
-        x, y = training.table(model.predictors(training)), training.climate.standardise(training.observed)
-        blocks = np.arange(len(y)) // fold.task.per_year * 5 // len(fold.train)
-        cells += [(x[:, cell % x.shape[1]], y[:, cell], blocks) for cell in range(each)]
-    return cells
+def sample(model: Model[Any], record: Record, fold: Fold, first: int, count: int) -> list[Cell]:
+    """The candidates, standardised anomalies and inner folds of a run of cells."""
+    training = Training.of(record.take(slice(first, first + count)), fold)
+    x, y = training.table(model.predictors(training)), training.climate.standardise(training.observed)
+    blocks = np.arange(len(y)) // fold.task.per_year * 5 // len(fold.train)
+    return [(x[:, cell % x.shape[1]], y[:, cell], blocks) for cell in range(count)]
+
+
+def numpy_cells(x: np.ndarray, y: np.ndarray, blocks: np.ndarray) -> None:
+    for block in range(-1, 5):
+        numpy_stepwise(x.compress(blocks != block, axis=2), y[:, blocks != block])
 
 
 def statsmodels_cell(x: np.ndarray, y: np.ndarray, blocks: np.ndarray) -> None:
@@ -111,43 +116,70 @@ def perceptron(x: np.ndarray, y: np.ndarray, epochs: int) -> None:
         )
 
 
-def time_job(job: Job) -> float:
-    start = time.perf_counter()
-    job[0](*job[1])
-    return time.perf_counter() - start
+def stepwise_peers(samples: list[list[Cell]]) -> list[Peer]:
+    batches = [
+        (np.array([x.T for x, _, _ in cells]), np.array([y for _, y, _ in cells]), cells[0][2])
+        for cells in samples
+    ]
+    few = [cells[0] for cells in samples[:7]]
+    for x, y, _ in few:
+        assert numpy_stepwise(x.T[None], y[None]) == [set(plain_stepwise(x, y)[0])], "the peers disagree"
+    return [
+        Peer("NumPy, vectorised over cells", sum(map(len, samples)), seconds_of(numpy_cells, batches)),
+        Peer("statsmodels OLS loop", len(few), seconds_of(statsmodels_cell, few)),
+    ]
 
 
-def time_peer(jobs: list[Job], total: int) -> float:
-    """Seconds for `total` such jobs, if they divided perfectly among the cores."""
-    os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
-    with ProcessPoolExecutor(CORES, mp_context=get_context("spawn")) as pool:
-        return float(np.mean(list(pool.map(time_job, jobs)))) * total / CORES
+def svm_peers(samples: list[list[Cell]], settings: Any) -> list[Peer]:
+    many, few = ([(*cell, settings) for cells in samples for cell in cells[:each]] for each in (12, 2))
+    return [
+        Peer("bare libsvm", len(many), seconds_of(bare_libsvm, many)),
+        Peer("`GridSearchCV(SVR)`", len(few), seconds_of(grid_search_cell, few)),
+    ]
 
 
-def measure(name: str) -> str:
+def eann_peers(samples: list[list[Cell]], settings: Any, epochs: int) -> list[Peer]:
+    """The batch is whichever of three sizes suits the processor's cache best."""
+    os.environ.setdefault("PJRT_NPROC", "1")
+    x, y = (np.stack([cell[part].T for cell in samples[0]], axis=-1) for part in (0, 1))
+    batched = []
+    for size in (64, 256, 1024):
+        descend = jax_networks(*(one[..., np.arange(size) % y.shape[-1]] for one in (x, y)), settings, epochs)
+        batched.append(Peer("JAX, batched", 1024, seconds_of(descend, [()] * (1024 // size))))
+    few = [(x, y, epochs) for x, y, _ in samples[0][:10]]
+    return [min(batched), Peer("`MLPRegressor`", len(few), seconds_of(perceptron, few))]
+
+
+def measure(name: str) -> None:
     model, record, folds = ceara() if name == "eann" else brazil(name)
-    ours, epochs = time_fits(model, record, folds)
-    total = len(record.cells) * len(folds)
-    jobs: list[Job]
+    timed, total, epochs = folds[:: EVERY_FOLD[name]], len(record.cells) * len(folds), []
+
+    def fit(fold: Fold) -> None:
+        epochs.append(np.mean(fitted(model, Training.of(record, fold)).state.get("epochs", 0)))
+
+    fitted(model, Training.of(record.take(slice(2)), folds[0]))
+    ours = seconds_of(fit, zip(timed)) * len(folds) / len(timed)
+    samples = [sample(model, record, fold, 100 * number, 100) for number, fold in enumerate(timed)]
     if name == "stepwise":
-        peer = "statsmodels OLS loop"
-        jobs = [(statsmodels_cell, cell) for cell in sample(model, record, folds, 1)]
+        peers = stepwise_peers(samples)
     elif name == "svm":
-        peer = "`GridSearchCV(SVR)`"
-        jobs = [(grid_search_cell, (*cell, model.settings)) for cell in sample(model, record, folds, 4)]
+        peers = svm_peers(samples, model.settings)
     else:
-        peer, total = f"`MLPRegressor`, {epochs:,.0f} epochs", total * model.settings.members
-        jobs = [(perceptron, (x, y, round(epochs))) for x, y, _ in sample(model, record, folds, 1)]
-    theirs = time_peer(jobs, total)
-    return (
-        f"| `{name}` | {total:,} | {ours:.1f} s | {peer} | {len(jobs)} | {theirs / 3600:.1f} h "
-        f"| {theirs / ours:,.0f} |"
-    )
+        peers = eann_peers(samples, model.settings, round(np.mean(epochs)))
+        total *= model.settings.members
+    for peer in peers:
+        theirs = peer.seconds * total / peer.fits
+        print(
+            f"| `{name}` | {total:,} | {ours:.1f} | {total * len(timed) // len(folds):,} | {peer.name} "
+            f"| {theirs:,.0f} | {peer.fits:,} | {theirs / ours:,.1f} |",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":
-    print(f"Synthetic data, {CORES} cores.\n")
-    print("| Model | Fits | Rainhouse | Peer | Peer's sample | Peer, scaled up | Times faster |")
-    print("|---|--:|--:|---|--:|--:|--:|")
-    for model_name in sys.argv[1:] or ("stepwise", "svm", "eann"):
-        print(measure(model_name), flush=True)
+    print("Synthetic data. CPU seconds for all the fits, scaled up from those timed.\n")
+    print("| Model | Fits | Rainhouse | Fits timed | Peer | Peer's seconds | Fits timed | Times faster |")
+    print("|---|--:|--:|--:|---|--:|--:|--:|")
+    with threadpool_limits(1):
+        for model_name in sys.argv[1:] or EVERY_FOLD:
+            measure(model_name)
