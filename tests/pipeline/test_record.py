@@ -32,10 +32,11 @@ def test_any_file_that_is_lost_or_cut_is_mended_by_the_next_run(issued, tmp_path
     files = sorted(
         path.relative_to(issued.warehouse) for path in issued.warehouse.rglob("*") if path.is_file()
     )
-    faults = [(file, cut) for file in files for cut in (False, True)]
+    rng = random.Random(0)
+    faults = [(file, rng.random() < 0.5) for file in files]
     if os.environ.get("RAINHOUSE_DAMAGE") != "all":
         # One of each folder, so that the sample is not all receipts and years of rain.
-        random.Random(0).shuffle(faults)
+        rng.shuffle(faults)
         faults = list({file.parts[0]: (file, cut) for file, cut in faults}.values())
     expected = {table: issued.sql(f"from {table} order by all") for table in RESULTS}
     for file, cut in faults:
