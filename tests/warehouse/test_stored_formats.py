@@ -2,10 +2,11 @@
 
 `format-1.zip` is the synthetic demo, cut to a few cells and test years, after `rainhouse run` and
 `rainhouse issue --month 2024-09`. Its `inputs/` hold the study, and `expected.json` each table's rows
-and the sums of its columns as that release read them.
+and the sums of its columns as that release read them. `format-2.zip` is the same with `auto` and a threshold.
 """
 
 import json
+import shutil
 import zipfile
 from pathlib import Path
 
@@ -50,3 +51,13 @@ def test_it_gives_a_bulletin_and_takes_a_new_issue_beside_the_old(stored):
     assert len(before) > 0
     assert sql(stored, old).equals(before)
     assert sql(stored, "select count(distinct issued) from forecasts").item() == 2
+    assert json.loads((stored / "rainhouse.json").read_text(encoding="utf-8")) == {"format": FORMAT}
+
+    # The old forecasts now have their places and a second copy, which alone brings them back.
+    for folder in ("tables", "receipts"):
+        shutil.rmtree(stored / folder)
+    (stored / "warehouse.duckdb").unlink()
+    assert command("issue", study, "--month", "2024-02", *where).status == 0
+    assert sql(stored, old).equals(before)
+    places = "select count(distinct cell_id) from issued_cells where issued = '2024-09-01'"
+    assert sql(stored, places).item() == before["cell_id"].n_unique()
