@@ -51,19 +51,19 @@ def areas(cells: int) -> np.ndarray:
 def rainhouse(path: Path, cells: int) -> dict[str, float]:
     con = with_domain(duckdb.connect(), np.arange(cells), area=areas(cells))
     con.read_parquet(str(path)).create_view("hindcasts")
-    began = time.perf_counter()
+    began = time.process_time()
     # A run writes each tile's scores out, and keeps none.
     [skill] = [table for name, table in model_tables(con, seed=0) if name == "skill"]
-    found = {"seconds": time.perf_counter() - began, "gb": peak_gb()}
+    found = {"seconds": time.process_time() - began, "gb": peak_gb()}
     found |= dict(zip(skill["metric"].to_pylist(), skill["value"].to_pylist(), strict=True))
 
     # `skill` has as many rows for a small grid as for a large one. These are a large study's.
     pq.write_table(pa.concat_tables([skill] * 5000), path.with_name("skill.parquet"))
-    began = time.perf_counter()
+    began = time.process_time()
     con.read_parquet(str(path.with_name("skill.parquet"))).filter(
         "region = 'all' AND metric = 'rpss'"
     ).fetchall()
-    return found | {"query": time.perf_counter() - began}
+    return found | {"query": time.process_time() - began}
 
 
 def peer_scores(data: Any, dim: str | list[str], weights: Any) -> dict[str, Any]:
@@ -101,16 +101,16 @@ def xskillscore(path: Path, cells: int) -> dict[str, float]:
     import xarray as xr
 
     warnings.simplefilter("ignore")
-    began = time.perf_counter()
+    began = time.process_time()
     names = "forecast_mm, observed_mm, climatology_mm, forecast_z, observed_z, p_below, p_normal, p_above"
     category = f"list_position({TERCILES}, observed_category) - 1 AS category_number"
     columns = duckdb.connect().read_parquet(str(path)).project(f"{names}, {category}").fetchnumpy()
     data = xr.Dataset({name: (("cell", "year"), v.reshape(cells, YEARS)) for name, v in columns.items()})
     peer_scores(data, "year", None)
-    by_cell = time.perf_counter()
+    by_cell = time.process_time()
     weights = xr.DataArray(areas(cells), dims="cell").broadcast_like(data.forecast_mm)
     found = {name: float(value) for name, value in peer_scores(data, ["cell", "year"], weights).items()}
-    ended = time.perf_counter()
+    ended = time.process_time()
     return found | {"seconds": ended - began, "region": ended - by_cell, "gb": peak_gb()}
 
 
@@ -128,7 +128,7 @@ def main() -> None:
         np.testing.assert_allclose(ours[metric], theirs[metric], atol=1e-6)
     resampled = theirs["seconds"] + 1000 * theirs["region"]
     print(f"{cells * YEARS:,} synthetic hindcasts\n")
-    print("| | Seconds | Times Rainhouse's | Peak GB |\n|---|---|---|---|")
+    print("| | CPU seconds | Times Rainhouse's | Peak GB |\n|---|---|---|---|")
     for name, seconds, gb in (
         ("Rainhouse: 41 scores, intervals, tests and diagrams", ours["seconds"], ours["gb"]),
         ("xskillscore: 16 of those scores, without intervals", theirs["seconds"], theirs["gb"]),
