@@ -360,7 +360,7 @@ VIEWS = (
         "Each model against each other one in each cell, computed from `hindcasts` when asked: `model, "
         "season, lead, reference, cell_id, metric, value` and `statistic` as in `comparisons`; `p_value, "
         "q_value, significant` as in `significance`; `p_value_uncorrected` (from the normal distribution, "
-        "as the test was first published) and `n`.",
+        "as the test was first published) and `n`. For `rmse_z_skill`, query `cell_tests`.",
         "skill/comparisons_by_cell",
     ),
     View(
