@@ -157,7 +157,7 @@ def _land_field(name: str, project: Project, files: Sequence[Path], writer: Writ
         columns = {column: each[years == year][period] for column, each in periods.items()}
         columns |= {"lat": field.lat[lat], "lon": field.lon[lon], "value": values[known]}
         writer.add(table, columns, field=name, year=int(year))
-    add_findings(writer, [], warnings)
+    add_findings(project, writer, [], warnings)
     writer.info |= {"units": field.units, "axes": {"lat": field.lat.tolist(), "lon": field.lon.tolist()}}
     return {"months": months}
 
@@ -192,7 +192,7 @@ def _land_runs(name: str, project: Project, files: Sequence[Path], writer: Write
                 )
         starts.append(run.start)
         anomaly = bool(run.anomaly)
-    add_findings(writer, [], warnings)
+    add_findings(project, writer, [], warnings)
     return {"months": to_numbers(starts), "anomaly": anomaly}
 
 

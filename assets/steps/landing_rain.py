@@ -1,5 +1,6 @@
 """Lands observed rain, a band of cells at a time, with the cells and regions that it defines."""
 
+import os
 import threading
 from collections import Counter
 from collections.abc import Sequence
@@ -74,7 +75,9 @@ def land_compared(source: Source, project: Project, files: Sequence[Path], write
     return _report(project, [replace(rain, findings=())], writer)
 
 
-def add_findings(writer: Writer, findings: Sequence[Finding], warnings: Sequence[str]) -> None:
+def add_findings(
+    project: Project, writer: Writer, findings: Sequence[Finding], warnings: Sequence[str]
+) -> None:
     """Keep what a reader found, and have the run's log tell of it."""
     counts = Counter(found.flag for found in findings)
     told = [
@@ -82,7 +85,12 @@ def add_findings(writer: Writer, findings: Sequence[Finding], warnings: Sequence
         for flag, count in counts.items()
     ]
     writer.info["warnings"] = [*dict.fromkeys(warnings), *(f"quality_flags has {line}" for line in told)]
-    every = [*findings, *(Finding("reader_warning", text) for text in dict.fromkeys(warnings))]
+    # The table goes into bulletins, where this machine's folders mean nothing.
+    folder = f"{Path(project.study.file).absolute().parent}{os.sep}"
+    every = [
+        *findings,
+        *(Finding("reader_warning", text.replace(folder, "")) for text in dict.fromkeys(warnings)),
+    ]
     rows = {name: [getattr(found, name) for found in every] for name in ("cell_id", "flag", "detail")}
     for end in ("first_month", "last_month"):
         rows[end] = [None if (month := getattr(found, end)) is None else first_day(month) for found in every]
@@ -139,6 +147,8 @@ def _add_by_year(writer: Writer, table: str, cells: Cells, mm: np.ndarray, **per
 
 
 def _joined(bands: list[Cells]) -> Cells:
+    from ...sources.space.geometry import west_to_east
+
     first = bands[0]
     if len(bands) == 1:
         return first
@@ -149,7 +159,11 @@ def _joined(bands: list[Cells]) -> Cells:
     columns = {
         key: np.concatenate([getattr(band, key) for band in bands]) for key in ("id", "lat", "lon", "area")
     }
-    return replace(first, **columns, regions=regions)
+    # Where files hold different parts of a grid, a band has the axes of its own files only.
+    lat, lon = (np.concatenate([getattr(band, axis) for band in bands]) for axis in ("grid_lat", "grid_lon"))
+    return replace(
+        first, **columns, regions=regions, grid_lat=np.unique(lat), grid_lon=lon[west_to_east(lon)]
+    )
 
 
 def _report(project: Project, rains: list[Rainfall], writer: Writer) -> dict[str, Any]:
@@ -162,5 +176,5 @@ def _report(project: Project, rains: list[Rainfall], writer: Writer) -> dict[str
     findings = [
         found for found, bands in bands_with.items() if found.flag != "empty_region" or bands == len(rains)
     ]
-    add_findings(writer, findings, [warning for rain in rains for warning in rain.warnings])
+    add_findings(project, writer, findings, [warning for rain in rains for warning in rain.warnings])
     return {"months": [month for rain in rains for month in (*rain.month, *(rain.month + rain.months - 1))]}

@@ -9,7 +9,16 @@ from polars.testing import assert_frame_equal
 from studies_on_disk import OnDisk
 
 from rainhouse.assets.fits import forecast_from_fit
+from rainhouse.assets.receipts import names
+from rainhouse.assets.resources import compute
+from rainhouse.assets.resources.project import Project
+from rainhouse.assets.resources.warehouse import opened
 from rainhouse.assets.steps import expectations, landing_rain, tiles
+from rainhouse.assets.steps.hindcasts import hindcast_work
+from rainhouse.assets.steps.landing import landing_work
+from rainhouse.assets.steps.quality import quality_work
+from rainhouse.assets.steps.skill import skill_work
+from rainhouse.studies.study import load_study
 from rainhouse.warehouse import catalogue
 
 SAME = ("cells", "cell_regions", "grid_axes", "rainfall", "quality_flags", "features", "index_correlations",
@@ -35,6 +44,7 @@ def whole_and_tiled(tmp_path_factory):
         'indices = ["ocean"]', 'dynamical = ["coupled"]\n[models.mme]\nmembers = ["mlr", "climatology"]'
     )
     whole.edit("[indices]", '[dynamical.coupled]\npath = "coupled.nc"\n[indices]')
+    whole.edit("[domain]", "[domain]\ndrop_driest = 0.25")
     with whole.editing_rain() as rain:
         rain.loc[{"time": "2018", "lat": rain.lat < -16}] = np.nan
     tiled = OnDisk(shutil.copytree(whole.folder, tmp_path_factory.mktemp("tiled") / "study"))
@@ -83,3 +93,36 @@ def test_a_summary_catches_one_bad_row_of_a_large_table_and_it_is_named(fresh, m
     assert fresh.sql("select expectation from check_results where not passed").rows() == [
         ("values from 0 to 30000",)
     ]
+
+
+@pytest.mark.parametrize("shared_disk", [True, False])
+def test_workers_give_the_very_numbers_of_a_local_run(whole_and_tiled, tmp_path, monkeypatch, shared_disk):
+    """The workers are threads here. `benchmarks/pipeline_cluster.py` starts processes, and kills one."""
+    distributed = pytest.importorskip("dask.distributed")
+    local, said = whole_and_tiled[1], []
+    study = OnDisk(shutil.copytree(local.folder, tmp_path / "study"))
+    cut_small(monkeypatch)
+    monkeypatch.setattr(compute, "_VISITED", {})
+    if not shared_disk:
+        monkeypatch.setattr(compute.os, "access", lambda path, mode: ".staging" not in str(path))
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_port": 0,
+        "protocol": "tcp",
+    }
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, processes=False, **options) as cluster:
+        project = Project(
+            load_study(study.study), study.warehouse, scheduler=cluster.scheduler_address, force=True
+        )
+        project.progress.log, task = said.append, project.study.tasks[0]
+        with project.computing(), opened(project) as warehouse:
+            warehouse.update(
+                landing_work(project, names.RAINFALL), expectations.suite_work(project, names.RAINFALL)
+            )
+            warehouse.update(*quality_work(project), hindcast_work(project, project.models["mlr"], task))
+            assert not warehouse.update(skill_work(project, "mlr", task))[0].reused
+    assert bool(compute._VISITED) == shared_disk
+    assert any("Not every worker sees" in line for line in said) != shared_disk
+    for table in ("rainfall", "quality_flags", "hindcasts", "skill", "skill_by_cell"):
+        assert study.sql(f"from {table} order by all").equals(local.sql(f"from {table} order by all")), table
