@@ -5,6 +5,7 @@ import socket
 import sys
 import time
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import httpx
 import psutil
@@ -56,14 +57,17 @@ def served(study, log):
     module, where = ("-m", "rainhouse.orchestration.workspace"), ("--host", "127.0.0.1", "--port", port)
     commands = [("rainhouse", "ui", study.study, "--warehouse", study.warehouse, "--port", port)]
     if "DAGSTER_HOME" in os.environ:
-        commands = [("dagster_webserver", *module, *where), ("dagster.daemon", "run", *module)]
+        commands = [("dagster-webserver", *module, *where), ("dagster-daemon", "run", *module)]
     variables = os.environ | {
         "RAINHOUSE_STUDY": str(study.study),
         "RAINHOUSE_WAREHOUSE": str(study.warehouse),
     }
     with log.open("a") as output:
         options = {"env": variables, "stdout": output, "stderr": output, "cwd": study.folder}
-        started = [psutil.Popen([sys.executable, "-m", *map(str, one)], **options) for one in commands]
+        started = [
+            psutil.Popen([Path(sys.executable).with_name(name), *map(str, rest)], **options)
+            for name, *rest in commands
+        ]
         try:
             server = Server(port)
             wait_for(server.is_up)
