@@ -9,7 +9,7 @@ _MOST_SERIES = 10
 # How many of the strongest series are taken out in turn, to see what the others add.
 _BESIDE = 2
 # How far one standard error of a tie to the rain moves the log of a share, in the season and outside it.
-_IN_SEASON, _OUT_OF_SEASON = 0.3, 0.3
+_IN_SEASON, _OUT_OF_SEASON = 0.2, 0.3
 # Ties count within these many standard errors, and a link between series up to this multiple of chance.
 _IN_SEASON_RANGE, _OUT_OF_SEASON_RANGE, _STRONGEST_LINK = (-2, 6), (-2, 3), 4
 

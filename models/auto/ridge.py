@@ -11,11 +11,11 @@ from scipy.special import gammaincinv, softmax
 from .neighbours import Neighbours
 
 _PRIORS = 128
-_CHANCE_OF_NO_SIGNAL = 0.15
+_CHANCE_OF_NO_SIGNAL = 0.3
 # The range of the Dirichlet's concentration. The smaller it is, the fewer predictors share a prior's signal.
 _EVENNESS = (2.0, 20.0)
 # The weight of the domain's likelihood beside the neighbourhood's, where it has many independent cells.
-_DOMAIN_WEIGHT = 0.7
+_DOMAIN_WEIGHT = 1.5
 # The share of a cell's covariances with the predictors that comes from its neighbourhood.
 _BORROWED = 0.8
 
