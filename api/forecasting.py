@@ -8,7 +8,9 @@ import numpy as np
 import xarray as xr
 
 from ..assets.receipts import names
-from ..assets.steps import features, fits, hindcasts, issuing, landing, quality
+from ..assets.steps import features, fits, hindcasts
+from ..assets.steps.inputs import landing, quality
+from ..assets.steps.monthly import issuing
 from ..studies.errors import InputError
 from ..studies.months import label
 from ..studies.section import validate

@@ -8,18 +8,13 @@ from ..studies.months import parse_month
 from ..studies.study import Study
 from .resources.bindings import WarehouseResource
 from .resources.metadata import materialised
-from .steps.publishing import bulletin_work, exports_work, products_version
+from .steps.monthly.publishing import bulletin_work, exports_work, products_version
 
 
 def product_assets(study: Study, months: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
-    monthly: dict[str, Any] = {
-        "group_name": "published",
-        "deps": ["catalogue", "forecasts"],
-        "partitions_def": months,
-        "code_version": products_version(study),
-    }
+    version, reads = products_version(study), ["catalogue", "forecasts"]
 
-    @dg.asset(kinds={"html"}, **monthly)
+    @dg.asset(kinds={"html"}, group_name="published", deps=reads, partitions_def=months, code_version=version)
     def bulletin(
         context: dg.AssetExecutionContext, warehouse: WarehouseResource
     ) -> dg.MaterializeResult[Any]:
@@ -28,7 +23,7 @@ def product_assets(study: Study, months: dg.PartitionsDefinition) -> list[dg.Ass
         month = parse_month(*context.partition_keys)
         return materialised(context, warehouse.update(bulletin_work(warehouse.project, month)))
 
-    @dg.asset(kinds={"file"}, **monthly)
+    @dg.asset(kinds={"file"}, group_name="published", deps=reads, partitions_def=months, code_version=version)
     def exports(context: dg.AssetExecutionContext, warehouse: WarehouseResource) -> dg.MaterializeResult[Any]:
         """The month's forecasts as NetCDF, CSV and CPT."""
         warehouse.publish()

@@ -1,6 +1,7 @@
 """The catalogue: every table, as any DuckDB client sees it."""
 
 from collections.abc import Iterable
+from functools import partial
 from inspect import signature
 from typing import Any
 
@@ -14,16 +15,17 @@ from .resources.metadata import materialised
 
 # Every run ends by publishing what it wrote, so the catalogue is never behind, and Dagster need not mark it.
 # Virtual assets are a preview in Dagster 1.13, and nothing else depends on them.
-_AS_A_VIEW: dict[str, Any] = {"is_virtual": True} if "is_virtual" in signature(dg.asset).parameters else {}
+_view: Any = (
+    partial(dg.asset, is_virtual=True) if "is_virtual" in signature(dg.asset).parameters else dg.asset
+)
 
 
 def catalogue_asset(tables: Iterable[dg.AssetsDefinition]) -> dg.AssetsDefinition:
-    @dg.asset(
+    @_view(
         group_name="published",
         deps=[asset.key for asset in tables],
         code_version=code_version(published.__name__),
         kinds={"duckdb"},
-        **_AS_A_VIEW,
     )
     def catalogue(
         context: dg.AssetExecutionContext, warehouse: WarehouseResource

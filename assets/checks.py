@@ -12,9 +12,9 @@ from .receipts.systems import fold_settings
 from .resources.bindings import ComputeResource, WarehouseResource
 from .resources.metadata import asset_of, assets_of, materialised, schema_of
 from .resources.project import Project
-from .steps import expectations_process, quality
-from .steps.expectations import suite_work
-from .steps.timeliness import late_sources
+from .steps.inputs import expectations_process, quality
+from .steps.inputs.expectations import suite_work
+from .steps.inputs.timeliness import late_sources
 
 
 def expectations_check(source: Unit) -> dg.AssetChecksDefinition:

@@ -11,8 +11,8 @@ from .receipts.work import Outcome
 from .resources.bindings import ComputeResource, WarehouseResource
 from .resources.metadata import assets_of, materialised, picture, schema_of
 from .resources.project import Project
-from .steps.issuing import issue_work, whole_versions
-from .steps.outcomes import outcomes_version, outcomes_work
+from .steps.monthly.issuing import issue_work, whole_versions
+from .steps.monthly.outcomes import outcomes_version, outcomes_work
 from .steps.previews import forecast_preview
 
 

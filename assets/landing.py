@@ -10,7 +10,7 @@ from ..warehouse.receipts import Receipt, Unit
 from .receipts import names
 from .resources.bindings import WarehouseResource
 from .resources.metadata import asset_of, materialised, schema_of
-from .steps.landing import landing_version, landing_work
+from .steps.inputs.landing import landing_version, landing_work
 
 _KINDS = {
     "rainfall": ("rainfall", "Observed rain, cut to the domain, with its cells and regions."),

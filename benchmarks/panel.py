@@ -19,9 +19,9 @@ from threadpoolctl import threadpool_limits
 
 from rainhouse.assets.receipts import names
 from rainhouse.assets.resources.project import Project
-from rainhouse.assets.steps.landing import landing_work
+from rainhouse.assets.steps.inputs.landing import landing_work
+from rainhouse.assets.steps.inputs.quality import quality_work
 from rainhouse.assets.steps.loading import load_record
-from rainhouse.assets.steps.quality import quality_work
 from rainhouse.models.folds.forecasting import Forecasts, hindcast_fold
 from rainhouse.models.folds.record import IndexSeries, Monthly, Published, Record
 from rainhouse.models.folds.schemes import Plan

@@ -7,7 +7,7 @@ import dagster as dg
 
 from ..assets.resources.bindings import REFRESH_TAG, SCHEDULED_TAG
 from ..assets.resources.project import Project
-from ..assets.steps import issuing
+from ..assets.steps.monthly import issuing
 from ..sources.formats.files import find_files
 from ..studies.errors import InputError
 from ..studies.months import label, month_of

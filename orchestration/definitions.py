@@ -21,7 +21,7 @@ from ..assets.resources.bindings import resources_of
 from ..assets.resources.partitions import by_month
 from ..assets.resources.project import Project
 from ..assets.resources.warehouse import OpenWarehouse
-from ..assets.steps.landing import landings
+from ..assets.steps.inputs.landing import landings
 from .automation import monthly_schedule, new_data_sensor
 from .dead_runs import dead_runs_sensor
 from .jobs import jobs_of

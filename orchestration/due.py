@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime
 
-from ..assets.steps import issuing
+from ..assets.steps.monthly import issuing
 from ..studies.months import month_of, parse_month
 from ..studies.study import Study
 from ..warehouse.store import Warehouse

@@ -10,8 +10,8 @@ from ..assets.receipts.plan import key_of
 from ..assets.receipts.work import Work
 from ..assets.resources.project import Project
 from ..assets.resources.warehouse import OpenWarehouse, opened
-from ..assets.steps import expectations_process
-from ..assets.steps.expectations import require_passed
+from ..assets.steps.inputs import expectations_process
+from ..assets.steps.inputs.expectations import require_passed
 
 if TYPE_CHECKING:
     import dagster as dg

@@ -4,10 +4,10 @@ from datetime import UTC, datetime
 
 from ..assets.receipts import plan
 from ..assets.resources.project import Project
-from ..assets.steps import issuing
 from ..assets.steps.hindcasts import hindcast_work
-from ..assets.steps.outcomes import outcomes_work
-from ..assets.steps.publishing import PRODUCTS
+from ..assets.steps.monthly import issuing
+from ..assets.steps.monthly.outcomes import outcomes_work
+from ..assets.steps.monthly.publishing import PRODUCTS
 from ..studies.errors import InputError, MissingPredictorError, suggest
 from ..studies.months import NAMES, label, month_of
 from ..studies.seasons import Season, Task

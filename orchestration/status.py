@@ -6,9 +6,9 @@ from typing import Any
 
 from ..assets.receipts import names, plan
 from ..assets.resources.project import Project
-from ..assets.steps import issuing
-from ..assets.steps.outcomes import outcomes_work
-from ..assets.steps.timeliness import late_sources
+from ..assets.steps.inputs.timeliness import late_sources
+from ..assets.steps.monthly import issuing
+from ..assets.steps.monthly.outcomes import outcomes_work
 from ..studies.errors import InputError
 from ..studies.months import label, month_of, parse_month
 from ..warehouse import catalogue

@@ -53,7 +53,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Packing:
-    """A shorter form of the column `name`: `columns` that only the files have, and the SQL that unpacks them."""
+    """A shorter form of the column `name`: `columns` that only the files have, and SQL to unpack them."""
 
     name: str
     columns: tuple[Column, ...]

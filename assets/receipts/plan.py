@@ -6,8 +6,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from ...studies.seasons import Task
 from ...warehouse.receipts import Unit, hash_of
 from ..resources.project import Project
-from ..steps import expectations, features, fits, hindcasts, landing, quality, skill
+from ..steps import features, fits, hindcasts, skill
 from ..steps.decisions import regional, thresholds
+from ..steps.inputs import expectations, landing, quality
 from . import names
 from .systems import settings_hash
 from .work import Work

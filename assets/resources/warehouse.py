@@ -13,12 +13,12 @@ from ...warehouse.receipts import Receipt, Unit
 from ...warehouse.repair import repair
 from ..receipts import names, plan
 from ..receipts.work import Outcome, Work
-from ..steps.outcomes import outcomes_work
-from ..steps.publishing import PRODUCTS
-from ..steps.samples import keep_samples
+from ..steps.inputs.timeliness import late_sources
+from ..steps.monthly.outcomes import outcomes_work
+from ..steps.monthly.publishing import PRODUCTS
+from ..steps.monthly.samples import keep_samples
+from ..steps.monthly.verified import unverified_work
 from ..steps.skill import metrics_work
-from ..steps.timeliness import late_sources
-from ..steps.verified import unverified_work
 from .project import Project
 
 

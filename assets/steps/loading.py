@@ -22,9 +22,9 @@ from ...warehouse.receipts import Unit
 from ...warehouse.views import Connection, frame
 from ..receipts import names
 from ..resources.project import Project
-from .cell_checks import find_imputed
 from .decisions.daily import with_daily_target
-from .expectations import require_passed
+from .inputs.cell_checks import find_imputed
+from .inputs.expectations import require_passed
 from .tiles import Tile, over_tiles, tiles_of
 
 T = TypeVar("T")

@@ -8,9 +8,9 @@ from ...warehouse.tables import TABLES, VIEWS
 from ..receipts import names
 from ..receipts.systems import system_of
 from ..resources.project import Project
-from . import issuing
-from .samples import keep_samples
-from .verified import difference
+from .monthly import issuing
+from .monthly.samples import keep_samples
+from .monthly.verified import difference
 
 # A study with many partitions gets maps at its first lead only.
 _ALL_MAPS_UP_TO = 4

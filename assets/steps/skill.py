@@ -10,8 +10,8 @@ from ..receipts import names
 from ..receipts.code import code_version
 from ..receipts.work import Work
 from ..resources.project import Project
-from .expectations import require_passed
 from .hindcasts import hindcast_work
+from .inputs.expectations import require_passed
 from .tiles import query_tiles
 
 _HEADLINES = ("rpss", "anomaly_correlation", "mae")

@@ -79,7 +79,7 @@ class Inputs:
         return Sample(
             scores=_pooled_scores(training),
             area=training.cells.area,
-            wet=~training.climate.dry.all(axis=0),
+            wet=np.asarray(~training.climate.dry.all(axis=0)),
             year=training.year,
             reference=np.isin(training.year, training.fold.climatology),
             source=np.repeat(np.arange(len(widths)), widths),

@@ -50,7 +50,9 @@ class Auto(Model[AutoSettings]):
             {"sample": {part.name: getattr(sample, part.name) for part in fields(sample)}}
         )
         if sample.neighbours().anchors.size:
-            self.state |= nest({"fit": fit(sample, _present(sample, sample.x, sample.systems).any(axis=0))})
+            self.state |= nest(
+                {"fit": fit(sample, np.asarray(_present(sample, sample.x, sample.systems).any(axis=0)))}
+            )
 
     def predict(self, cases: Cases) -> Distribution:
         climate = cases.climate
@@ -60,7 +62,7 @@ class Auto(Model[AutoSettings]):
         inputs = Inputs(needs, self.state)
         x, systems = inputs.known(cases), inputs.systems(cases)
         names = [*needs.indices, *needs.fields, *needs.systems]
-        learned = _present(sample, sample.x, sample.systems).any(axis=0)
+        learned = np.asarray(_present(sample, sample.x, sample.systems).any(axis=0))
         arrived = _present(sample, x, systems) & learned
         # By source, the trend last.
         shifts = np.zeros((len(names) + 1, *climate.mean.shape), "float32")

@@ -14,7 +14,7 @@ from ...studies.section import Names, OneOrMany
 from ..base import IndexSettings, Model, Needs
 from ..cases import Cases, Training
 from ..distributions import TERCILE_Z, Climatological, Distribution, NormalScores, or_climatology
-from ..folds.record import FieldSeries, mean_of_known
+from ..folds.record import FieldSeries, ForecastField, mean_of_known
 from ..predictors import Predictor, Term
 from .elastic_net import tuned_elastic_net
 from .eofs import Eofs
@@ -224,7 +224,7 @@ def screened(candidates: np.ndarray, loadings: np.ndarray, variance: np.ndarray,
     return varies & ((level == 1) | (p < level * np.sqrt(variance / variance.sum())).any(axis=1))
 
 
-def _area(field: FieldSeries, box: Box | None) -> np.ndarray:
+def _area(field: FieldSeries | ForecastField, box: Box | None) -> np.ndarray:
     """Each point's weight in the field's EOFs; 0 outside the box."""
     area = np.cos(np.radians(field.lat))
     return area if box is None else area * (box.within_lat(field.lat) & box.within_lon(field.lon))

@@ -99,8 +99,9 @@ def _warn_of_other_cases(con: Connection) -> None:
 def _warn_of_persistence(con: Connection) -> None:
     if seasons := [season for (season,) in con.execute(query("summary/persistent")).fetchall()]:
         print(
-            f"\nThe outcome of {', '.join(seasons)} persists from year to year, which flatters a model that has "
-            "seen the neighbouring\nyears. Go by `beats_climatology` in `leaderboard`, which allows for that, "
+            f"\nThe outcome of {', '.join(seasons)} persists from year to year, which flatters a model "
+            "that has seen the neighbouring\nyears. Go by `beats_climatology` in `leaderboard`, which "
+            "allows for that, "
             'or run with scheme = "expanding".'
         )
 

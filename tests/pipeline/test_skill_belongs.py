@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rainhouse.assets.receipts import systems
-from rainhouse.assets.steps.samples import agree
+from rainhouse.assets.steps.monthly.samples import agree
 from rainhouse.warehouse.catalogue import open_catalogue
 from rainhouse.warehouse.issue_view import as_issued
 

@@ -13,10 +13,11 @@ from rainhouse.assets.receipts import names
 from rainhouse.assets.resources import compute
 from rainhouse.assets.resources.project import Project
 from rainhouse.assets.resources.warehouse import opened
-from rainhouse.assets.steps import expectations, landing_rain, tiles
+from rainhouse.assets.steps import tiles
 from rainhouse.assets.steps.hindcasts import hindcast_work
-from rainhouse.assets.steps.landing import landing_work
-from rainhouse.assets.steps.quality import quality_work
+from rainhouse.assets.steps.inputs import expectations, landing_rain
+from rainhouse.assets.steps.inputs.landing import landing_work
+from rainhouse.assets.steps.inputs.quality import quality_work
 from rainhouse.assets.steps.skill import skill_work
 from rainhouse.studies.study import load_study
 from rainhouse.warehouse import catalogue

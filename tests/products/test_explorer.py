@@ -108,7 +108,8 @@ def test_a_region_has_its_own_chances_its_own_past_and_the_pages_grade(browser, 
     choose(browser, WEST)
     [(usual,)] = sql(
         warehouse,
-        f"select round(forecast_mm) from regional_forecasts where {NOW} and region = '{WEST}' and model = 'mlr'",
+        f"select round(forecast_mm) from regional_forecasts where {NOW} "
+        f"and region = '{WEST}' and model = 'mlr'",
     )
     browser.type("#explorer-amount", str(usual))
     assert shown(browser) == chances(warehouse, f"region = '{WEST}'", usual, "regional_forecasts")

@@ -57,7 +57,8 @@ TERM_COLUMNS = (
         "kind",
         "VARCHAR",
         "`coefficient`, `intercept`, `selected`, `pattern`, `selection`, `member`, `resample` (one TelNet "
-        "resample's selection weight), or `driver`: the shift that a source gave one forecast, in normal scores",
+        "resample's selection weight), or `driver`: the shift that a source gave one forecast, "
+        "in normal scores",
     ),
     Column("source", "VARCHAR", "The index, system, field or member behind the term, or `rain`"),
     Column("target_start", "DATE", "Set where the weight belongs to one forecast"),

@@ -9,19 +9,19 @@ from typing import Any
 
 import polars as pl
 
-from ...sql import query
-from ...studies.errors import InputError
-from ...warehouse.receipts import Unit
-from ...warehouse.schema import Table
-from ...warehouse.tables import TABLES
-from ...warehouse.views import frame
-from ...warehouse.writer import Writer
-from ..receipts import names
-from ..receipts.code import code_version
-from ..receipts.work import Work
-from ..resources.project import Project
+from ....sql import query
+from ....studies.errors import InputError
+from ....warehouse.receipts import Unit
+from ....warehouse.schema import Table
+from ....warehouse.tables import TABLES
+from ....warehouse.views import frame
+from ....warehouse.writer import Writer
+from ...receipts import names
+from ...receipts.code import code_version
+from ...receipts.work import Work
+from ...resources.project import Project
+from ..tiles import Tile, tiles_of
 from .expectations_process import Expectation, validate
-from .tiles import Tile, tiles_of
 
 _CHECKED = ("cells", "rainfall", "rainfall_compared", "rainfall_daily", "indices", "fields",
             "forecast_fields", "dynamical", "dynamical_daily")  # fmt: skip

@@ -4,13 +4,13 @@ import json
 from functools import partial
 from typing import Any
 
-from ...warehouse.views import frame
-from ...warehouse.writer import Writer
-from ..receipts import names
-from ..receipts.code import code_version
-from ..receipts.systems import System, fold_settings, model_settings
-from ..receipts.work import Work
-from ..resources.project import Project
+from ....warehouse.views import frame
+from ....warehouse.writer import Writer
+from ...receipts import names
+from ...receipts.code import code_version
+from ...receipts.systems import System, fold_settings, model_settings
+from ...receipts.work import Work
+from ...resources.project import Project
 from .issuing import whole_versions
 from .samples import is_same_data
 

@@ -5,28 +5,28 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from ...models.base import Needs
-from ...models.distributions import Tabulated
-from ...models.folds.forecasting import STORED_LEVELS, in_whole_days, tie_breakers
-from ...models.folds.record import Record
-from ...models.folds.terciles import CATEGORIES, tercile_of
-from ...sql import query
-from ...studies.months import to_numbers
-from ...studies.seasons import Season
-from ...studies.study import Study
-from ...warehouse.receipts import Unit, hash_of
-from ...warehouse.tables import TABLES
-from ...warehouse.views import Connection, frame
-from ...warehouse.writer import Writer
-from ..receipts import names
-from ..receipts.code import code_version
-from ..receipts.systems import fold_settings
-from ..receipts.work import Work
-from ..resources.project import Project
+from ....models.base import Needs
+from ....models.distributions import Tabulated
+from ....models.folds.forecasting import STORED_LEVELS, in_whole_days, tie_breakers
+from ....models.folds.record import Record
+from ....models.folds.terciles import CATEGORIES, tercile_of
+from ....sql import query
+from ....studies.months import to_numbers
+from ....studies.seasons import Season
+from ....studies.study import Study
+from ....warehouse.receipts import Unit, hash_of
+from ....warehouse.tables import TABLES
+from ....warehouse.views import Connection, frame
+from ....warehouse.writer import Writer
+from ...receipts import names
+from ...receipts.code import code_version
+from ...receipts.systems import fold_settings
+from ...receipts.work import Work
+from ...resources.project import Project
+from ..loading import load_record
+from ..rows import words
+from ..tiles import tiles_of
 from . import issuing
-from .loading import load_record
-from .rows import words
-from .tiles import tiles_of
 
 _MOST_NAMED = 5
 
@@ -45,7 +45,7 @@ def outcomes_work(project: Project) -> list[Work]:
 
 
 def _write(project: Project, reads: list[Unit], writer: Writer) -> None:
-    from ...verification.scores.seasonal import score_issued
+    from ....verification.scores.seasonal import score_issued
 
     study, table, scored = project.study, TABLES["forecast_outcomes"], []
     parameters = {"target": study.target, "until": project.receipt(names.RAINFALL).info["last_month"]}

@@ -9,26 +9,26 @@ from typing import Any
 
 import numpy as np
 
-from ... import __version__
-from ...models.base import Model
-from ...models.folds.forecasting import Issued
-from ...studies.errors import MissingPredictorError
-from ...studies.months import first_day, label, parse_month
-from ...studies.seasons import Task
-from ...studies.study import Study
-from ...warehouse.receipts import Receipt, hash_of
-from ...warehouse.record.places import add_places
-from ...warehouse.store import Warehouse
-from ...warehouse.writer import Writer
-from ..receipts import names
-from ..receipts.code import code_version, model_version
-from ..receipts.systems import system_of
-from ..receipts.work import Work
-from ..resources.project import Project
-from . import fits
-from .decisions.issue import Decisions, issue_decisions
-from .loading import load_cells, plan_of
-from .rows import forecast_rows, term_rows
+from .... import __version__
+from ....models.base import Model
+from ....models.folds.forecasting import Issued
+from ....studies.errors import MissingPredictorError
+from ....studies.months import first_day, label, parse_month
+from ....studies.seasons import Task
+from ....studies.study import Study
+from ....warehouse.receipts import Receipt, hash_of
+from ....warehouse.record.places import add_places
+from ....warehouse.store import Warehouse
+from ....warehouse.writer import Writer
+from ...receipts import names
+from ...receipts.code import code_version, model_version
+from ...receipts.systems import system_of
+from ...receipts.work import Work
+from ...resources.project import Project
+from .. import fits
+from ..decisions.issue import Decisions, issue_decisions
+from ..loading import load_cells, plan_of
+from ..rows import forecast_rows, term_rows
 
 _VERSIONS = "forecast"
 

@@ -3,11 +3,11 @@
 import numpy as np
 import polars as pl
 
-from ...sql import query
-from ...warehouse.receipts import Receipt, Unit
-from ...warehouse.views import frame
-from ..receipts import names
-from ..resources.project import Project
+from ....sql import query
+from ....warehouse.receipts import Receipt, Unit
+from ....warehouse.views import frame
+from ...receipts import names
+from ...resources.project import Project
 
 _SAMPLED = ("rainfall", "indices", "fields", "forecast_fields", "dynamical")
 _KEY = ["series", "period", "month"]

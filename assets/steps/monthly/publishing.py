@@ -4,14 +4,14 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from ...studies.errors import InputError
-from ...studies.months import label
-from ...studies.study import Study
-from ...warehouse.receipts import hash_of
-from ...warehouse.writer import Writer
-from ..receipts.code import code_version
-from ..receipts.work import Work
-from ..resources.project import Project
+from ....studies.errors import InputError
+from ....studies.months import label
+from ....studies.study import Study
+from ....warehouse.receipts import hash_of
+from ....warehouse.writer import Writer
+from ...receipts.code import code_version
+from ...receipts.work import Work
+from ...resources.project import Project
 from .issuing import whole_versions
 
 FOLDER = "bulletins"
@@ -24,7 +24,7 @@ def products_version(study: Study) -> str:
 
 def bulletin_work(project: Project, month: int) -> Work:
     def write(writer: Writer, folder: str) -> None:
-        from ...products.bulletin import write_bulletin
+        from ....products.bulletin import write_bulletin
 
         study, warehouse = project.study, project.warehouse.path
         writer.add_file(f"{folder}/bulletin.html", partial(write_bulletin, study, warehouse, month=month))
@@ -34,7 +34,7 @@ def bulletin_work(project: Project, month: int) -> Work:
 
 def exports_work(project: Project, month: int) -> Work:
     def write(writer: Writer, folder: str) -> None:
-        from ...products.exports.forecasts import export_forecasts
+        from ....products.exports.forecasts import export_forecasts
 
         export = partial(export_forecasts, project.study, project.warehouse.path, month=month)
         for form, name in _EXPORTS.items():

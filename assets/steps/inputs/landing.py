@@ -8,20 +8,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...models.folds.record import Monthly, Published
-from ...studies.keys.sources import Source
-from ...studies.months import first_day, to_dates, to_numbers
-from ...studies.study import Role, Study
-from ...warehouse.receipts import Unit, hash_of
-from ...warehouse.writer import Writer
-from ..receipts import names
-from ..receipts.code import code_version
-from ..receipts.systems import source_settings
-from ..receipts.work import Work
-from ..resources.project import Project
+from ....models.folds.record import Monthly, Published
+from ....studies.keys.sources import Source
+from ....studies.months import first_day, to_dates, to_numbers
+from ....studies.study import Role, Study
+from ....warehouse.receipts import Unit, hash_of
+from ....warehouse.writer import Writer
+from ...receipts import names
+from ...receipts.code import code_version
+from ...receipts.systems import source_settings
+from ...receipts.work import Work
+from ...resources.project import Project
+from ..loading import load_cells
+from ..tiles import tiles_of
 from .landing_rain import add_findings, land_compared, land_rainfall, years_of
-from .loading import load_cells
-from .tiles import tiles_of
 
 Land = Callable[[Project, Sequence[Path], Writer], dict[str, Any]]
 """Writes a source's tables, and returns its row of `sources`."""
@@ -96,7 +96,7 @@ def landing_work(project: Project, unit: Unit) -> Work:
     if source.coordinates:
         settings.append(project.hash_input(Path(source.coordinates)))
     if unit == names.RAINFALL and study.domain.regions:
-        from ...sources.space.domain import region_files
+        from ....sources.space.domain import region_files
 
         settings.append([project.hash_input(file) for file in region_files(study.domain)])
     if on_cells:
@@ -123,8 +123,8 @@ def landing_work(project: Project, unit: Unit) -> Work:
 
 
 def _land_index(name: str, project: Project, files: Sequence[Path], writer: Writer) -> dict[str, Any]:
-    from ...sources.download.delays import published_delay
-    from ...sources.indices.published import read_index
+    from ....sources.download.delays import published_delay
+    from ....sources.indices.published import read_index
 
     source = project.study.indices[name]
     index = read_index(files, source, name)
@@ -138,8 +138,8 @@ def _land_index(name: str, project: Project, files: Sequence[Path], writer: Writ
 
 
 def _land_field(name: str, project: Project, files: Sequence[Path], writer: Writer) -> dict[str, Any]:
-    from ...sources.dynamical.fields import read_forecast_field
-    from ...sources.indices.fields import read_field
+    from ....sources.dynamical.fields import read_forecast_field
+    from ....sources.indices.fields import read_field
 
     source, warnings = project.study.fields[name], []
     if source.forecast:
@@ -163,7 +163,7 @@ def _land_field(name: str, project: Project, files: Sequence[Path], writer: Writ
 
 
 def _land_runs(name: str, project: Project, files: Sequence[Path], writer: Writer) -> dict[str, Any]:
-    from ...sources.dynamical.runs import read_runs
+    from ....sources.dynamical.runs import read_runs
 
     cells, study, tiles = load_cells(project), project.study, tiles_of(project)
     starts, anomaly, warnings = [], False, []

@@ -2,10 +2,10 @@
 
 from datetime import UTC, datetime
 
-from ...sources.download.delays import lateness
-from ...studies.months import parse_month
-from ...warehouse.receipts import Unit
-from ..resources.project import Project
+from ....sources.download.delays import lateness
+from ....studies.months import parse_month
+from ....warehouse.receipts import Unit
+from ...resources.project import Project
 from .landing import landings
 
 

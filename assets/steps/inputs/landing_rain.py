@@ -12,15 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from ...sources.records import Finding, Rainfall
-from ...studies.cells import Cells
-from ...studies.keys.sources import Source
-from ...studies.months import first_day, to_dates
-from ...warehouse.receipts import hash_of
-from ...warehouse.writer import Writer
-from ..resources.project import Project
-from . import tiles
-from .loading import load_cells
+from ....sources.records import Finding, Rainfall
+from ....studies.cells import Cells
+from ....studies.keys.sources import Source
+from ....studies.months import first_day, to_dates
+from ....warehouse.receipts import hash_of
+from ....warehouse.writer import Writer
+from ...resources.project import Project
+from .. import tiles
+from ..loading import load_cells
 
 Band = tuple[int, int] | None
 """The first and the last id of some cells of a grid, or None for all."""
@@ -68,7 +68,7 @@ def land_rainfall(project: Project, files: Sequence[Path], writer: Writer) -> di
 
 
 def land_compared(source: Source, project: Project, files: Sequence[Path], writer: Writer) -> dict[str, Any]:
-    from ...sources.rainfall.reader import read_rainfall_on
+    from ....sources.rainfall.reader import read_rainfall_on
 
     rain = _add_rain(writer, "rainfall_compared", read_rainfall_on(files, source, load_cells(project)))
     # Flags of cells would be taken for those of the study's own rain.
@@ -102,7 +102,7 @@ def years_of(dates: np.ndarray) -> np.ndarray:
 
 
 def _bands(project: Project, files: Sequence[Path]) -> list[Band]:
-    from ...sources.rainfall.reader import domain_ids
+    from ....sources.rainfall.reader import domain_ids
 
     study = project.study
     # Arrays that a caller holds in memory are not files, and need no bands.
@@ -116,8 +116,8 @@ def _bands(project: Project, files: Sequence[Path]) -> list[Band]:
 
 
 def _land_band(files: Sequence[Path], project: Project, band: Band, writer: Writer) -> _Landed | None:
-    from ...sources.dynamical.climate import observed_climate
-    from ...sources.rainfall.reader import read_rainfall
+    from ....sources.dynamical.climate import observed_climate
+    from ....sources.rainfall.reader import read_rainfall
 
     study = project.study
     with _READING:
@@ -147,7 +147,7 @@ def _add_by_year(writer: Writer, table: str, cells: Cells, mm: np.ndarray, **per
 
 
 def _joined(bands: list[Cells]) -> Cells:
-    from ...sources.space.geometry import west_to_east
+    from ....sources.space.geometry import west_to_east
 
     first = bands[0]
     if len(bands) == 1:

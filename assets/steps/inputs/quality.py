@@ -9,25 +9,25 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ...models.base import Needs
-from ...models.folds.record import Monthly, Record
-from ...models.folds.schemes import Fold
-from ...sql import query
-from ...studies.months import first_day, month_of
-from ...studies.seasons import ALL_SEASONS, Season, Task
-from ...warehouse.receipts import Unit
-from ...warehouse.views import frame
-from ...warehouse.writer import Writer
-from ..receipts import names
-from ..receipts.code import code_version
-from ..receipts.systems import fold_settings
-from ..receipts.work import Work
-from ..resources.project import Project
+from ....models.base import Needs
+from ....models.folds.record import Monthly, Record
+from ....models.folds.schemes import Fold
+from ....sql import query
+from ....studies.months import first_day, month_of
+from ....studies.seasons import ALL_SEASONS, Season, Task
+from ....warehouse.receipts import Unit
+from ....warehouse.views import frame
+from ....warehouse.writer import Writer
+from ...receipts import names
+from ...receipts.code import code_version
+from ...receipts.systems import fold_settings
+from ...receipts.work import Work
+from ...resources.project import Project
+from ..loading import load_cells, load_published, load_rain, load_record, plan_of
+from ..tiles import Tile, over_tiles, tiles_of, write_tiles
+from ..tiles_driest import with_driest
 from .cell_checks import find_dry, find_gaps, find_imputed, find_outliers
 from .landing import study_work
-from .loading import load_cells, load_published, load_rain, load_record, plan_of
-from .tiles import Tile, over_tiles, tiles_of, write_tiles
-from .tiles_driest import with_driest
 
 Find = Callable[[Project, Record], pl.DataFrame]
 

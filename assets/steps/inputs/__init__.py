@@ -1,0 +1,1 @@
+"""Landing the sources, and checking them."""

@@ -1,0 +1,1 @@
+"""Issuing a month, publishing it, and verifying it."""
