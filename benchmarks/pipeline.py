@@ -13,7 +13,7 @@ import sys
 import tarfile
 import tempfile
 import time
-from collections import Counter
+from collections import defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -35,7 +35,7 @@ class Measured:
     output: str
     disk: float = 0
     rpss: float | None = None
-    steps: Counter[str] = field(default_factory=Counter)
+    steps: dict[str, float] = field(default_factory=lambda: defaultdict(float))
 
 
 def measure(arguments: list[object], folder: Path, **environment: str) -> Measured:
@@ -122,7 +122,7 @@ def show(study: str, runs: dict[str, Measured]) -> None:
             f"| {name} | {one.seconds:.1f} | {one.cpu:.1f} | {one.memory:.2f} | {one.disk:.2f} "
             f"| {one.rpss:.6f} | {ratio} |"
         )
-    steps = (f"{step} {seconds:.1f}" for step, seconds in runs["Rainhouse"].steps.most_common())
+    steps = (f"{step} {seconds:.1f}" for step, seconds in runs["Rainhouse"].steps.items() if seconds >= 0.5)
     print(f"\nSeconds by step, of which several may run at once: {', '.join(steps)}.", flush=True)
 
 
