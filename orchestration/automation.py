@@ -61,10 +61,9 @@ def new_data_sensor(project: Project, job: object) -> dg.SensorDefinition:
             return dg.SensorResult(skip_reason="A file is still changing.")
         current = month_in_force(study, now)
         months = months_to_run(study, warehouse, current)
-        dead = context.instance.get_runs(dg.RunsFilter(tags={DEAD_TAG: "true"}), limit=1)
         waiting = months[:-1] or _is_incomplete(study, warehouse, current)
         # Besides changed files: a day's passing or a run's death, while there is something left to issue.
-        state = hash_of(stamps, [now.date(), [run.run_id for run in dead]] if waiting else None)
+        state = hash_of(stamps, [now.date(), _last_dead_run(context)] if waiting else None)
         if state == context.cursor:
             return dg.SensorResult(skip_reason="No input has changed.")
         return dg.SensorResult(_requests(months, state[:12]), cursor=state)
@@ -82,6 +81,16 @@ def _requests(months: list[int], cause: str) -> list[dg.RunRequest]:
         )
         for month in months
     ]
+
+
+def _last_dead_run(context: dg.SensorEvaluationContext) -> list[str]:
+    try:
+        return [
+            run.run_id for run in context.instance.get_runs(dg.RunsFilter(tags={DEAD_TAG: "true"}), limit=1)
+        ]
+    except dg.DagsterInvariantViolationError:
+        # A sensor can be evaluated with no instance.
+        return []
 
 
 def _is_incomplete(study: Study, warehouse: Warehouse, month: int) -> bool:

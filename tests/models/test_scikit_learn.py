@@ -40,7 +40,10 @@ def test_a_tree_that_memorises_gets_skill_from_a_signal_and_claims_none_without(
     noise = hindcast(study, world(study, signal=0), "sklearn")
     # Taken at its word, the tree would score about -1.
     assert rpss(noise) > -0.06
-    assert (np.abs(noise.columns["pit"] - 0.5) < 0.4).mean() == pytest.approx(0.8, abs=0.07)
+    # Its 80% range holds as many of these outcomes as climatology's, which is right for noise.
+    usual = hindcast(study, world(study, signal=0), "climatology")
+    ours, right = ((np.abs(one.columns["pit"] - 0.5) < 0.4).mean() for one in (noise, usual))
+    assert ours == pytest.approx(right, abs=0.05)
 
 
 def test_pooled_cells_that_copy_each_other_cannot_pass_for_skill():

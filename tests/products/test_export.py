@@ -100,12 +100,15 @@ def test_netcdf_has_no_text_as_a_coordinate_variable_which_cf_forbids(grid):
         assert [axis.name for axis in axes if axis.dtype == float] == [axis.name for axis in axes] != []
 
 
-def test_netcdf_is_written_where_the_library_cannot_open_the_path(grid, tmp_path, monkeypatch):
-    class AsOnWindows(netCDF4.Dataset):
-        def __init__(self, name, *arguments, **options):
-            assert str(name).isascii()
-            super().__init__(name, *arguments, **options)
+class AsOnWindows(netCDF4.Dataset):
+    """Not local to its test: netCDF4 crashes if a class is collected together with one of its datasets."""
 
+    def __init__(self, name, *arguments, **options):
+        assert str(name).isascii()
+        super().__init__(name, *arguments, **options)
+
+
+def test_netcdf_is_written_where_the_library_cannot_open_the_path(grid, tmp_path, monkeypatch):
     out = tmp_path / "João" / "previsão.nc"
     with monkeypatch.context() as patch:
         patch.setattr(netCDF4, "Dataset", AsOnWindows)
