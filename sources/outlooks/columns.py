@@ -121,7 +121,7 @@ def _times(table: pl.DataFrame) -> dict[str, np.ndarray]:
 
 def _first_month(word: str) -> int:
     if word.isdecimal():
-        return int(word) if int(word) <= 12 else 0
+        return int(word) if len(word) < 10 and int(word) <= 12 else 0
     with suppress(InputError, ValueError):
         return Season.parse(word).first
     return month_named(word) or 0

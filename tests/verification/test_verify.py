@@ -142,3 +142,9 @@ def test_seasons_that_start_in_one_month_are_all_scored(verify):
     )
     found = verify(forecasts, rain).loc["all", "bias"]
     assert (found.value, found.n) == (2, 4)
+
+
+def test_a_month_of_thousands_of_digits_is_refused(verify):
+    rows = [f"{row},{month}\n" for row, month in zip(ROWS.splitlines(), ("3", "9" * 5000), strict=True)]
+    with pytest.raises(InputError, match="no month or season"):
+        verify(HEADER.replace("\n", ",month\n") + "".join(rows))

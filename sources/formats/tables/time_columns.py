@@ -127,7 +127,8 @@ def _repeats(table: pl.DataFrame, date: str, column: str, most: int) -> bool:
     """Whether a column's value always shows in its row's date."""
     pairs = table.select(date, column).drop_nulls().head(200).iter_rows()
     return all(
-        not value.isdecimal() or (0 < int(value) <= most and value.lstrip("0") in day) for day, value in pairs
+        not value.isdecimal() or (len(value) < 10 and 0 < int(value) <= most and value.lstrip("0") in day)
+        for day, value in pairs
     )
 
 
