@@ -1,6 +1,5 @@
 """Writes one unit's tables and arrays into a staging folder, as hive-partitioned Parquet."""
 
-import os
 import uuid
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -14,7 +13,7 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from .receipts import Receipt, Unit, escape, hash_file, unit_name
+from .receipts import Receipt, Unit, escape, hash_file, sync, unit_name
 from .schema import Table
 from .tables import TABLES
 
@@ -111,8 +110,7 @@ class Writer:
         # A tile's file gets its name last, since a worker that was given up for dead may be writing it too.
         file = self._folder / uuid.uuid4().hex[:8] if self._tile else target
         yield file
-        with file.open("rb+") as written:
-            os.fsync(written)
+        sync(file)
         self._files[path] = hash_file(file)
         if self._tile:
             file.replace(target)
