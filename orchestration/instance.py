@@ -4,12 +4,13 @@ import os
 import shutil
 import sqlite3
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import dagster as dg
 
 from ..warehouse.store import Warehouse
+from .event_log import kept_open
 
 _SETTINGS = Path(__file__).parent.parent / "dagster.yaml"
 _DATABASES = ("history/runs.db", "history/runs/index.db", "schedules/schedules.db")
@@ -49,12 +50,7 @@ def open_instance(warehouse: Warehouse, warn: Callable[[str], None]) -> Iterator
     # Dagster finds its settings by a glob, which misses them in a folder with brackets in its path.
     quiet = {"telemetry": {"enabled": False}}
     home = dagster_home(warehouse, warn)
-    with dg.DagsterInstance.local_temp(str(home), overrides=quiet) as instance, ExitStack() as stack:
-        # Dagster connects for each event, and SQLite syncs its log to disk whenever the last client leaves.
-        for database in (home / name for name in _DATABASES if (home / name).is_file()):
-            stack.enter_context(closing(sqlite3.connect(database))).execute(
-                "pragma schema_version"
-            ).fetchall()
+    with dg.DagsterInstance.local_temp(str(home), overrides=quiet) as instance, kept_open(instance):
         unfinished = [dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTED]
         own = {COMMAND_LINE_TAG: str(warehouse.path)}
         for run in instance.get_runs(dg.RunsFilter(statuses=unfinished, tags=own)):

@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs, so that a query does not wait for Dagster."""
 
+import atexit
 import gc
 import io
 import sys
@@ -293,7 +294,9 @@ def verify(
 
 def main() -> None:
     # Imports make millions of objects that stay alive, and looking for garbage among them is slow.
+    # Python would search them several times more on its way out, which takes over a second.
     gc.set_threshold(200_000, 20, 50)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="replace")

@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 
 # The library reads a classic header in blocks, and in memory a block may not pass the file's end.
 _SMALL_BYTES, _PADDING = 1 << 22, bytes(1 << 16)
+_UNDECODED: dict[str, Any] = dict.fromkeys(
+    ("mask_and_scale", "decode_times", "decode_timedelta", "decode_coords", "concat_characters"), False
+)
 
 
 def open_groups(part: Part) -> tuple[dict[str, "Dataset"], Callable[[], None]]:
@@ -72,10 +75,11 @@ def _open_file(path: Path, mode: str = "r") -> Any:
 
 def _dataset(manager: Any, path: str) -> "Dataset":
     import xarray
-    from xarray.backends import NetCDF4DataStore
+    from xarray.backends import NetCDF4DataStore, StoreBackendEntrypoint
 
     store = NetCDF4DataStore(manager, group=path or None, mode="r")
-    dataset = xarray.open_dataset(store, decode_cf=False, cache=False)
+    # Left to guess the engine, xarray would import every reader that is installed.
+    dataset = xarray.open_dataset(store, engine=StoreBackendEntrypoint, cache=False, **_UNDECODED)
     if not any(str(dim).startswith("phony_dim") for dim in dataset.dims):
         return dataset
     # Plain HDF5 has no named dimensions. NASA's files name them in an attribute.
