@@ -12,6 +12,7 @@ from ..assets.resources.project import Project
 from ..assets.resources.warehouse import OpenWarehouse, opened
 from ..assets.steps.inputs import expectations_process
 from ..assets.steps.inputs.expectations import require_passed
+from ..models.kernels import ahead
 
 if TYPE_CHECKING:
     import dagster as dg
@@ -25,6 +26,7 @@ def launching(project: Project, earliest: int | None = None) -> Iterator["Launch
     project.check()
     with project.computing(), opened(project) as warehouse, ExitStack() as stack:
         stack.callback(expectations_process.stop)
+        stack.callback(ahead.stop)
         yield Launcher(warehouse, stack, earliest)
 
 
@@ -42,6 +44,8 @@ class Launcher:
         due = [work.unit for work in works if work.is_due(self.project)]
         if any(kind in ("source", "check") for kind, *_ in due):
             expectations_process.start()
+        fitted = [self.project.models[unit[1]] for unit in due if unit[0] == "fits"]
+        ahead.start(module for model in fitted for module in model.kernels)
         stale = set(map(key_of, due))
         if stale:
             self._launch(job, stale, {key_of(work.unit) for work in works}, partitions)
