@@ -50,12 +50,15 @@ def stop() -> None:
 
 
 def _compile(modules: Iterable[str]) -> None:
+    from numba.core.sigutils import normalize_signature
+
     for module in modules:
         for name, arguments in SIGNATURES[module].items():
             function = getattr(import_module(f"{__package__}.{module}"), name)
             if function.stats.cache_path is None:
                 return
-            function.compile(f"({arguments})")
+            # A call looks in the cache under the types, and would not find what is kept under their text.
+            function.compile(normalize_signature(f"({arguments})")[0])
 
 
 if __name__ == "__main__":
