@@ -54,7 +54,11 @@ class Regions:
     def sums(self, cells: Cells, values: np.ndarray) -> np.ndarray:
         """`(..., place)`: the area-weighted sum of the known `values` `(..., cell)` in these `cells`."""
         weighted = np.where(np.isfinite(values), values, 0) * cells.area
-        return np.stack([weighted[..., _inside(cells, n)].sum(-1) for n in np.asarray(self.places.name)], -1)
+        parts = (
+            weighted if name == WHOLE_DOMAIN else weighted.compress(cells.regions[name], axis=-1)
+            for name in np.asarray(self.places.name)
+        )
+        return np.stack([part.sum(axis=-1) for part in parts], axis=-1)
 
     def sums_and_areas(self, cells: Cells, values: np.ndarray) -> np.ndarray:
         """`(2, ..., place)`: `sums`, and the area that has a value. Their ratio is the mean."""
@@ -74,27 +78,40 @@ def for_regions(fold: Fold) -> Fold:
     return replace(fold, rules=replace(fold.rules, drop_driest=0))
 
 
+def regional_sums(regions: Regions, record: Record, folds: Sequence[Fold]) -> dict[Any, np.ndarray]:
+    """What the cells of `record` add to the regions' rain, targets and runs."""
+    starts, months = _span(folds)
+    sums: dict[Any, np.ndarray] = {
+        "monthly": regions.sums_and_areas(record.cells, record.totals(months)),
+        "targets": _sums_by_fold(regions, record, folds, starts),
+    }
+    for name, system in record.systems.items():
+        members = {(name, key, at): one for key, run in system.runs.items() for at, one in enumerate(run)}
+        runs = np.reshape(list(members.values()), (len(members), len(record.cells)))
+        sums.update(zip(members, regions.sums_and_areas(record.cells, runs).swapaxes(0, 1), strict=True))
+    return sums
+
+
 def regional_records(regions: Regions, parts: Iterable[Record], folds: Sequence[Fold]) -> list[Record]:
-    """For each fold of one task, the record with regions in place of cells. `parts` share out the cells.
+    """`records_from_sums`, for records that share out the cells."""
+    tiles = list(parts)
+    return records_from_sums(regions, tiles[0], (regional_sums(regions, one, folds) for one in tiles), folds)
+
+
+def records_from_sums(
+    regions: Regions, record: Record, parts: Iterable[dict[Any, np.ndarray]], folds: Sequence[Fold]
+) -> list[Record]:
+    """For each fold of one task, `record` with regions in place of cells, from each tile's `regional_sums`.
 
     Cells that lack a year are taken to be as far from their normal, in proportion, as the others, so that a
     wet gauge that closes does not make a drought. The normals come from the fold's training years, which is
     why each fold has a record of its own.
     """
-    task = folds[0].task
-    starts = target_starts(task, sorted({year for fold in folds for year in (*fold.train, *fold.test)}))
-    months = np.arange(starts[0] - _LONGEST_LAG, max(starts[-1], _issue_month(folds[-1])) + 1)
+    task, (starts, months) = folds[0].task, _span(folds)
     totals: dict[Any, Any] = defaultdict(int)
-    record = None
-    for record in parts:
-        totals["monthly"] += regions.sums_and_areas(record.cells, record.totals(months))
-        totals["targets"] += _sums_by_fold(regions, record, folds, starts)
-        for name, system in record.systems.items():
-            for key, run in system.runs.items():
-                sums = regions.sums_and_areas(record.cells, run)
-                for member in range(len(run)):
-                    totals[name, key, member] += sums[:, member]
-    assert record is not None
+    for part in parts:
+        for key, sums in part.items():
+            totals[key] += sums
     monthly, systems = Monthly(int(months[0]), _ratio(*totals.pop("monthly"))), _systems(record, totals)
     shared = replace(
         record, cells=regions.places, monthly=monthly, seasonal={}, systems=systems, imputed=None
@@ -109,9 +126,13 @@ def regional_records(regions: Regions, parts: Iterable[Record], folds: Sequence[
     return [replace(shared, targets=Targets(one, record.quantity, step, record.reach)) for one in means]
 
 
-def _issue_month(fold: Fold) -> int:
-    """The month of a fold that issues a forecast, which has no test year."""
-    return 0 if fold.test else fold.before
+def _span(folds: Sequence[Fold]) -> tuple[np.ndarray, np.ndarray]:
+    """The first months of the folds' targets, and all the months whose rain a model may read."""
+    years = {year for fold in folds for year in (*fold.train, *fold.test)}
+    starts = target_starts(folds[0].task, sorted(years))
+    # A fold that issues a forecast has no test year.
+    last = max(starts[-1], 0 if folds[-1].test else folds[-1].before)
+    return starts, np.arange(starts[0] - _LONGEST_LAG, last + 1)
 
 
 def _sums_by_fold(regions: Regions, record: Record, folds: Sequence[Fold], starts: np.ndarray) -> np.ndarray:

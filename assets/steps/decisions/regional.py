@@ -11,7 +11,14 @@ import pyarrow as pa
 from ....models.base import Model, Needs, Settings
 from ....models.folds.forecasting import Forecasts, hindcast_fold
 from ....models.folds.record import Record
-from ....models.folds.regions import MeanOfCells, Regions, fits_regions, for_regions, regional_records
+from ....models.folds.regions import (
+    MeanOfCells,
+    Regions,
+    fits_regions,
+    for_regions,
+    records_from_sums,
+    regional_sums,
+)
 from ....models.folds.schemes import Fold
 from ....studies.seasons import Task
 from ....warehouse.writer import Writer
@@ -23,7 +30,7 @@ from ...resources.project import Project
 from .. import fits
 from ..loading import load_cells, load_record, plan_of
 from ..rows import FLAGS, forecast_rows
-from ..tiles import tiles_of
+from ..tiles import Tile, over_tiles, tiles_of
 from .stored import cell_quantiles
 
 _NO_MEAN = "too few years in which half of the region has rain"
@@ -61,9 +68,22 @@ def load_regional(
     project: Project, needs: Needs, folds: Sequence[Fold], before: int | None = None
 ) -> tuple[Regions, list[Record]]:
     """The regions, and their record for each fold of one task. `before` is as in `load_record`."""
-    regions = Regions.of(load_cells(project))
-    parts = (load_record(project, needs, folds[0].task, before, tile=tile) for tile in tiles_of(project))
-    return regions, regional_records(regions, parts, folds)
+    regions, tiles = Regions.of(load_cells(project)), tiles_of(project)
+    sums = over_tiles(project, partial(_sum_tile, regions, needs.systems, folds, before), tiles)
+    record = load_record(project, needs, folds[0].task, before, tile=tiles[0])
+    return regions, records_from_sums(regions, record, sums, folds)
+
+
+def _sum_tile(
+    regions: Regions,
+    systems: tuple[str, ...],
+    folds: Sequence[Fold],
+    before: int | None,
+    project: Project,
+    tile: Tile,
+) -> dict[Any, np.ndarray]:
+    record = load_record(project, Needs(systems=systems), folds[0].task, before, tile=tile)
+    return regional_sums(regions, record, folds)
 
 
 def mean_of_cells(
