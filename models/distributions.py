@@ -64,12 +64,12 @@ class Distribution(ABC):
 
     def crps(self, observed: np.ndarray) -> np.ndarray:
         """Twice the mean quantile score, which is the CRPS (Gneiting and Ranjan 2011)."""
-        total = np.zeros(observed.shape)
+        # A quantile q at level p scores max(q, observed) - p q - (1 - p) observed.
+        total = -np.einsum("l,l...->...", LEVELS, self.slices) - observed * (len(LEVELS) / 2)
         # A few levels at a time, which keeps the temporaries in the processor's cache.
-        for levels, mm in zip(np.split(LEVELS, 10), np.split(self.slices, 10), strict=True):
-            gap = mm - observed
-            total += (((gap > 0) - levels[:, None, None]) * gap).sum(axis=0)
-        return 2 * total / len(LEVELS)
+        for mm in np.split(self.slices, 10):
+            total += np.maximum(mm, observed).sum(axis=0)
+        return np.maximum(2 * total / len(LEVELS), 0)
 
     def pit(self, observed: np.ndarray, uniform: np.ndarray) -> np.ndarray:
         """The chance of less than was observed. `uniform` spreads a point mass, such as no rain at all."""
@@ -95,10 +95,15 @@ class _Bell(Distribution, ABC):
 
     def _value(self, levels: np.ndarray) -> np.ndarray:
         if self.df is None:
-            return self.centre + self.scale * ndtri(levels)[:, None, None]
-        # Student's quantile is slow, and few distinct degrees of freedom occur.
-        distinct, which = np.unique(np.broadcast_to(self.df, self.centre.shape), return_inverse=True)
-        return self.centre + self.scale * stdtrit(distinct, levels[:, None])[:, which]
+            z = ndtri(levels)[:, None, None]
+        else:
+            # Student's quantile is slow, and few distinct degrees of freedom occur.
+            distinct, which = np.unique(np.broadcast_to(self.df, self.centre.shape), return_inverse=True)
+            z = stdtrit(distinct, levels[:, None])
+            z = z[..., None] if len(distinct) == 1 else z.take(which, axis=1)
+        values = np.broadcast_to(self.scale, np.broadcast(self.centre, self.scale).shape) * z
+        values += self.centre
+        return values
 
 
 @dataclass
@@ -109,7 +114,8 @@ class Normal(_Bell):
         return self._chance(mm)
 
     def quantiles(self, levels: np.ndarray) -> np.ndarray:
-        return np.maximum(self._value(levels), 0)
+        values = self._value(levels)
+        return np.maximum(values, 0, out=values)
 
     def amount(self) -> np.ndarray:
         return np.maximum(self.centre, 0)

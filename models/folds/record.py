@@ -40,6 +40,8 @@ class Monthly:
         """A copy of the values in these months, of any shape; NaN outside the series."""
         position = np.asarray(months) - self.first
         inside = (position >= 0) & (position < len(self.values))
+        if inside.all():
+            return np.asarray(self.values.take(position, axis=0), float)
         found = np.full((*position.shape, *self.values.shape[1:]), np.nan)
         found[inside] = self.values[position[inside]]
         return found

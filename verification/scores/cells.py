@@ -30,9 +30,18 @@ class TileScores:
 
 
 def score_tile(
-    con: DuckDBPyConnection, bounds: Bounds = None, *, by_month: bool, horizon: int, steps: int
+    con: DuckDBPyConnection,
+    bounds: Bounds = None,
+    *,
+    by_month: bool,
+    horizon: int,
+    steps: int,
+    skill_only: bool = False,
 ) -> TileScores | None:
-    """Score one model's hindcasts. `steps` is the rounding of probabilities for the pooled ROC areas."""
+    """Score one model's hindcasts. `steps` is the rounding of probabilities for the pooled ROC areas.
+
+    With `skill_only`, cells get no scores of their own.
+    """
     if (tile := read_tile(con, bounds)) is None:
         return None
     [cases] = tile.cases.values()
@@ -45,10 +54,7 @@ def score_tile(
         if name.startswith("w_"):
             by_region[f"n_{name[2:]}"] = membership @ counted
 
-    scores = to_columns(calculate("scores", sums=pa.table(by_cell)))
-    scores |= {name: count for name, count in by_cell.items() if name.startswith("w_")}
-    scores |= _correlation_tests(model) | _tercile_scores(model, horizon)
-    scores |= {"cell_id": tile.cells, "persistence": model.persistence}
+    scores = {} if skill_only else _cell_scores(model, by_cell, horizon)
 
     # A target's key holds its day, counted from 1970, and its year.
     keys = tile.targets.astype("int64") * YEARS_IN_KEY + tile.years
@@ -58,6 +64,13 @@ def score_tile(
         for region, values, targets in zip(tile.regions, terms, present, strict=True)
     }
     return TileScores(scores, list(by_region), sums | _tallies(model, keys) | _ranked_cases(model, steps))
+
+
+def _cell_scores(model: ModelCases, sums: Columns, horizon: int) -> Columns:
+    scores = to_columns(calculate("scores", sums=pa.table(sums)))
+    scores |= {name: count for name, count in sums.items() if name.startswith("w_")}
+    scores |= _correlation_tests(model) | _tercile_scores(model, horizon)
+    return scores | {"cell_id": model.tile.cells, "persistence": model.persistence}
 
 
 def _correlation_tests(model: ModelCases) -> Columns:

@@ -53,7 +53,7 @@ def score_parts(
     `skill_only` leaves out all tables but `skill`. `regions` are by default all of them.
     """
     steps = EXACT_STEPS if len(con.table("cells")) <= TILE_CELLS else COARSE_STEPS
-    function = partial(score_tile, by_month=by_month, horizon=horizon, steps=steps)
+    function = partial(score_tile, by_month=by_month, horizon=horizon, steps=steps, skill_only=skill_only)
     sums: dict[tuple[str, str], Sums] = {}
     tests: dict[str, list[Columns]] = defaultdict(list)
     terms: list[str] = []
