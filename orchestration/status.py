@@ -12,7 +12,6 @@ from ..assets.steps.monthly.outcomes import outcomes_work
 from ..studies.errors import InputError
 from ..studies.months import label, month_of, parse_month
 from ..warehouse import catalogue
-from ..warehouse.receipts import hash_file
 from ..warehouse.repair import damage
 from .due import month_in_force, months_missing
 
@@ -43,7 +42,7 @@ def status_of(project: Project, now: datetime | None = None) -> Status:
     # Files come and go during a run.
     damaged = {} if status.running else damage(warehouse)
     status.damaged = [file for files in damaged.values() for file in files]
-    if not status.running and _catalogue_is_damaged(project):
+    if not status.running and catalogue.is_damaged(warehouse):
         status.damaged.append(catalogue.FILE)
     status.late = list(late_sources(project).values())
     try:
@@ -64,12 +63,6 @@ def status_of(project: Project, now: datetime | None = None) -> Status:
             "waiting_for": _awaited(project, due[0]),
         }
     return status
-
-
-def _catalogue_is_damaged(project: Project) -> bool:
-    published, file = project.warehouse.receipt(("catalogue",)), project.warehouse.path / catalogue.FILE
-    digest = published and published.info.get("sha256")
-    return bool(digest) and not (file.is_file() and hash_file(file) == digest)
 
 
 def _stale_assets(project: Project, damaged: set[plan.Key]) -> list[str]:

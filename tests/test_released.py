@@ -8,6 +8,7 @@ import pytest
 from studies_on_disk import OnDisk
 
 IMPORTS = {
+    "api": "hindcast score forecast read open_study",
     "assets.fits": "forecast_from_fit",
     "products.bulletin": "write_bulletin",
     "products.export": "export_forecasts",
@@ -26,7 +27,8 @@ IMPORTS = {
     "models.registry": "KINDS",
 }
 ASSETS = """rainfall rainfall_compared index/ocean field/sst dynamical/coupled quality_flags features fits/mlr
-    hindcasts/mlr skill/mlr fits/coupled leaderboard subseasonal_skill forecasts forecast_skill catalogue"""
+    hindcasts/mlr skill/mlr fits/coupled leaderboard subseasonal_skill forecasts forecast_skill catalogue
+    regional/mlr thresholds/mlr bulletin exports"""
 EVERYTHING = """
 [quality]
 compare = "rain.nc"
@@ -34,6 +36,8 @@ compare = "rain.nc"
 path = "rain.nc"
 [dynamical.coupled]
 path = "coupled.nc"
+[thresholds]
+dry = { below_percentile = 20 }
 [subseasonal]
 target_week = "04-18"
 start_months = [4]
@@ -67,6 +71,7 @@ def test_the_workspace_has_its_assets_checks_jobs_and_partitions(tmp_path, monke
     for job, key in {"hindcast": "1|OND", "subseasonal": "4", "issue": "2019-09"}.items():
         assert key in defs.resolve_job_def(job).partitions_def.get_partition_keys()
     assert defs.resolve_schedule_def("monthly").job_name == defs.resolve_sensor_def("new_data").job_name
+    assert defs.resolve_sensor_def("dead_runs")
     assert "scheduler" in defs.resources["project"].model_dump()
 
 

@@ -25,13 +25,20 @@ _UNIT = ("catalogue",)
 _MOST_ROWS_COPIED = 250_000
 
 
+def is_damaged(warehouse: Warehouse) -> bool:
+    """Whether the file is lost, or is not as it was published. Format 1 kept no hash of it."""
+    published, file = warehouse.receipt(_UNIT), warehouse.path / FILE
+    digest = published and published.info.get("sha256")
+    return bool(digest) and not (file.is_file() and hash_file(file) == digest)
+
+
 def is_current(warehouse: Warehouse) -> bool:
     published = warehouse.receipt(_UNIT)
     return (
         published is not None
-        and (warehouse.path / FILE).is_file()
-        and published.info.get("sha256") == hash_file(warehouse.path / FILE)
+        and "sha256" in published.info
         and published.fingerprint == _fingerprint(warehouse, _contents(warehouse))
+        and not is_damaged(warehouse)
     )
 
 
