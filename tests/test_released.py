@@ -8,7 +8,6 @@ import pytest
 from studies_on_disk import OnDisk
 
 IMPORTS = {
-    "api": "hindcast score forecast read open_study",
     "assets.fits": "forecast_from_fit",
     "products.bulletin": "write_bulletin",
     "products.export": "export_forecasts",
@@ -49,6 +48,11 @@ realtime = [2016, 2016]
 @pytest.mark.parametrize("module", IMPORTS)
 def test_an_import_path_leads_to_its_names(module):
     assert set(IMPORTS[module].split()) <= set(vars(import_module(f"rainhouse.{module}")))
+
+
+@pytest.mark.parametrize("name", ["hindcast", "score", "forecast", "read", "open_study", "InputError"])
+def test_the_package_has_its_python_interface(name):
+    assert callable(getattr(import_module("rainhouse"), name))
 
 
 def test_a_moved_module_is_the_very_same_one():
