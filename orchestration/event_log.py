@@ -11,6 +11,7 @@ from typing import Any
 
 import dagster as dg
 import sqlalchemy
+import sqlalchemy.event
 
 _INDEX = "index"
 

@@ -22,7 +22,7 @@ SIGNATURES = {
 }
 """By module, the kernels that the models call, with the types of their arguments."""
 
-_STARTED: list["subprocess.Popen[bytes]"] = []
+_STARTED: list["subprocess.Popen[Any]"] = []
 
 
 def start(modules: Iterable[str]) -> None:
