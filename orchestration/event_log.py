@@ -7,6 +7,7 @@ two events for each season, lead and asset.
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import dagster as dg
@@ -25,10 +26,11 @@ def kept_open(instance: dg.DagsterInstance) -> Iterator[None]:
         return
     files = _Files(storage)
     storage.run_connection, storage.index_connection = files.connection, files.connection
+    storage.has_table = cache(storage.has_table)
     try:
         yield
     finally:
-        del storage.run_connection, storage.index_connection
+        del storage.run_connection, storage.index_connection, storage.has_table
         files.close(keep=())
 
 
