@@ -14,6 +14,9 @@ from ..folds.out_of_sample import WithAmount, blocks_of_years, calibrate, calibr
 from ..kernels.threads import across_cells
 from ..predictors import Predictor
 
+# A cell takes so little time that, in shorter runs, threads would mostly wait for Python's lock.
+RUN_OF_CELLS = 200
+
 
 class CandidateSettings(IndexSettings):
     dynamical: Names | None = None
@@ -102,7 +105,7 @@ class Selecting(Model[C]):
             )
             return state | calibrate(unseen, design.y, scores[cells], design.rows) | {"fitted": fitted}
 
-        self.state = across_cells(work, len(training.cells)) | self.remember(shared)
+        self.state = across_cells(work, len(training.cells), at_a_time=RUN_OF_CELLS) | self.remember(shared)
         self.state["names"] = np.array([candidate.name for candidate in candidates], dtype=str)
         self.state["sources"] = np.array([candidate.source for candidate in candidates], dtype=str)
 

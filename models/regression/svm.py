@@ -10,7 +10,7 @@ from ...studies.seasons import Task
 from ...studies.section import AnyCase, OneOrMany
 from ..kernels.threads import across_cells
 from ..predictors import Term
-from .candidates import CandidateSettings, Design, Selecting
+from .candidates import RUN_OF_CELLS, CandidateSettings, Design, Selecting
 
 # An indefinite or polynomial kernel can run away, so forecasts stop at this many times the record anomaly.
 _REACH = 1.5
@@ -108,7 +108,7 @@ class Svm(Selecting[SvmSettings]):
             )
             return {"sum": expand(indices, both, *fit, self._shape)[:, past:]}
 
-        forecast = state["intercept"][:, None] + across_cells(work, len(own))["sum"]
+        forecast = state["intercept"][:, None] + across_cells(work, len(own), at_a_time=RUN_OF_CELLS)["sum"]
         return np.clip(forecast, -state["reach"][:, None], state["reach"][:, None])
 
     def terms(self, task: Task) -> list[Term]:

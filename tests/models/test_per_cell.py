@@ -48,7 +48,8 @@ def test_probabilities_are_reliable_with_a_signal_and_without(name, target, sign
 @pytest.mark.parametrize("name", MODELS)
 def test_threads_blocks_and_a_stored_state_all_give_the_same_numbers(name, monkeypatch):
     study = quick_study(name, target="months", last=2012)
-    record = make_record(study, shape=(10, 11), signal=0.4)
+    # More cells than one thread takes at a time.
+    record = make_record(study, shape=(10, 11) if name == "eann" else (20, 11), signal=0.4)
     record.monthly.values[np.random.default_rng(0).random(record.monthly.values.shape) < 0.004] = np.nan
     monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 1)
     model, training, _ = fit_once(study, record)
