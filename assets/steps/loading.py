@@ -276,11 +276,16 @@ def _read_system(project: Project, name: str, tile: Tile, task: Task) -> tuple[S
         ("leads", task.months),
         lambda con: con.execute(query("staging/system_leads"), {"months": task.months}).fetchall(),
     )
+    starts = remembered(
+        project, unit, "starts", lambda con: frame(con, "select distinct start from dynamical")
+    )
     runs = {}
     with tile.connect(project, unit) as con:
         for lead, calendar_months in _leads_to_use(offered, task).items():
             start_months = [(month - lead - 1) % 12 + 1 for month in calendar_months]
-            parameters = {"lead": lead, "months": task.months, "start_months": start_months}
+            # DuckDB skips row groups by a list of dates, but not by their months.
+            wanted = [day for day in starts["start"] if day.month in start_months]
+            parameters = {"lead": lead, "months": task.months, "starts": wanted}
             rows = con.sql(query("staging/system_runs"), params=parameters).to_arrow_table()
             start, member, cell, mm = (column.to_numpy() for column in rows.columns)
             # Several starts in one month are one lagged ensemble.

@@ -1,10 +1,10 @@
 -- Grain: start, member and cell. A system's totals for the targets of $months months that begin $lead months
--- after a start in one of the calendar months $start_months. Null where a month is absent.
+-- after one of the dates $starts. A target that lacks a month has no row.
 with periods as not materialized (
     select start, member, cell_id, months, mm
     from dynamical
     where
-        list_contains($start_months, month(start)) and lead >= $lead and lead < $lead + $months
+        start in $starts and lead >= $lead and lead < $lead + $months
         and lead + months <= $lead + $months and months in (1, $months)
 ),
 
