@@ -2,7 +2,7 @@
 
 import uuid
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import cast
@@ -76,7 +76,7 @@ class MemoryWarehouse(Warehouse):
         return next(writer.arrays[path] for writer in self._written.values() if path in writer.arrays)
 
     def connect(
-        self, units: Iterable[Unit], also: Iterable[str], cells: tuple[int, int] | None
+        self, units: Iterable[Unit], also: Iterable[str], only: Collection[str], cells: tuple[int, int] | None
     ) -> Connection:
         """As `warehouse.views.connect`."""
         tables: dict[str, list[pa.Table]] = {name: [] for name in also}
@@ -85,8 +85,8 @@ class MemoryWarehouse(Warehouse):
                 tables.setdefault(name, []).extend(parts)
         con = self._database.cursor()
         con.execute("set enable_progress_bar = false")
-        for name, parts in tables.items():
-            table = TABLES[name]
+        for name in (name for name in tables if name in only):
+            table, parts = TABLES[name], tables[name]
             con.register(f"stored_{name}", pa.concat_tables([table.arrow.empty_table(), *parts]))
             columns = ", ".join(f'{column.sql} as "{column.name}"' for column in table.columns)
             con.execute(
@@ -116,9 +116,13 @@ class MemoryProject(Project):
         self._parts = parts
 
     def connect(
-        self, *units: Unit, also: Iterable[str] = (), cells: tuple[int, int] | None = None
+        self,
+        *units: Unit,
+        also: Iterable[str] = (),
+        only: Collection[str] = TABLES,
+        cells: tuple[int, int] | None = None,
     ) -> Connection:
-        return self._tables.connect(units, also, cells)
+        return self._tables.connect(units, also, only, cells)
 
     def files(self, source: Source, role: Role, name: str) -> list[Path]:
         # Every reader takes a `Part` where it takes a path.

@@ -4,7 +4,7 @@ import glob
 import threading
 import uuid
 import weakref
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -79,17 +79,23 @@ def _no_rows(columns: Iterable[Column]) -> str:
 
 
 def connect(
-    root: Path, receipts: Iterable[Receipt], *, also: Iterable[str] = (), cells: tuple[int, int] | None = None
+    root: Path,
+    receipts: Iterable[Receipt],
+    *,
+    also: Iterable[str] = (),
+    only: Collection[str] = TABLES,
+    cells: tuple[int, int] | None = None,
+    threaded: bool = True,
 ) -> Connection:
-    """A view for each table of these units. The tables named in `also` get one even if no unit has them.
+    """A view for each table of these units, or `only` some. Those in `also` get one even if no unit has them.
 
     With `cells`, a first and a last id, the views leave other cells out, and queries run in one thread.
     """
-    con = _own_schema(_database(root, threaded=cells is None))
+    con = _own_schema(_database(root, threaded=threaded and cells is None))
     for name, files in ({name: [] for name in also} | files_by_table(root, receipts)).items():
-        con.execute(
-            f'create view "{name}" as {within(TABLES[name], select_from(TABLES[name], files), cells)}'
-        )
+        if name in only:
+            select = within(TABLES[name], select_from(TABLES[name], files), cells)
+            con.execute(f'create view "{name}" as {select}')
     return con
 
 

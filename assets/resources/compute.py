@@ -38,6 +38,11 @@ def local_threads() -> int:
     return min(len(affinity(0)) if affinity else os.cpu_count() or 1, _MOST_THREADS)
 
 
+def in_pool() -> bool:
+    """Whether this thread is one of several that already share out the cores."""
+    return getattr(_THREAD, "pooled", False)
+
+
 class Local:
     def __init__(self) -> None:
         self._interrupted = False
@@ -70,7 +75,7 @@ class Local:
 
     def _in_threads(self, function: Callable[[T], R], items: Sequence[T], threads: int) -> Iterator[R]:
         """Few results wait to be taken, and a thread starts no threads, so that memory stays bounded."""
-        if min(threads, len(items)) <= 1 or getattr(_THREAD, "pooled", False):
+        if min(threads, len(items)) <= 1 or in_pool():
             yield from (function(item) for item in items)
             return
         pool = ThreadPoolExecutor(threads, initializer=setattr, initargs=(_THREAD, "pooled", True))

@@ -1,7 +1,7 @@
 """A study with its warehouse: what every step is handed."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,8 +13,9 @@ from ...studies.keys.sources import Source
 from ...studies.study import Role, Study
 from ...warehouse.receipts import Receipt, Unit
 from ...warehouse.store import Warehouse
+from ...warehouse.tables import TABLES
 from ...warehouse.views import Connection, connect
-from .compute import Cluster, Local
+from .compute import Cluster, Local, in_pool
 from .progress import Progress
 
 # Larger files are hashed again only when their size or times change.
@@ -100,10 +101,17 @@ class Project:
         return receipt
 
     def connect(
-        self, *units: Unit, also: Iterable[str] = (), cells: tuple[int, int] | None = None
+        self,
+        *units: Unit,
+        also: Iterable[str] = (),
+        only: Collection[str] = TABLES,
+        cells: tuple[int, int] | None = None,
     ) -> Connection:
-        """A connection that sees the tables of these units, and no others."""
-        return connect(self.warehouse.path, map(self.receipt, dict.fromkeys(units)), also=also, cells=cells)
+        """A connection that sees the tables of these units, and no others. See `warehouse.views.connect`."""
+        receipts = map(self.receipt, dict.fromkeys(units))
+        return connect(
+            self.warehouse.path, receipts, also=also, only=only, cells=cells, threaded=not in_pool()
+        )
 
     def files(self, source: Source, role: Role, name: str) -> list[Path]:
         """A source's files on this machine, downloaded first if it names a provider."""

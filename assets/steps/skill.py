@@ -12,14 +12,14 @@ from ..receipts.work import Work
 from ..resources.project import Project
 from .hindcasts import hindcast_work
 from .inputs.expectations import require_passed
-from .tiles import query_tiles
+from .tiles import PLACES, SCORED, query_tiles
 
 _HEADLINES = ("rpss", "anomaly_correlation", "mae")
 
 
 def skill_work(project: Project, model: str, task: Task) -> Work:
     reads = [names.of_task("hindcasts", task, model), names.RAINFALL]
-    unit, do = names.of_task("skill", task, model), partial(_score, project, reads)
+    unit, do = names.of_task("skill", task, model), partial(_score, project, model, task, reads)
     return Work(unit, do, reads, _options(project), code_version(__name__), _about(project, reads))
 
 
@@ -44,13 +44,12 @@ def _options(project: Project) -> dict[str, Any]:
     return {"seed": project.study.seed, "confidence": project.study.validation.confidence}
 
 
-def _score(project: Project, reads: list[Unit], writer: Writer) -> None:
+def _score(project: Project, model: str, task: Task, reads: list[Unit], writer: Writer) -> None:
     from ...verification.scores.seasonal import model_tables
 
-    with project.connect(*reads) as con:
-        for name, table in model_tables(
-            con, **_options(project), each_tile=partial(query_tiles, project, reads)
-        ):
+    partition, each_tile = (model, task.season.name, task.lead), partial(query_tiles, project, reads)
+    with project.connect(names.RAINFALL, only=PLACES) as con:
+        for name, table in model_tables(con, **_options(project), each_tile=each_tile, partition=partition):
             writer.add(name, table)
             if name == "skill":
                 writer.info |= _headlines(table.to_pylist(), project.study.validation.confidence)
@@ -77,7 +76,7 @@ def comparison_work(project: Project, task: Task) -> Work:
         from ...verification.significance.comparisons import compare_models
 
         units = [names.of_task("hindcasts", task, "climatology"), *reads]
-        with project.connect(*units) as con:
+        with project.connect(*units, only=SCORED) as con:
             writer.add_all(
                 compare_models(con, **_options(project), each_tile=partial(query_tiles, project, units))
             )

@@ -1,7 +1,7 @@
 """Tiles: runs of neighbouring cells, worked on one at a time so that memory does not grow with the domain."""
 
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -13,6 +13,7 @@ import numpy as np
 from ...models.base import Model
 from ...models.climatology import Climatology
 from ...warehouse.receipts import Unit
+from ...warehouse.tables import TABLES
 from ...warehouse.views import Connection, frame
 from ...warehouse.writer import Writer
 from ..receipts import names
@@ -21,6 +22,8 @@ from ..resources.project import Project
 R = TypeVar("R")
 # Fixed, so that sums are cut in the same places whatever the number of threads or workers.
 TILE_CELLS = 5_000
+PLACES = ("cells", "cell_regions")
+SCORED = ("hindcasts", *PLACES)
 _ONE_LARGE_DOMAIN = threading.RLock()
 
 
@@ -35,9 +38,9 @@ class Tile:
     def __len__(self) -> int:
         return self.cells.stop - self.cells.start
 
-    def connect(self, project: Project, *units: Unit) -> Connection:
+    def connect(self, project: Project, *units: Unit, only: Collection[str] = TABLES) -> Connection:
         """A connection that sees this tile's rows of the units' tables."""
-        return project.connect(*units) if self.ids is None else project.connect(*units, cells=self.ids)
+        return project.connect(*units, only=only, cells=self.ids)
 
 
 def even_slices(size: int, most: int, first: int = 0) -> list[slice]:
@@ -99,7 +102,7 @@ def write_tiles(
 
 
 def query_tiles(project: Project, units: Sequence[Unit], function: Callable[[Connection], R]) -> Iterator[R]:
-    """`function` of a connection to each tile's rows of these units, on threads or on the workers."""
+    """`function` of a connection to each tile's `SCORED` tables of these units, on threads or workers."""
     return project.compute.spread(
         project, [partial(_query, function, units, one) for one in tiles_of(project)]
     )
@@ -118,7 +121,7 @@ def _call(function: Callable[[Project, Tile], R], tile: Tile, project: Project) 
 
 
 def _query(function: Callable[[Connection], R], units: Sequence[Unit], tile: Tile, project: Project) -> R:
-    with tile.connect(project, *units) as con:
+    with tile.connect(project, *units, only=SCORED) as con:
         return function(con)
 
 

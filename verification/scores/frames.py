@@ -40,7 +40,10 @@ def _to_array(pieces: list[Any], rows: list[int], column: Column) -> pa.Array:
     if all(isinstance(piece, str) for piece in pieces):
         return pa.array(pieces).take(np.repeat(np.arange(len(rows)), rows))
     values = np.concatenate(
-        [np.broadcast_to(piece, count) for piece, count in zip(pieces, rows, strict=True)]
+        [
+            piece if _is_array(piece) else np.repeat(piece, count)
+            for piece, count in zip(pieces, rows, strict=True)
+        ]
     )
     if values.dtype.kind != "f":
         return pa.array(values)

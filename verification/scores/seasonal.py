@@ -12,6 +12,7 @@ from duckdb import DuckDBPyConnection
 from ...models.folds.terciles import CATEGORIES
 from ...warehouse.tables import TABLES
 from ...warehouse.tables.scored import MODEL_TABLES
+from ...warehouse.views import frame
 from ..intervals import CONFIDENCE, Bootstrap
 from ..significance.skill import one_sided, significance_columns
 from ..tiles import TILE_CELLS, EachTile, Sums, add_sums, horizon_years, over_tiles, region_names
@@ -85,12 +86,20 @@ def score_parts(
 
 
 def model_tables(
-    con: DuckDBPyConnection, *, seed: int, confidence: float = CONFIDENCE, each_tile: EachTile | None = None
+    con: DuckDBPyConnection,
+    *,
+    seed: int,
+    confidence: float = CONFIDENCE,
+    each_tile: EachTile | None = None,
+    partition: tuple[str, str, int] | None = None,
 ) -> Iterator[tuple[str, pa.Table]]:
-    """The `MODEL_TABLES` of one partition of `hindcasts`. Those with a row per cell come in pieces."""
+    """The `MODEL_TABLES` of one partition of `hindcasts`. Those with a row per cell come in pieces.
+
+    Given `each_tile` and the `partition`'s model, season and lead, `con` need not have the hindcasts.
+    """
     small: dict[str, list[Part]] = {table.name: [] for table in MODEL_TABLES}
-    labels = {}
-    for model, season, lead in con.sql("SELECT model, season, lead FROM hindcasts LIMIT 1").fetchall():
+    labels, first = {}, "SELECT model, season, lead FROM hindcasts LIMIT 1"
+    for model, season, lead in [partition] if partition else con.sql(first).fetchall():
         labels, horizon = {"model": model, "season": season, "lead": lead}, horizon_years(season, lead)
         for name, part in score_parts(con, Bootstrap(seed, confidence), horizon=horizon, each_tile=each_tile):
             small[name].append(part)
@@ -174,8 +183,10 @@ def score_regional_means(
     con: DuckDBPyConnection, *, seed: int, confidence: float = CONFIDENCE
 ) -> dict[str, pa.Table]:
     """`regional_skill`, from the view `regional_hindcasts`. Each region is scored as a place of its own."""
-    parts = []
-    for labels, rows, horizon in _by_task(con, "regional_hindcasts"):
+    # The view takes longer to plan than to read, so it is read once.
+    parts, whole = [], frame(con, "FROM regional_hindcasts")
+    for (model, season, lead), rows in whole.group_by("model", "season", "lead", maintain_order=True):
+        labels = {"model": model, "season": season, "lead": lead}
         regions, place = np.unique(rows["region"].to_numpy(), return_inverse=True)
         ids = np.arange(len(regions))
         # Numbers stand for the regions, since `all` would mean every place.
@@ -184,7 +195,7 @@ def score_regional_means(
             pa.table({"cell_id": ids, "area": np.ones(len(ids))}),
             pa.table({"cell_id": ids, "region": numbers}),
         )
-        rows = rows.append_column("cell_id", pa.array(place))
-        skill = skill_of(rows, *places, Bootstrap(seed, confidence), horizon, numbers)
+        cases = rows.to_arrow().append_column("cell_id", pa.array(place))
+        skill = skill_of(cases, *places, Bootstrap(seed, confidence), horizon_years(season, lead), numbers)
         parts += [{**part, **labels, "region": regions[int(part["region"])]} for part in skill]
     return {"regional_skill": to_table("regional_skill", parts)}
