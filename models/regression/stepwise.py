@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
+from scipy.sparse import csr_array
 from scipy.special import stdtrit
 
 from ...studies.seasons import Task
@@ -66,6 +67,6 @@ def _critical_f(alpha: float, rows: int) -> np.ndarray:
 
 
 def _regress(slopes: np.ndarray, intercept: np.ndarray, shared: np.ndarray, own: np.ndarray) -> np.ndarray:
-    # Not a matrix product, whose rounding would depend on the other cells in the batch.
-    indices = np.einsum("ck,kr->cr", slopes[:, : len(shared)], shared)
+    # Few slopes are not 0. A dense product's rounding would also depend on the other cells in the batch.
+    indices = csr_array(slopes[:, : len(shared)]) @ shared
     return intercept[:, None] + indices + np.einsum("ck,ckr->cr", slopes[:, len(shared) :], own)
