@@ -15,6 +15,7 @@ import tempfile
 import time
 from collections import defaultdict
 from dataclasses import dataclass, field
+from itertools import count
 from pathlib import Path
 
 import duckdb
@@ -48,9 +49,12 @@ def measure(arguments: list[object], folder: Path, **environment: str) -> Measur
             stdout=log,
             stderr=log,
         )
+        helpers, looks = [process], count()
         while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
             try:
-                helpers = [process, *process.children(recursive=True)]
+                # Finding the children reads every process of the machine, on the cores that are being timed.
+                if next(looks) % 5 == 0:
+                    helpers = [process, *process.children(recursive=True)]
                 peak = max(peak, sum(one.memory_info().rss for one in helpers))
             except psutil.Error:
                 pass
