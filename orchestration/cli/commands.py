@@ -1,7 +1,5 @@
 """The command line. Each command imports what it needs, so that a query does not wait for Dagster."""
 
-import atexit
-import gc
 import io
 import sys
 from enum import StrEnum
@@ -16,6 +14,7 @@ from ...studies.errors import InputError
 from .failures import explained
 from .inspecting import inspect
 from .output import Format, print_rows
+from .process import tune_process
 
 if TYPE_CHECKING:
     from ...assets.resources.project import Project
@@ -293,10 +292,7 @@ def verify(
 
 
 def main() -> None:
-    # Imports make millions of objects that stay alive, and looking for garbage among them is slow.
-    # Python would search them several times more on its way out, which takes over a second.
-    gc.set_threshold(200_000, 20, 50)
-    atexit.register(gc.freeze)
+    tune_process()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="replace")
