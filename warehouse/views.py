@@ -11,6 +11,7 @@ from typing import Any
 
 import duckdb
 import polars as pl
+import pyarrow.parquet as pq
 
 from ..studies.errors import InputError
 from .receipts import Receipt
@@ -92,11 +93,34 @@ def connect(
     With `cells`, a first and a last id, the views leave other cells out, and queries run in one thread.
     """
     con = _own_schema(_database(root, threaded=threaded and cells is None))
+    receipts = list(receipts)
+    digests = {root / file: digest for one in receipts for file, digest in one.files.items()} if cells else {}
     for name, files in ({name: [] for name in also} | files_by_table(root, receipts)).items():
         if name in only:
+            if cells and files[1:]:
+                # DuckDB would read every tile's footer for each query of each tile.
+                files = [file for file in files if _may_hold(_cell_range(file, digests[file]), cells)]
             select = within(TABLES[name], select_from(TABLES[name], files), cells)
             con.execute(f'create view "{name}" as {select}')
     return con
+
+
+@lru_cache(maxsize=20_000)
+def _cell_range(file: Path, digest: str) -> tuple[int, int] | None:
+    """The first and last `cell_id` of a file with this hash. None unless each row is known to have a cell."""
+    try:
+        footer = pq.read_metadata(file)
+        column = [footer.schema.column(at).path for at in range(footer.num_columns)].index("cell_id")
+    except (OSError, ValueError):
+        return None
+    groups = [footer.row_group(at).column(column).statistics for at in range(footer.num_row_groups)]
+    if not groups or not all(one and one.has_min_max and one.null_count == 0 for one in groups):
+        return None
+    return min(one.min for one in groups), max(one.max for one in groups)
+
+
+def _may_hold(held: tuple[int, int] | None, cells: tuple[int, int]) -> bool:
+    return held is None or (held[0] <= cells[1] and cells[0] <= held[1])
 
 
 def within(table: Table, select: str, cells: tuple[int, int] | None) -> str:
