@@ -61,7 +61,7 @@ class Model(ABC, Generic[S]):
     """Whether one fit serves every season and lead."""
     optional_sources: ClassVar[bool] = False
     """Whether it goes on without an index or field that has too few years, which is otherwise an error."""
-    kernels: ClassVar[tuple[str, ...]] = ()
+    compiles_ahead: ClassVar[tuple[str, ...]] = ()
     """The modules of `kernels.ahead.SIGNATURES` that it uses, which a run compiles early."""
 
     def __init__(

@@ -45,7 +45,7 @@ class Launcher:
         if any(kind in ("source", "check") for kind, *_ in due):
             expectations_process.start()
         fitted = [self.project.models[unit[1]] for unit in due if unit[0] == "fits"]
-        ahead.start(module for model in fitted for module in model.kernels)
+        ahead.start(module for model in fitted for module in model.compiles_ahead)
         stale = set(map(key_of, due))
         if stale:
             self._launch(job, stale, {key_of(work.unit) for work in works}, partitions)

@@ -32,7 +32,7 @@ class Stepwise(Selecting[StepwiseSettings]):
     """The candidate with the largest F enters, then any predictor that has become insignificant leaves."""
 
     settings_type = StepwiseSettings
-    kernels = ("ranks", "screening", "selection")
+    compiles_ahead = ("ranks", "screening", "selection")
 
     def learn(self, design: Design, held_out: list[np.ndarray]) -> tuple[dict[str, np.ndarray], np.ndarray]:
         from ..kernels.selection import select

@@ -41,7 +41,7 @@ class Svm(Selecting[SvmSettings]):
     """Predictors and target are standardised, and screened afresh in each fold of the tuning."""
 
     settings_type = SvmSettings
-    kernels = ("ranks", "screening", "support_vectors")
+    compiles_ahead = ("ranks", "screening", "support_vectors")
 
     @property
     def _shape(self) -> tuple[int, int]:

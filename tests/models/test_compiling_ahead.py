@@ -14,7 +14,8 @@ from rainhouse.models.kernels import ahead
 from rainhouse.models.registry import build_model
 
 studies = {name: split_study(name, {}) for name in ("stepwise", "svm")}
-ahead.start(module for name, study in studies.items() for module in build_model(study, name).kernels)
+models = [build_model(study, name) for name, study in studies.items()]
+ahead.start(module for model in models for module in model.compiles_ahead)
 for name, study in studies.items():
     hindcast(study, make_record(study, shape=(2, 3)), name)
 kernels = {
