@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint check benchmarks docs soak fuzz lowest false-alarms panel
+.PHONY: demo test quick lint check benchmarks docs soak fuzz lowest false-alarms panel
 
 demo: $(VENV)/.installed
 	$(BIN)/rainhouse demo
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 --dist loadscope
+
+quick: $(VENV)/.installed-dev
+	$(BIN)/pytest -n 2 --dist loadscope -m "not slow"
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -39,7 +42,7 @@ panel: $(VENV)/.installed
 	$(BIN)/python benchmarks/panel.py $(PANEL)
 
 docs: $(VENV)/.installed
-	$(BIN)/python -m rainhouse.warehouse.manual > docs/tables.md
+	$(BIN)/python -m rainhouse.warehouse.manual > docs/reference/tables.md
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

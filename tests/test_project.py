@@ -32,7 +32,9 @@ def test_every_data_file_is_listed():
 
 
 def test_the_page_of_tables_is_current():
-    assert (ROOT / "docs" / "tables.md").read_text(encoding="utf-8") == page(), "run `make docs`"
+    assert (ROOT / "docs" / "reference" / "tables.md").read_text(encoding="utf-8") == page(), (
+        "run `make docs`"
+    )
 
 
 def test_the_manual_s_links_lead_somewhere():

@@ -1,4 +1,4 @@
-"""One season's daily rain in, one value per cell out. `docs/decisions.md` gives the rules in words.
+"""One season's daily rain in, one value per cell out. `docs/how-to/decisions.md` gives the rules in words.
 
 `mm` is `(day, cell)` from the season's first day, NaN where missing. Days count from 1. A cell that lacks a
 day that its value depends on gets NaN.

@@ -12,7 +12,7 @@ _Days = Annotated[int, Field(ge=1, le=366)]
 
 
 class Daily(Section):
-    """The rules that turn a season's daily rain into a target. `docs/decisions.md` defines each."""
+    """The rules that turn a season's daily rain into a target. `docs/how-to/decisions.md` defines each."""
 
     wet_mm: float = Field(default=1.0, gt=0)
     onset_mm: float = Field(default=20.0, gt=0)

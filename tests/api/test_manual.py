@@ -14,7 +14,7 @@ import xarray as xr
 
 import rainhouse as rh
 
-PAGE = Path(rh.__file__).parent / "docs" / "python.md"
+PAGE = Path(rh.__file__).parent / "docs" / "how-to" / "python.md"
 
 
 @pytest.fixture(scope="module")

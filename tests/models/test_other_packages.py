@@ -12,7 +12,7 @@ from worlds import hindcast, make_record, make_study, rpss
 from rainhouse.models.registry import build_model
 from rainhouse.studies.errors import InputError
 
-MANUAL = Path(__file__).parents[2] / "docs" / "models" / "your-own.md"
+MANUAL = Path(__file__).parents[2] / "docs" / "tutorials" / "your-own-model.md"
 ENTRY_POINTS = """[rainhouse.models]
 analogues = rain_analogues:Analogues
 mlr = rain_analogues:Analogues

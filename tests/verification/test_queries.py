@@ -8,7 +8,7 @@ import pytest
 from rainhouse.warehouse.catalogue import open_catalogue
 
 DOCS = Path(__file__).parents[2] / "docs"
-PAGES = {name: (DOCS / f"{name}.md").read_text(encoding="utf-8") for name in ("queries", "papers")}
+PAGES = {name: next(DOCS.glob(f"*/{name}.md")).read_text(encoding="utf-8") for name in ("queries", "papers")}
 SECTIONS = re.findall(
     r"^#+ ([^\n]+)\n([^#`]*(?:`[^`]+`[^#`]*)*)```sql\n(.*?)```", "".join(PAGES.values()), re.S | re.M
 )
