@@ -14,15 +14,15 @@ from ..sources.dynamical.runs import runs_of
 from ..sources.dynamical.starts import implies_forecast
 from ..sources.formats.cube import Cube, Grid, Stations
 from ..sources.formats.files import find_files
-from ..sources.formats.opening import open_cubes
 from ..sources.formats.times import Steps, frequency
 from ..sources.indices.published import read_index
 from ..sources.inspection import as_index
-from ..sources.rainfall.reader import read_rainfall
+from ..sources.observed.opening import open_cubes
+from ..sources.observed.reader import read_observed
+from ..sources.observed.units.conversion import UnitsError, without_fills
+from ..sources.observed.units.variables import quantity_of
 from ..sources.space.geometry import ordered
 from ..sources.space.regrid import Regridder
-from ..sources.units.conversion import UnitsError, without_fills
-from ..sources.units.variables import quantity_of
 from ..studies.cells import station_ids
 from ..studies.errors import InputError
 from ..studies.keys.domain import Domain
@@ -111,12 +111,12 @@ def _rain(files: Sequence[Path], source: Source, domain: Domain, cubes: list[Cub
         steps = replace(
             Steps.of_dates(np.concatenate([cube.steps.stamps for cube in cubes])), daily=steps.daily
         )
-    rain = read_rainfall(files, source, domain, daily=frequency(steps, first.origin) == "daily")
+    rain = read_observed(files, source, domain, daily=frequency(steps, first.origin) == "daily")
     cells = rain.cells
-    if rain.day is not None and rain.daily_mm is not None:
-        steps, mm = Steps.of_dates(rain.day), rain.daily_mm
+    if rain.day is not None and rain.daily_values is not None:
+        steps, mm = Steps.of_dates(rain.day), rain.daily_values
     else:
-        steps, mm = Steps.of_months(rain.month, rain.months), rain.mm
+        steps, mm = Steps.of_months(rain.month, rain.months), rain.values
     if cells.gridded:
         places = Grid(cells.grid_lat, cells.grid_lon)
         rows, columns = _positions(cells.grid_lat, cells.lat), _positions(cells.grid_lon, cells.lon)

@@ -21,7 +21,7 @@ from tempfile import TemporaryDirectory
 import netCDF4
 import numpy as np
 
-from rainhouse.sources.rainfall.reader import read_rainfall
+from rainhouse.sources.observed.reader import read_observed
 from rainhouse.studies.keys.domain import Box, Domain
 from rainhouse.studies.keys.sources import Source
 
@@ -91,7 +91,7 @@ def land(folder: Path, years: int, reader: str) -> None:
     files = sorted(folder.glob("*.nc"))[-years:]
     began = time.perf_counter()
     if reader == "rainhouse":
-        mm = read_rainfall(files, Source(path=(str(folder),)), Domain(box=BRAZIL)).mm
+        mm = read_observed(files, Source(path=(str(folder),)), Domain(box=BRAZIL)).values
     elif reader == "rainhouse run":
         mm = run(files)
     else:

@@ -22,8 +22,8 @@ from rainhouse.models.folds.record import IndexSeries, Monthly, Published, Recor
 from rainhouse.models.folds.schemes import Plan
 from rainhouse.models.registry import build_model
 from rainhouse.sources.indices.published import read_index
-from rainhouse.sources.rainfall.reader import read_rainfall
-from rainhouse.sources.records import Rainfall
+from rainhouse.sources.observed.reader import read_observed
+from rainhouse.sources.records import Observed
 from rainhouse.studies.keys.domain import Domain
 from rainhouse.studies.keys.sources import Source
 from rainhouse.studies.months import month_number
@@ -62,10 +62,10 @@ STEPS: dict[str, dict[str, Any]] = {
 
 
 @cache
-def gridded(data: Path, gridding: str) -> Rainfall:
+def gridded(data: Path, gridding: str) -> Observed:
     regions, gauges = str(data / "outlines/ceara.geojson"), data / "rain/funceme_gauges.zip"
     domain = Domain.model_validate({"regions": regions, "resolution": 0.15, "gridding": gridding})
-    return read_rainfall([gauges], Source(path=(str(gauges),)), domain)
+    return read_observed([gauges], Source(path=(str(gauges),)), domain)
 
 
 def detrended(series: Monthly) -> Monthly:
@@ -92,7 +92,7 @@ def record_of(data: Path, recipe: Recipe, every: int = 1) -> Record:
     rain, some = gridded(data, recipe.gridding), slice(None, None, every)
     files = {"enso": recipe.enso, "tna": recipe.north_atlantic, "tsa": "tsa"}
     indices = {name: index(data, file, detrend=recipe.detrend_indices) for name, file in files.items()}
-    mm = Monthly.gather(rain.month, rain.mm[:, some])
+    mm = Monthly.gather(rain.month, rain.values[:, some])
     return Record(
         rain.cells.take(some), detrended(mm) if recipe.detrend == "on all years" else mm, indices=indices
     )

@@ -22,20 +22,21 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Rainfall:
-    """Observed totals. `month` and `months` are `(period,)`: each period's first month and its length.
+class Observed:
+    """Observations in their quantity's unit: each period's total, or its mean.
 
-    `mm` is `(period, cell)`, NaN where missing. `day` (`datetime64[D]`) and `daily_mm` `(day, cell)` are
-    set only when days were asked for. `account` has a line for each kind of file on how it was read, and
-    `warnings` the assumptions that a user should check. Both are for the run's log.
+    `month` and `months` are `(period,)`: each period's first month and its length. `values` is
+    `(period, cell)`, NaN where missing. `day` (`datetime64[D]`) and `daily_values` `(day, cell)` are set only
+    when days were asked for. `account` has a line for each kind of file on how it was read, and `warnings`
+    the assumptions that a user should check. Both are for the run's log.
     """
 
     cells: Cells
     month: np.ndarray
     months: np.ndarray
-    mm: np.ndarray
+    values: np.ndarray
     day: np.ndarray | None = None
-    daily_mm: np.ndarray | None = None
+    daily_values: np.ndarray | None = None
     findings: tuple[Finding, ...] = ()
     account: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()

@@ -5,7 +5,7 @@ import xarray as xr
 
 from rainhouse.sources.dynamical.runs import read_runs
 from rainhouse.sources.indices.published import read_index
-from rainhouse.sources.rainfall.reader import read_rainfall
+from rainhouse.sources.observed.reader import read_observed
 from rainhouse.studies.cells import Cells, grid_ids
 from rainhouse.studies.keys.domain import Domain
 from rainhouse.studies.keys.sources import Source
@@ -48,7 +48,7 @@ def source(**keys):
 
 
 def rainfall(*files, domain=None, daily=False, **keys):
-    return read_rainfall(files, source(**keys), Domain(**domain or {}), daily=daily)
+    return read_observed(files, source(**keys), Domain(**domain or {}), daily=daily)
 
 
 def index(*files, name="x", **keys):

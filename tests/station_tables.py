@@ -325,7 +325,7 @@ def lines(header, rows, delimiter=","):
 def by_name(rain):
     """Each station's totals for the months of 2001."""
     year = np.full((12, len(rain.cells)), np.nan)
-    year[rain.month - 372] = rain.mm
+    year[rain.month - 372] = rain.values
     return dict(zip(rain.cells.name, year.T, strict=True))
 
 

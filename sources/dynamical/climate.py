@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...studies.months import days_in, to_numbers
-from ..records import Rainfall, Run
+from ..records import Observed, Run
 
 # Monthly means taken for season totals are off by three, which few systems are over a whole domain.
 _TIMES = 2.5
@@ -16,9 +16,9 @@ Climate = Sequence[float | None]
 """The domain's mean rain in mm a day for each calendar month, from January; None where it is not known."""
 
 
-def observed_climate(rain: Rainfall) -> list[float | None]:
+def observed_climate(rain: Observed) -> list[float | None]:
     total, count = np.zeros(12), np.zeros(12)
-    for month, months, mm in zip(rain.month, rain.months, rain.mm, strict=True):
+    for month, months, mm in zip(rain.month, rain.months, rain.values, strict=True):
         known, calendar = mm[np.isfinite(mm)], (month + np.arange(months)) % 12
         total[calendar] += known.sum() / days_in(month, months)
         count[calendar] += known.size

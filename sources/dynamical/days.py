@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...studies.months import to_dates, to_numbers
-from ..units.conversion import RainUnits
+from ..observed.units.conversion import RainUnits
 
 
 def is_accumulated(values: np.ndarray) -> bool | None:

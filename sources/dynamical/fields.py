@@ -11,11 +11,11 @@ from ...studies.keys.sources import Source
 from ...studies.months import days_in, label, to_numbers
 from ..formats.archives import Part
 from ..formats.cube import Cube
-from ..formats.opening import Warn, open_cubes, warned
+from ..formats.duplicates import conflict
 from ..indices.fields import FieldLayout
-from ..rainfall.month_totals import conflict
-from ..units.conversion import field_units, parse_rain_units, without_fills
-from ..units.variables import quantity
+from ..observed.opening import Warn, open_cubes, warned
+from ..observed.units.conversion import field_units, parse_rain_units, without_fills
+from ..observed.units.variables import quantity
 from .starts import with_starts
 
 

@@ -13,14 +13,14 @@ from ...studies.keys.sources import Source
 from ...studies.months import days_in, to_numbers
 from ..formats.archives import Part
 from ..formats.cube import Cube, Grid
-from ..formats.opening import Warn, open_cubes, warned
-from ..rainfall.month_totals import merge
+from ..formats.duplicates import merge
+from ..observed.opening import Warn, open_cubes, warned
+from ..observed.units.conversion import RainUnits, without_fills
+from ..observed.units.magnitudes import looks_like_anomalies, too_dry, too_wet, wet_somewhere, wrong_units
+from ..observed.units.variables import quantity, require_rain
 from ..records import Run
 from ..space.geometry import describe_extent, is_wide
 from ..space.regrid import Regridder, bilinear, nearest
-from ..units.conversion import RainUnits, without_fills
-from ..units.magnitudes import looks_like_anomalies, too_dry, too_wet, wet_somewhere, wrong_units
-from ..units.variables import quantity, require_rain
 from .climate import Climate, SystemClimate
 from .days import from_accumulated, from_steps, is_accumulated, whole_months
 from .starts import with_starts

@@ -1,17 +1,26 @@
 """What every format is opened as: one variable over steps, members and places, read on demand."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Literal
 
 import numpy as np
 
 from .times import Steps
 
-Want = Literal["rain", "runs", "field", "forecast field", "any"]
-"""What the caller is after, which settles the choice of variable and of time axis."""
-
 _VALUES_AT_ONCE = 4_000_000
+
+
+@dataclass(frozen=True)
+class Want:
+    """What the caller is after. A format knows no quantity, so the caller chooses among its variables.
+
+    `choose` gets the file's variables as name: (title, units), the study's `variable` and the file's name.
+    `forecast` settles a time axis that could be of either kind. With `anything`, the first level serves.
+    """
+
+    choose: Callable[[Mapping[str, tuple[str, str]], str | None, str], str]
+    forecast: bool = False
+    anything: bool = False
 
 
 def wrap(lon: np.ndarray | float) -> np.ndarray:

@@ -11,7 +11,7 @@ from ...studies.errors import InputError
 from ...studies.keys.sources import Source
 from ..limits import MOST_CELLS, require_at_most
 from .archives import Part
-from .cube import Cube, Grid, Want
+from .cube import Cube, Grid
 from .dated_names import NameDates, dating_account
 from .files import import_rasterio
 
@@ -35,7 +35,7 @@ def opened(part: Part) -> Iterator[Any]:
         raise InputError(f"{part.name} is cut off or damaged ({cause}). Download it again.") from None
 
 
-def open_geotiff(part: Part, source: Source, want: Want, dates: NameDates) -> Cube:
+def open_geotiff(part: Part, source: Source, dates: NameDates) -> Cube:
     with opened(part) as file:
         grid = _grid(file, part.name)
         bands = [name or "" for name in file.descriptions]
@@ -50,22 +50,13 @@ def open_geotiff(part: Part, source: Source, want: Want, dates: NameDates) -> Cu
             f"{part.name} has {len(bands)} bands, and they have no dates for names. Name each band by its "
             "date, as in 2001-01, or save a file for each."
         )
-    notes = ()
-    if not units and want in ("rain", "any"):
-        units = "mm"
-        if source.units is None:
-            notes = (
-                "the file gives no units, so it is read as totals in mm; set `units` if it holds others",
-            )
 
     def read(chosen: np.ndarray, points: np.ndarray) -> np.ndarray:
         with opened(part) as file:
             return np.array([_band(file, int(step) + 1, points) for step in chosen])[:, None]
 
     name = tags.get("netcdf_varname") or (bands[0] if len(bands) == 1 else "") or "band"
-    return Cube(
-        part.name, "GeoTIFF", name, "", units, grid, steps, read, notes=notes, account=dating_account(steps)
-    )
+    return Cube(part.name, "GeoTIFF", name, "", units, grid, steps, read, account=dating_account(steps))
 
 
 def _grid(file: Any, origin: str) -> Grid:

@@ -12,7 +12,6 @@ import numpy as np
 from ...studies.errors import InputError
 from ...studies.keys.sources import Source
 from ...studies.months import first_day, month_number, to_numbers
-from ..units.variables import choose_variable
 from .archives import Part
 from .cube import Cube, Grid, Stations, Want
 from .netcdf.cubes import choose_level
@@ -123,7 +122,7 @@ def open_grib(part: Part, source: Source, want: Want) -> list[Cube]:
     """A cube for each grid that the chosen variable has."""
     messages = [_describe(part, place) for place in message_places(part)]
     found = {message.name: (message.title, message.units) for message in messages}
-    name = choose_variable(found, source.variable, want, part.name)
+    name = want.choose(found, source.variable, part.name)
     messages = [message for message in messages if message.name == name]
     levels = np.unique([message.level for message in messages])
     level = levels[choose_level(levels, source.level, want, part.name)]

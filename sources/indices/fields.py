@@ -10,16 +10,16 @@ from ...studies.keys.fields import FieldSource
 from ...studies.keys.sources import Source
 from ..formats.archives import Part
 from ..formats.cube import Cube, Grid
-from ..formats.opening import Warn, open_cubes, warned
 from ..formats.times import Steps
-from ..rainfall.month_totals import Ledger
-from ..rainfall.monthly_series import Sink, pour
+from ..observed.month_totals import Ledger
+from ..observed.monthly_series import Sink, pour
+from ..observed.opening import Warn, open_cubes, warned
+from ..observed.units.conversion import field_units
+from ..observed.units.variables import quantity
 from ..records import Field
 from ..space.domain import Area
 from ..space.geometry import describe_extent, steps_of
 from ..space.regrid import Regridder, coarsen, cover
-from ..units.conversion import field_units
-from ..units.variables import quantity
 
 # Indices are means over thousands of kilometres, so a larger grid is averaged to one degree as it is read.
 _MOST_POINTS = 70_000

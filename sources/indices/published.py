@@ -16,10 +16,9 @@ from ...studies.seasons import ALL_SEASONS
 from ..formats.archives import Part, unpacked
 from ..formats.cpt.cubes import open_cpt
 from ..formats.cube import Grid
+from ..formats.duplicates import conflict
 from ..formats.netcdf.cubes import open_netcdf
 from ..formats.tables.line_numbers import FILE, fault
-from ..formats.tables.rain.rows import drop_summaries
-from ..formats.tables.rain.table import Table
 from ..formats.tables.text import (
     columns,
     find_column,
@@ -30,9 +29,11 @@ from ..formats.tables.text import (
     read_text,
 )
 from ..formats.tables.time_columns import table_times
-from ..rainfall.month_totals import conflict
+from ..observed.tables.rows import drop_summaries
+from ..observed.tables.table import Table
+from ..observed.units.conversion import without_index_fills
+from ..observed.units.variables import wanted
 from ..records import Index
-from ..units.conversion import without_index_fills
 from .year_rows import NUMBER, Published, year_rows
 
 # Centred means, and the months by which they are known late: ONI spans three months, and PSL's TNI five.
@@ -109,9 +110,9 @@ def read_published(part: Part, source: Source, name: str | None) -> Published:
 def _from_cube(part: Part, source: Source, name: str | None) -> Published:
     """A NetCDF series, or a column of a CPT file."""
     if part.kind == "cpt":
-        cube = open_cpt(part, source.model_copy(update={"variable": None}), "any")[0]
+        cube = open_cpt(part, source.model_copy(update={"variable": None}), wanted("any"))[0]
     else:
-        cube = open_netcdf(part, source, "field" if name else "any")
+        cube = open_netcdf(part, source, wanted("field" if name else "any"))
     steps, places = cube.steps, cube.places
     if (isinstance(places, Grid) and len(places) > 1) or len(cube.members) > 1 or steps.start is not None:
         raise InputError(f"{part.name} is no single series. Give it under [fields], and compute the index.")

@@ -7,9 +7,9 @@ import numpy as np
 
 from ...studies.errors import InputError, suggest
 from ...studies.months import label, month_number
+from ..formats.duplicates import conflict
 from ..formats.tables.layout import plain
 from ..formats.times import Steps
-from ..rainfall.month_totals import conflict
 
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|nan"
 

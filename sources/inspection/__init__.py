@@ -17,14 +17,14 @@ from ..formats.cpt.blocks import parse_blocks
 from ..formats.files import find_files, outline_format
 from ..formats.grib import message_places
 from ..formats.netcdf.groups import open_groups
-from ..formats.tables.cubes import holds_rain
 from ..formats.tables.text import TABLE_KINDS, columns, find_column, read_part, read_text
 from ..indices.published import Published, read_index, read_published
 from ..indices.year_rows import year_rows
+from ..observed.tables.cubes import holds_rain
+from ..observed.units.magnitudes import looks_like_anomalies
+from ..observed.units.variables import quantity
 from ..records import Index
 from ..space.regions import read_regions
-from ..units.magnitudes import looks_like_anomalies
-from ..units.variables import quantity
 from .cubes import describe_cubes
 from .words import Lines, counted, listed, span, summary
 

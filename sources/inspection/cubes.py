@@ -12,17 +12,17 @@ from ...studies.months import to_numbers
 from ..dynamical.runs import runs_of
 from ..dynamical.starts import implies_forecast, with_starts
 from ..formats.cube import Cube, Grid, Stations
-from ..formats.opening import open_cubes
 from ..formats.times import Steps, frequency
 from ..indices.fields import monthly_means
 from ..limits import MOST_CELLS, MOST_POINTS, require_at_most
-from ..rainfall.gauge_checks import find_faults
-from ..rainfall.monthly_series import Series, implausible, rain_series
-from ..space.gauges import misplaced, station_cells
+from ..observed.gauge_checks import find_faults
+from ..observed.gauges import misplaced, station_cells
+from ..observed.monthly_series import Series, implausible, rain_series
+from ..observed.opening import open_cubes
+from ..observed.units.conversion import UnitsError, parse_rain_units, without_fills
+from ..observed.units.variables import quantity_of
 from ..space.geometry import describe_extent, is_wide, ordered, steps_of
 from ..space.regrid import Regridder
-from ..units.conversion import UnitsError, parse_rain_units, without_fills
-from ..units.variables import quantity_of
 from .words import Lines, counted, listed, span, summary
 
 _MOST_VALUES = 20_000_000

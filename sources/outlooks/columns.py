@@ -10,7 +10,7 @@ from ...studies.seasons import Season
 from ..formats.tables.dates import month_named, parse_dates
 from ..formats.tables.line_numbers import FILE, LINE, fault
 from ..formats.tables.text import columns, find_column, parse_numbers, plain
-from ..units.conversion import without_fills
+from ..observed.units.conversion import without_fills
 
 _TERCILES = {
     "below": ("below", "belownormal", "belowaverage", "bn", "b", "dry", "lower", "low", "abaixo", "bajo"),

@@ -16,7 +16,8 @@ from ..formats.cpt.cubes import open_cpt
 from ..formats.cube import Cube, Grid, wrap
 from ..formats.tables.line_numbers import FILE, LINE
 from ..formats.tables.text import read_part, read_text
-from ..units.conversion import parse_rain_units
+from ..observed.units.conversion import parse_rain_units
+from ..observed.units.variables import wanted
 from .columns import CHANCES, table_rows
 
 _PLACE = ("cell", "station", "lat", "lon")
@@ -88,7 +89,7 @@ def _read(path: Path, *, outcomes: bool) -> pl.DataFrame:
 
 def _cpt_rows(part: Part, amount: str) -> pl.DataFrame:
     tags = parse_blocks(read_text(part), part.name)[0].tags
-    cubes = open_cpt(part, Source(path=(str(part.path),)), "any")
+    cubes = open_cpt(part, Source(path=(str(part.path),)), wanted("any"))
     if "c" in tags:
         if amount == "observed_mm":
             raise InputError(f"{part.name} holds probabilities. Give the observed rain with --observed.")

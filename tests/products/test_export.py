@@ -11,8 +11,9 @@ from altered_demos import AWKWARD, ISSUED, WEST, altered
 from rainhouse.products.exports.forecasts import export_forecasts
 from rainhouse.products.output import replacing
 from rainhouse.sources.formats.archives import unpacked
-from rainhouse.sources.formats.cpt.blocks import parse_period, read_blocks
+from rainhouse.sources.formats.cpt.blocks import parse_blocks, parse_period
 from rainhouse.sources.formats.cpt.cubes import open_cpt
+from rainhouse.sources.observed.units.variables import wanted
 from rainhouse.studies.errors import InputError
 from rainhouse.studies.keys.sources import Source
 from rainhouse.warehouse.catalogue import open_catalogue
@@ -28,6 +29,10 @@ REISSUED = """insert into forecast_versions select * replace (2 as version,
         7 as forecast_mm, 7 as forecast_value)
     from forecast_versions where model = 'mlr';
     insert into issuances select * replace (2 as version) from issuances where model = 'mlr'"""
+
+
+def read_blocks(path):
+    return parse_blocks(path.read_text(encoding="utf-8"), path.name)
 
 
 class Exports:
@@ -155,7 +160,7 @@ def test_cpt_holds_amounts_for_a_model_without_probabilities(grid):
 def test_cpt_stations_read_back_under_distinct_names(stations):
     file = stations.write("cpt")
     with unpacked(file) as (part,):
-        (cube,) = open_cpt(part, Source(path=(str(file),)), "any")
+        (cube,) = open_cpt(part, Source(path=(str(file),)), wanted("any"))
     values = cube.read(np.arange(2), np.arange(len(AWKWARD)))
     assert "Sao_Joao" in cube.places.key
     assert file.read_bytes().isascii()

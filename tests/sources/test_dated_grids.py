@@ -119,7 +119,7 @@ def test_a_folder_of_dekads_adds_up_to_months(tmp_path, kind):
         files = [tmp_path / "all.zip"]
     rain = rainfall(*files)
     values[4, 0, 0] = np.nan
-    np.testing.assert_allclose(rain.mm, values.reshape(2, 3, -1).sum(axis=1), rtol=1e-6)
+    np.testing.assert_allclose(rain.values, values.reshape(2, 3, -1).sum(axis=1), rtol=1e-6)
     assert (rain.month.tolist(), rain.cells.lat[0], rain.cells.lon[0]) == ([372, 373], LAT[0], LON[0])
     assert any("gives no units" in warning for warning in rain.warnings) == (kind != "netcdf")
 
@@ -129,7 +129,7 @@ def test_pentads_zipped_one_by_one_are_not_taken_for_dekads(tmp_path):
     for file in files:
         with zipfile.ZipFile(file, "w") as archive:
             archive.write(geotiff(tmp_path / "a", np.full((1, 3, 4), 10.0)), f"{file.stem}.tif")
-    assert rainfall(*files).mm.tolist() == [[60] * 12]
+    assert rainfall(*files).values.tolist() == [[60] * 12]
 
 
 def test_bands_are_dated_by_their_names_and_unpacked(tmp_path):
@@ -138,7 +138,9 @@ def test_bands_are_dated_by_their_names_and_unpacked(tmp_path):
     names = [f"2001{month:02}01_precipitation" for month in range(1, 13)]
     path = geotiff(tmp_path / "export.tif", tenths, names=names, scale=0.1, nodata=-1)
     rain = rainfall(path, domain={"box": {"south": 0, "north": 1, "west": 12, "east": 13}})
-    np.testing.assert_allclose(rain.mm, np.where(tenths < 0, np.nan, tenths / 10)[:, 1:, 2:].reshape(12, 4))
+    np.testing.assert_allclose(
+        rain.values, np.where(tenths < 0, np.nan, tenths / 10)[:, 1:, 2:].reshape(12, 4)
+    )
 
 
 def test_a_geotiff_that_cannot_be_read_says_why(tmp_path, monkeypatch):
@@ -170,12 +172,14 @@ def test_a_variable_is_found_in_its_group_with_its_parents_axes(tmp_path):
         bare.copy(data=2 * data.values).rename("MWprecipitation"), path, group="Grid/Intermediate", mode="a"
     )
     verify_opens(path)
-    np.testing.assert_allclose(rainfall(path).mm, expected)
-    np.testing.assert_allclose(rainfall(path, variable="/Grid/Intermediate/MWprecipitation").mm, 2 * expected)
+    np.testing.assert_allclose(rainfall(path).values, expected)
+    np.testing.assert_allclose(
+        rainfall(path, variable="/Grid/Intermediate/MWprecipitation").values, 2 * expected
+    )
     saved(data.copy(data=3 * data.values), path, group="Late", mode="a")
     with pytest.raises(InputError, match=r"Grid/precipitation \(rain\).*Late/precipitation"):
         rainfall(path)
-    np.testing.assert_allclose(rainfall(path, variable="Late/precipitation").mm, 3 * expected)
+    np.testing.assert_allclose(rainfall(path, variable="Late/precipitation").values, 3 * expected)
 
 
 def test_plain_hdf5_takes_its_dimensions_from_nasas_attribute(tmp_path):
@@ -190,7 +194,7 @@ def test_plain_hdf5_takes_its_dimensions_from_nasas_attribute(tmp_path):
         ):
             variable = file.createVariable(name, "f8", dims)
             variable[:], variable.units, variable.DimensionNames = data, units, names
-    np.testing.assert_allclose(rainfall(tmp_path / "a.h5").mm[0], values[0].T.ravel())
+    np.testing.assert_allclose(rainfall(tmp_path / "a.h5").values[0], values[0].T.ravel())
 
 
 @pytest.mark.parametrize("kind", ["NETCDF3_CLASSIC", "NETCDF4"])
@@ -211,7 +215,7 @@ def test_the_library_never_sees_a_path_that_is_not_ascii(tmp_path, monkeypatch, 
             return isinstance(instance, library)
 
     monkeypatch.setattr(netCDF4, "Dataset", AsOnWindows("Dataset", (), {}))
-    np.testing.assert_allclose(rainfall(path).mm, data.values.reshape(12, -1))
+    np.testing.assert_allclose(rainfall(path).values, data.values.reshape(12, -1))
     assert set(held) == {"mmap" if side > 2 else "bytes"}
 
 

@@ -63,4 +63,4 @@ def test_the_domains_key_chooses_kriging(tmp_path):
     rows = [f"g{at},{lat[at]},{lon[at]},2001,{month + 1},{mm}" for (month, at), mm in np.ndenumerate(rain)]
     path = written(tmp_path / "a.csv", "\n".join(["station,lat,lon,year,month,rain", *rows]))
     found = rainfall(path, domain={"resolution": 0.5, "gridding": "kriging"})
-    np.testing.assert_allclose(found.mm, kriging(rain, lat, lon, found.cells))
+    np.testing.assert_allclose(found.values, kriging(rain, lat, lon, found.cells))

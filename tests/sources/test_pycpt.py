@@ -24,7 +24,7 @@ from rainhouse.sources.dynamical.fields import read_forecast_field
 from rainhouse.sources.dynamical.runs import read_runs
 from rainhouse.sources.indices.fields import read_field
 from rainhouse.sources.inspection import inspect_file
-from rainhouse.sources.units.conversion import RainUnits, parse_rain_units
+from rainhouse.sources.observed.units.conversion import RainUnits, parse_rain_units
 from rainhouse.studies.errors import InputError
 from rainhouse.studies.keys.fields import FieldSource
 
@@ -76,7 +76,7 @@ def test_a_season_runs_from_ti_to_tf_and_starts_at_s(tmp_path, month, length, in
     values, first = seasons(250), FIRSTS + month - 1
     rain = rainfall(netcdf(tmp_path / "obs.nc", values, first, length, inclusive=inclusive))
     assert rain.month.tolist() == first.astype(int).tolist() and set(rain.months) == {length}
-    np.testing.assert_allclose(rain.mm, values.reshape(YEARS, -1))
+    np.testing.assert_allclose(rain.values, values.reshape(YEARS, -1))
     past = netcdf(tmp_path / "past.nc", values[:-1], first[:-1], length, first[:-1] - 2, inclusive=inclusive)
     now = netcdf(tmp_path / "now.nc", values[-1:], first[-1:], length, first[-1:] - 2, inclusive=inclusive)
     found = runs(past, now)
@@ -109,7 +109,7 @@ def test_tags_may_be_set_apart_by_any_number_of_tabs(tmp_path):
     with pytest.raises(InputError, match="must be numbers"):
         rainfall(path)
     written(path, path.read_text().replace("x cpt:ncol", "cpt:ncol"))
-    np.testing.assert_allclose(rainfall(path).mm, seasons(250).reshape(YEARS, -1))
+    np.testing.assert_allclose(rainfall(path).values, seasons(250).reshape(YEARS, -1))
 
 
 @layouts
@@ -132,7 +132,7 @@ def test_totals_labelled_per_day_are_read_as_totals_or_refused_with_that_advice(
     except InputError as error:
         assert f'set units = "mm" (totals) for a mean of {values.mean():.1f} mm a season' in str(error)
         rain = rainfall(path, units="mm")
-    np.testing.assert_allclose(rain.mm, values.reshape(YEARS, -1))
+    np.testing.assert_allclose(rain.values, values.reshape(YEARS, -1))
 
 
 @layouts
@@ -140,7 +140,7 @@ def test_true_rates_stay_rates_with_a_warning_that_units_silences(tmp_path, writ
     values = seasons(6)
     path = write(tmp_path / "a", values, FIRSTS + 6, 3, units="mm/day")
     rain = rainfall(path)
-    np.testing.assert_allclose(rain.mm, 92 * values.reshape(YEARS, -1))
+    np.testing.assert_allclose(rain.values, 92 * values.reshape(YEARS, -1))
     assert 'units = "mm"' in rain.warnings[0]
     assert rainfall(path, units="mm/day").warnings == ()
 
@@ -184,7 +184,7 @@ def test_advice_offers_the_true_units_and_each_offer_gives_its_mean(tmp_path, la
     offers = dict(re.findall(r'units = "([^"]+)"[^"]*? a mean of ([\d.]+) mm', str(refusal.value)))
     assert float(offers[true]) == pytest.approx(mm.mean(), abs=0.06)
     for units, mean in offers.items():
-        assert rainfall(path, units=units).mm.mean() == pytest.approx(float(mean), rel=0.02)
+        assert rainfall(path, units=units).values.mean() == pytest.approx(float(mean), rel=0.02)
 
 
 @pytest.mark.parametrize(("times", "word"), [(1.6, None), (3, "wetter"), (1 / 3, "drier")])

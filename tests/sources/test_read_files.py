@@ -98,7 +98,7 @@ def test_an_archive_stops_at_its_limit(tmp_path):
 def test_a_repeated_step_is_read_once_unless_it_conflicts(tmp_path, time, mean, step):
     data = gridded(time, mean=mean)
     whole, again = saved(data, tmp_path / "a.nc"), saved(data[3:6], tmp_path / "b.nc")
-    assert np.array_equal(rainfall(whole, again).mm, rainfall(whole).mm)
+    assert np.array_equal(rainfall(whole, again).values, rainfall(whole).values)
     data[3, 1, 1] += 1
     with pytest.raises(InputError, match=rf"{step} is given in both .*a\.nc and .*c\.nc, with conflicting"):
         rainfall(whole, saved(data[3:6], tmp_path / "c.nc"))

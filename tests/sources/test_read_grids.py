@@ -22,10 +22,10 @@ from provider_files import (
 
 from rainhouse.sources.formats.cube import Grid
 from rainhouse.sources.indices.fields import read_field
-from rainhouse.sources.rainfall.reader import read_rainfall_on
+from rainhouse.sources.observed.reader import read_observed_on
+from rainhouse.sources.observed.units.conversion import parse_rain_units
 from rainhouse.sources.space.domain import Area
 from rainhouse.sources.space.regrid import bilinear
-from rainhouse.sources.units.conversion import parse_rain_units
 from rainhouse.studies.errors import InputError
 from rainhouse.studies.keys.domain import Box
 
@@ -49,7 +49,7 @@ def test_axis_order_direction_and_longitude_convention_change_nothing(tmp_path):
     other = clean.assign_coords(lon=clean.lon % 360).sortby("lon").isel(lat=slice(None, None, -1))
     other = other.isel(time=slice(None, None, -1)).transpose("lon", "time", "lat").rename(lat="Y", lon="X")
     rain = rainfall(saved(other, tmp_path / "no suffix"))
-    assert np.array_equal(rain.mm, clean.values.reshape(12, -1))
+    assert np.array_equal(rain.values, clean.values.reshape(12, -1))
     assert rain.cells.grid_lon.tolist() == [-2, -1, 0, 1]
     assert rain.month.tolist() == list(range(360, 372))
 
@@ -70,7 +70,7 @@ def test_a_box_across_the_files_seam_reads_the_right_values(tmp_path, west, east
         saved(data, tmp_path / "a.nc"), domain={"box": {"south": 0, "north": 1, "west": west, "east": east}}
     )
     assert len(rain.cells) == 10
-    assert np.array_equal(rain.mm, on_cells(data, rain.cells))
+    assert np.array_equal(rain.values, on_cells(data, rain.cells))
 
 
 def test_cells_belong_to_the_region_of_their_centre_and_empty_rows_stay_on_the_axes(tmp_path):
@@ -105,9 +105,9 @@ def test_days_add_up_across_files_and_a_missing_day_voids_its_month(tmp_path):
     files = [saved(data[:45], tmp_path / "a.nc"), saved(data[43:], tmp_path / "b.nc")]
     rain = rainfall(*files, daily=True)
     expected = data[:91].resample(time="MS").sum(skipna=False).values.reshape(3, -1)
-    np.testing.assert_allclose(rain.mm, expected)
-    assert np.isnan(rain.mm).sum() == 1
-    np.testing.assert_array_equal(rain.daily_mm, data.values.reshape(100, -1))
+    np.testing.assert_allclose(rain.values, expected)
+    assert np.isnan(rain.values).sum() == 1
+    np.testing.assert_array_equal(rain.daily_values, data.values.reshape(100, -1))
     assert rain.day[59] == np.datetime64("2000-02-29")
 
 
@@ -117,12 +117,12 @@ def test_days_add_up_across_files_and_a_missing_day_voids_its_month(tmp_path):
 def test_files_of_one_step_are_days_or_months_by_their_neighbours(tmp_path, time, expected):
     data = gridded(time, values=3.0, units="mm/day")
     files = [saved(data[[step]], tmp_path / f"{step}.nc") for step in range(len(time))]
-    assert rainfall(*files).mm[:, 0].tolist() == expected
+    assert rainfall(*files).values[:, 0].tolist() == expected
 
 
 def test_dekads_add_up_to_months(tmp_path):
     time = (months("2001-01", 2)[:, None] + np.array([0, 10, 20], dtype="timedelta64[D]")).ravel()
-    assert rainfall(saved(gridded(time, values=2.0, units="mm/day"), tmp_path / "a.nc")).mm[
+    assert rainfall(saved(gridded(time, values=2.0, units="mm/day"), tmp_path / "a.nc")).values[
         :, 0
     ].tolist() == [62, 56]
 
@@ -131,7 +131,7 @@ def test_dekads_add_up_to_months(tmp_path):
 def test_a_model_calendar_gives_totals_for_the_real_months(tmp_path, calendar):
     time = xr.date_range("2000-01-01", "2000-03-01", calendar=calendar, inclusive="left")
     rain = rainfall(saved(gridded(time, values=2 / 86400, units="kg m-2 s-1"), tmp_path / "a.nc"))
-    assert rain.mm[:, 0] == pytest.approx([62, 58])
+    assert rain.values[:, 0] == pytest.approx([62, 58])
 
 
 def test_time_bounds_outrank_a_stamp_at_the_periods_end(tmp_path):
@@ -148,7 +148,7 @@ def test_old_era5_is_packed_metres_a_day_in_two_versions(tmp_path):
     packing = {"dtype": "int16", "scale_factor": 4e-7, "add_offset": 0.01, "_FillValue": -32767}
     file = saved(versions.transpose("time", "expver", ...), tmp_path / "a.nc", encoding={"tp": packing})
     expected = (data * data.time.dt.days_in_month * 1000).values.reshape(12, -1)
-    np.testing.assert_allclose(rainfall(file).mm, expected, atol=0.01)
+    np.testing.assert_allclose(rainfall(file).values, expected, atol=0.01)
 
 
 def test_a_zip_named_nc_gives_its_rain_and_skips_its_temperature(tmp_path):
@@ -157,13 +157,15 @@ def test_a_zip_named_nc_gives_its_rain_and_skips_its_temperature(tmp_path):
         archive.write(saved(gridded(YEAR, name="t2m", units="K"), tmp_path / "t.nc"), "instant.nc")
         archive.writestr("../accum.nc.gz", gzip.compress(saved(rain, tmp_path / "r.nc").read_bytes()))
         archive.writestr("README.txt", "Terms of use")
-    assert np.array_equal(rainfall(tmp_path / "reply.nc").mm, rain.values.reshape(12, -1))
+    assert np.array_equal(rainfall(tmp_path / "reply.nc").values, rain.values.reshape(12, -1))
 
 
 def test_undeclared_fills_go_and_other_bad_months_stay_for_the_checks(tmp_path):
     data = gridded(YEAR)
     data[3, 0] = [-9999, -99999.99, 9.96921e36, -5]
-    assert str(rainfall(saved(data.astype("float32"), tmp_path / "a.nc")).mm[3, :4]) == "[nan nan nan -5.]"
+    assert (
+        str(rainfall(saved(data.astype("float32"), tmp_path / "a.nc")).values[3, :4]) == "[nan nan nan -5.]"
+    )
 
 
 def test_a_negative_day_is_named_since_its_month_would_hide_it(tmp_path):
@@ -199,7 +201,7 @@ def test_a_dry_domain_of_a_wet_file_keeps_its_units(tmp_path):
     rain = rainfall(
         saved(data, tmp_path / "a.nc"), domain={"box": {"south": -1, "north": -1, "west": 0, "east": 20}}
     )
-    assert np.array_equal(rain.mm, data[:, 0])
+    assert np.array_equal(rain.values, data[:, 0])
 
 
 def test_coarsening_weights_by_area_and_needs_half_the_cell(tmp_path):
@@ -211,7 +213,7 @@ def test_coarsening_weights_by_area_and_needs_half_the_cell(tmp_path):
     assert rain.cells.lon.tolist() == [1, 3]
     for cell, columns in enumerate(([0, 1], [2])):
         part = data.isel(lon=columns).weighted(expected.weights).mean(("lat", "lon"))
-        np.testing.assert_allclose(rain.mm[:, cell], part)
+        np.testing.assert_allclose(rain.values[:, cell], part)
 
 
 @given(st.floats(-9, 9), st.floats(-180, 179.9))
@@ -230,16 +232,16 @@ def test_a_second_product_is_averaged_if_finer_and_interpolated_if_not(tmp_path)
     coarse = gridded(YEAR, lat=(-2, 2), lon=(9, 14))
     expected = fine.coarsen(lat=2, lon=2).mean(), coarse.interp(lat=cells.grid_lat, lon=cells.grid_lon)
     for product, values in zip((fine, coarse), expected, strict=True):
-        rain = read_rainfall_on([saved(product, tmp_path / "b.nc")], source(), cells)
-        np.testing.assert_allclose(rain.mm, values.values.reshape(12, -1), rtol=1e-3)
+        rain = read_observed_on([saved(product, tmp_path / "b.nc")], source(), cells)
+        np.testing.assert_allclose(rain.values, values.values.reshape(12, -1), rtol=1e-3)
     with pytest.raises(InputError, match="no rain at the study's cells"):
-        read_rainfall_on([tmp_path / "b.nc"], source(), cells_at(50, 50))
+        read_observed_on([tmp_path / "b.nc"], source(), cells_at(50, 50))
 
 
 def test_tiles_of_one_grid_join_and_other_grids_do_not(tmp_path):
     data = gridded(YEAR)
     west, east = saved(data[..., :2], tmp_path / "w.nc"), saved(data[..., 2:], tmp_path / "e.nc")
-    assert np.array_equal(rainfall(east, west).mm, data.values.reshape(12, -1))
+    assert np.array_equal(rainfall(east, west).values, data.values.reshape(12, -1))
     with pytest.raises(InputError, match="different grids"):
         rainfall(west, saved(gridded(YEAR, lon=(10.5, 11.5)), tmp_path / "shifted.nc"))
 
@@ -249,7 +251,7 @@ def test_cf_stations_keep_their_names_and_ignore_their_heights(tmp_path):
     coords = {"time": YEAR} | {key: ("station", values) for key, values in along.items()}
     data = xr.DataArray(random_rain(2, 12), coords, ("station", "time"), "pr", {"units": "mm"})
     rain = rainfall(saved(data, tmp_path / "a.nc"))
-    assert np.array_equal(rain.mm[:, list(rain.cells.name).index("Lamu")], data[1])
+    assert np.array_equal(rain.values[:, list(rain.cells.name).index("Lamu")], data[1])
 
 
 def test_a_field_is_monthly_ascending_and_at_the_chosen_level(tmp_path):

@@ -99,7 +99,7 @@ def test_monthly_rain_matches_xarray(reference_data, name, variable, axes, units
         data = on_cells(file[variable], rain.cells, *axes)
         time = data[data.dims[0]]
         np.testing.assert_allclose(
-            rain.mm, data * time.dt.days_in_month * per_day if per_day else data, rtol=1e-6
+            rain.values, data * time.dt.days_in_month * per_day if per_day else data, rtol=1e-6
         )
         assert np.array_equal(rain.month, time.values.astype("datetime64[M]").astype(int))
 
@@ -116,8 +116,8 @@ def test_monthly_rain_matches_xarray(reference_data, name, variable, axes, units
 def test_iri_rain_matches_xarray(reference_data, name, variable, units, factor):
     rain = rainfall(reference_data / name, units=units)
     with xr.open_dataset(reference_data / name, decode_times=False) as file:
-        expected = on_cells(file[variable].load(), rain.cells, "Y", "X").values.reshape(rain.mm.shape)
-    np.testing.assert_allclose(rain.mm, expected * factor, rtol=1e-6)
+        expected = on_cells(file[variable].load(), rain.cells, "Y", "X").values.reshape(rain.values.shape)
+    np.testing.assert_allclose(rain.values, expected * factor, rtol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -179,7 +179,7 @@ def test_ceara_gridded_from_the_gauges_has_the_known_wet_and_dry_years(reference
     domain = {"regions": str(reference_data / "outlines/ceara.geojson"), "resolution": 0.15}
     rain = rainfall(reference_data / "rain/funceme_gauges.zip", domain=domain, keep_zero_runs=True)
     fma = [
-        rain.mm[np.isin(rain.month - (year - 1970) * 12, [1, 2, 3])].sum(axis=0).mean()
+        rain.values[np.isin(rain.month - (year - 1970) * 12, [1, 2, 3])].sum(axis=0).mean()
         for year in (1985, 1993, 2012)
     ]
     assert len(rain.cells) == 545

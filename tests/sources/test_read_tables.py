@@ -36,7 +36,7 @@ SEMICOLONS = table("station lat lon date rain", ROWS, ";").replace(".", ",")
 
 def by_name(rain):
     assert rain.month.tolist() == list(range(372, 396))
-    return rain.mm[:, [list(rain.cells.name).index(name) for name in STATIONS]].T
+    return rain.values[:, [list(rain.cells.name).index(name) for name in STATIONS]].T
 
 
 @pytest.mark.parametrize(
@@ -100,7 +100,7 @@ def test_nameless_points_on_a_lattice_are_a_grid(tmp_path):
     rows = [(m, lat, lon, 100 + lat + lon) for m in MONTHS for lat in (0, 0.5) for lon in (10, 10.5, 11.5)]
     rain = rainfall(written(tmp_path / "a.csv", table("time lat lon pr", rows)))
     assert rain.cells.grid_lon.tolist() == [10, 10.5, 11, 11.5]
-    assert np.array_equal(rain.mm[0], 100 + rain.cells.lat + rain.cells.lon)
+    assert np.array_equal(rain.values[0], 100 + rain.cells.lat + rain.cells.lon)
 
 
 def test_a_row_per_year_needs_its_season(tmp_path):
@@ -108,7 +108,7 @@ def test_a_row_per_year_needs_its_season(tmp_path):
     with pytest.raises(InputError, match="season ="):
         rainfall(file)
     rain = rainfall(file, season="FMA")
-    assert (rain.month.tolist(), rain.months.tolist(), rain.mm.sum()) == ([373, 385], [3, 3], 1420)
+    assert (rain.month.tolist(), rain.months.tolist(), rain.values.sum()) == ([373, 385], [3, 3], 1420)
 
 
 def funceme(tmp_path, gauges):
@@ -133,7 +133,7 @@ def test_gauges_are_gridded_by_inverse_squared_distance_from_outside_the_domain_
     rain = rainfall(
         file, domain={"box": {"south": -5.3, "north": -5.2, "west": -39.6, "east": -39.4}, "resolution": 0.1}
     )
-    middle = rain.mm[:, rain.cells.lon == -39.55].ravel()
+    middle = rain.values[:, rain.cells.lon == -39.55].ravel()
     near, far = (1 / (north**2 + (0.05 * np.cos(np.radians(5.2))) ** 2) for north in (0.25, 0.5))
     # The first gauge lacks a day of February, so that month comes from the other alone.
     assert middle == pytest.approx([31 * (2 * near + 7 * far) / (near + far), 28 * 7], rel=1e-3)

@@ -156,5 +156,5 @@ def test_a_box_of_a_huge_grid_and_half_a_million_cells_are_within_the_limits(tmp
     with netCDF4.Dataset(path, "a") as file:
         file["precip"][0, 9000, 100] = 80
     rain = rainfall(path, domain={"box": {"south": 0, "north": 1, "west": 1, "east": 2}})
-    assert (rain.mm.tolist(), *rain.cells.lat, *rain.cells.lon) == ([[80]], 0, 1)
+    assert (rain.values.tolist(), *rain.cells.lat, *rain.cells.lon) == ([[80]], 0, 1)
     assert len(Area().cut(Grid.of(np.arange(500) / 20, np.arange(1000) / 20))[0]) == 500_000

@@ -7,7 +7,7 @@ from provider_files import cells_at, rainfall, runs
 
 from rainhouse.sources.formats.files import find_files
 from rainhouse.sources.inspection import inspect_file
-from rainhouse.sources.rainfall.reader import read_rainfall
+from rainhouse.sources.observed.reader import read_observed
 from rainhouse.studies.errors import InputError
 from rainhouse.studies.study import load_study
 
@@ -21,7 +21,7 @@ def cases(reference_data):
 
 def rain_of(file):
     study = load_study(file)
-    return read_rainfall(find_files(study.rainfall), study.rainfall, study.domain)
+    return read_observed(find_files(study.rainfall), study.rainfall, study.domain)
 
 
 @pytest.mark.parametrize(
@@ -58,8 +58,8 @@ def test_the_studies_read_their_rain(cases):
     def rain(name):
         return rain_of(cases / "input" / name / "study.toml")
 
-    assert rain("pycpt-netcdf-season-bounds").mm.mean() == pytest.approx(249.8, abs=0.06)
-    assert rain("enacts-date-in-file-name").mm.tolist() == [[90] * 4] * 3
+    assert rain("pycpt-netcdf-season-bounds").values.mean() == pytest.approx(249.8, abs=0.06)
+    assert rain("enacts-date-in-file-name").values.tolist() == [[90] * 4] * 3
     assert list(rain("shapefile-regions").cells.regions) == ["Alder"]
     assert (
         "version 3.0 of the product is joined to version 2.0" in rain("chirps-versions-spliced").warnings[0]

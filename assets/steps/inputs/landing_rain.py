@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ....sources.records import Finding, Rainfall
+from ....sources.records import Finding, Observed
 from ....studies.cells import Cells
 from ....studies.keys.sources import Source
 from ....studies.months import first_day, to_dates
@@ -37,7 +37,7 @@ _READING = threading.Lock()
 class _Landed:
     """A band once its rain is written: `rain` keeps the periods that have data, and none of its values."""
 
-    rain: Rainfall
+    rain: Observed
     climate: list[float | None]
 
 
@@ -68,9 +68,9 @@ def land_rainfall(project: Project, files: Sequence[Path], writer: Writer) -> di
 
 
 def land_compared(source: Source, project: Project, files: Sequence[Path], writer: Writer) -> dict[str, Any]:
-    from ....sources.rainfall.reader import read_rainfall_on
+    from ....sources.observed.reader import read_observed_on
 
-    rain = _add_rain(writer, "rainfall_compared", read_rainfall_on(files, source, load_cells(project)))
+    rain = _add_rain(writer, "rainfall_compared", read_observed_on(files, source, load_cells(project)))
     # Flags of cells would be taken for those of the study's own rain.
     return _report(project, [replace(rain, findings=())], writer)
 
@@ -102,7 +102,7 @@ def years_of(dates: np.ndarray) -> np.ndarray:
 
 
 def _bands(project: Project, files: Sequence[Path]) -> list[Band]:
-    from ....sources.rainfall.reader import domain_ids
+    from ....sources.observed.reader import domain_ids
 
     study = project.study
     # Arrays that a caller holds in memory are not files, and need no bands.
@@ -117,21 +117,23 @@ def _bands(project: Project, files: Sequence[Path]) -> list[Band]:
 
 def _land_band(files: Sequence[Path], project: Project, band: Band, writer: Writer) -> _Landed | None:
     from ....sources.dynamical.climate import observed_climate
-    from ....sources.rainfall.reader import read_rainfall
+    from ....sources.observed.reader import read_observed
 
     study = project.study
     with _READING:
-        rain = read_rainfall(files, study.rainfall, study.domain, daily=study.needs_daily_rain, band=band)
+        rain = read_observed(files, study.rainfall, study.domain, daily=study.needs_daily_rain, band=band)
     return _Landed(_add_rain(writer, "rainfall", rain), observed_climate(rain)) if len(rain.cells) else None
 
 
-def _add_rain(writer: Writer, table: str, rain: Rainfall) -> Rainfall:
+def _add_rain(writer: Writer, table: str, rain: Observed) -> Observed:
     """Write the rain, and give what is left of it without its values."""
-    _add_by_year(writer, table, rain.cells, rain.mm, month=to_dates(rain.month), months=rain.months)
-    if rain.day is not None and rain.daily_mm is not None:
-        _add_by_year(writer, "rainfall_daily", rain.cells, rain.daily_mm, day=rain.day)
-    known = np.array([np.isfinite(period).any() for period in rain.mm])
-    return replace(rain, month=rain.month[known], months=rain.months[known], mm=np.empty(0), daily_mm=None)
+    _add_by_year(writer, table, rain.cells, rain.values, month=to_dates(rain.month), months=rain.months)
+    if rain.day is not None and rain.daily_values is not None:
+        _add_by_year(writer, "rainfall_daily", rain.cells, rain.daily_values, day=rain.day)
+    known = np.array([np.isfinite(period).any() for period in rain.values])
+    return replace(
+        rain, month=rain.month[known], months=rain.months[known], values=np.empty(0), daily_values=None
+    )
 
 
 def _add_by_year(writer: Writer, table: str, cells: Cells, mm: np.ndarray, **periods: np.ndarray) -> None:
@@ -166,7 +168,7 @@ def _joined(bands: list[Cells]) -> Cells:
     )
 
 
-def _report(project: Project, rains: list[Rainfall], writer: Writer) -> dict[str, Any]:
+def _report(project: Project, rains: list[Observed], writer: Writer) -> dict[str, Any]:
     """Tell how the files were read, and give the months that they cover."""
     writer.info["account"] = list(dict.fromkeys(line for rain in rains for line in rain.account))
     for line in writer.info["account"]:

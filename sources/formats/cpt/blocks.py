@@ -2,15 +2,12 @@
 
 import re
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from ....studies.errors import InputError
 from ....studies.months import month_number
-from ..archives import unpacked
 from ..tables.layout import fields
-from ..tables.text import read_text
 
 _TAG = re.compile(r"\b(?:cpt|cf):(\w+)\s*=", re.I)
 _PERIOD = re.compile(r"(\d{4})(?:-(\d\d?))?(?:-(\d\d?))?(?:T[\d:]*)?(?:/(?:(\d{4})-)?(\d\d?)(?:-(\d\d?))?)?")
@@ -40,11 +37,6 @@ class Period:
     month: int
     months: int
     day: int = 1
-
-
-def read_blocks(path: Path) -> list[Block]:
-    with unpacked(path) as parts:
-        return [block for part in parts for block in parse_blocks(read_text(part), part.name)]
 
 
 def parse_blocks(text: str, name: str) -> list[Block]:

@@ -8,10 +8,9 @@ import numpy as np
 from ....studies.errors import InputError
 from ....studies.keys.sources import Source
 from ....studies.months import label, to_dates
-from ...rainfall.month_totals import merge
-from ...units.variables import choose_variable
 from ..archives import Part
 from ..cube import Cube, Grid, Stations, Want, in_memory
+from ..duplicates import merge
 from ..tables.text import read_text
 from ..times import Steps, with_own_starts
 from .blocks import Block, Period, numbers, parse_blocks, parse_period
@@ -21,7 +20,7 @@ def open_cpt(part: Part, source: Source, want: Want) -> list[Cube]:
     """A cube for each set of places that the chosen field has."""
     blocks = parse_blocks(read_text(part, source.encoding), part.name)
     found = {_field(b): (b.tags.get("standard_name", ""), b.tags.get("units", "")) for b in blocks}
-    name = choose_variable(found, source.variable, want, part.name)
+    name = want.choose(found, source.variable, part.name)
     alike: dict[tuple[object, ...], list[Block]] = {}
     for block in blocks:
         if _field(block) == name:

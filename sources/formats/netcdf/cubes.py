@@ -12,7 +12,6 @@ import numpy as np
 from ....studies.errors import InputError
 from ....studies.keys.sources import Source
 from ...limits import MOST_CELLS, MOST_MEMBERS, MOST_POINTS, require_at_most
-from ...units.variables import choose_variable
 from ..archives import Part
 from ..cube import Cube, Grid, Stations, Want
 from ..dated_names import NameDates, dating_account
@@ -38,7 +37,7 @@ def open_netcdf(part: Part, source: Source, want: Want, dates: NameDates | None 
             groups = {path: _without_lone_dims(dataset) for path, dataset in groups.items()}
             found, homes = _variables(groups)
             asked = source.variable and _as_listed(source.variable, homes)
-            chosen = choose_variable(found, asked, want, part.name)
+            chosen = want.choose(found, asked, part.name)
             path, name = homes[chosen]
             cube = _cube(groups[path], name, found[chosen], part, source, want, dates)
         on_failure.pop_all()
@@ -72,7 +71,7 @@ def _steps(axes: TimeAxes, part: Part, source: Source, want: Want, dates: NameDa
     """The steps, and an account of them if they come from the file's name."""
     if axes.names:
         try:
-            forecast = axes.is_forecast(expected=want in ("runs", "forecast field"))
+            forecast = axes.is_forecast(expected=want.forecast)
             return axes.steps(forecast=forecast, seasonal=source.season is not None), ""
         except InputError:
             # A single map often has a time axis that only counts it.
@@ -164,7 +163,7 @@ def _level(
 
 
 def choose_level(levels: np.ndarray, asked: float | None, want: Want, origin: str) -> int:
-    if asked is None and (len(levels) == 1 or want == "any"):
+    if asked is None and (len(levels) == 1 or want.anything):
         return 0
     if asked is not None and np.isclose(levels, asked).any():
         return int(np.isclose(levels, asked).argmax())

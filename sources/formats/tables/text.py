@@ -17,7 +17,7 @@ from ....studies.text import decode_naming
 from ..archives import Part, unpacked
 from ..files import read_bytes
 from .dates import parse_dates
-from .known import fixed_width_sheet
+from .fixed_widths import fixed_width_sheet
 from .layout import NoRowsError, Sheet, blocks_of, find_sheet
 from .line_numbers import FILE, LINE, columns, fault, find_column, is_headerless, usable
 from .numbers import parse_degrees, parse_numbers

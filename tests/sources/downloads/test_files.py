@@ -8,7 +8,7 @@ import pytest
 from download_users import FMA, netcdf
 
 from rainhouse.sources.download.web import retry_after
-from rainhouse.sources.rainfall.reader import read_rainfall
+from rainhouse.sources.observed.reader import read_observed
 from rainhouse.studies.errors import InputError, MachineError
 
 LOGIN = b"<!DOCTYPE html><html><body><form>Please log in</form></body></html>"
@@ -161,9 +161,9 @@ def cpc(user, provider):
 
 
 def test_downloaded_years_are_read_as_one_record(cpc):
-    rain = read_rainfall(cpc.fetch(), cpc.source, cpc.study.domain)
-    assert rain.mm.shape == (36, 4)
-    assert (rain.mm == 80).all()
+    rain = read_observed(cpc.fetch(), cpc.source, cpc.study.domain)
+    assert rain.values.shape == (36, 4)
+    assert (rain.values == 80).all()
 
 
 def test_a_new_year_may_be_late_for_a_while_and_is_found_by_a_refresh(cpc, provider, today):

@@ -9,9 +9,9 @@ from station_tables import DAILY, DAYS, FIRSTS, TOTALS, by_name, lines
 
 from rainhouse.sources.formats.archives import Part
 from rainhouse.sources.formats.tables.line_numbers import columns
-from rainhouse.sources.formats.tables.rain.reader import read_rain
-from rainhouse.sources.formats.tables.rain.table import Table
 from rainhouse.sources.formats.tables.text import read_sheets
+from rainhouse.sources.observed.tables.reader import read_rain
+from rainhouse.sources.observed.tables.table import Table
 from rainhouse.studies.errors import InputError
 
 A, B = TOTALS
@@ -317,12 +317,12 @@ def test_two_digit_years_stay_one_record(read, first, last, keys):
 
 def test_a_year_written_as_two_says_where_a_water_year_belongs(read):
     rain = read(lines("year,Nov,Dec,Jan,Feb", [("2000/01", *A[:4])]))
-    assert (rain.month.tolist(), rain.mm[:, 0].tolist()) == ([370, 371, 372, 373], A[:4].tolist())
+    assert (rain.month.tolist(), rain.values[:, 0].tolist()) == ([370, 371, 372, 373], A[:4].tolist())
 
 
 def test_numbered_stations_are_not_days(read):
     rain = read(lines(["date", *range(1, 32)], [(d, *[x] * 31) for d, x in zip(DAYS, DAILY[0], strict=True)]))
-    assert pytest.approx(np.tile(A, (31, 1))) == rain.mm.T
+    assert pytest.approx(np.tile(A, (31, 1))) == rain.values.T
 
 
 def test_another_variable_is_never_taken_for_rain(read):

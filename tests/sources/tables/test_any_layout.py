@@ -30,7 +30,7 @@ def require_same_rain(record, rain):
     for name, expected in record.rain.items():
         at = 0 if len(record.rain) == 1 else list(rain.cells.name).index(name)
         found = np.full(len(expected), np.nan)
-        found[rain.month - (record.first_year - 1970) * 12] = rain.mm[:, at]
+        found[rain.month - (record.first_year - 1970) * 12] = rain.values[:, at]
         np.testing.assert_allclose(found, expected, err_msg=f"{name} {rain.account} {record.story}")
         if record.places:
             assert (rain.cells.lat[at], rain.cells.lon[at]) == record.places[name], record.story

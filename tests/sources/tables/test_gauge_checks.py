@@ -3,7 +3,7 @@ import pytest
 from provider_files import rainfall
 from station_tables import DAILY, DAYS, TOTALS, lines
 
-from rainhouse.sources.rainfall.gauge_checks import find_faults
+from rainhouse.sources.observed.gauge_checks import find_faults
 from rainhouse.studies.cells import Cells
 from rainhouse.studies.errors import InputError
 
@@ -69,9 +69,9 @@ def test_zeros_are_left_out_before_gridding_unless_they_are_asked_for(read):
     mm[60:72, 0] = 0
     text, domain = table(mm, [(-5.1, -39.1), (-5.3, -39.4)]), {"resolution": 0.5}
     rain = read(text, domain=domain)
-    assert rain.mm[61:65, 0] == pytest.approx(mm[61:65, 1])
+    assert rain.values[61:65, 0] == pytest.approx(mm[61:65, 1])
     assert [(found.flag, found.cell_id) for found in rain.findings] == [("zero_run", None)]
-    assert (read(text, domain=domain, keep_zero_runs=True).mm[61:65, 0] < 0.9 * mm[61:65, 1]).all()
+    assert (read(text, domain=domain, keep_zero_runs=True).values[61:65, 0] < 0.9 * mm[61:65, 1]).all()
 
 
 @pytest.mark.parametrize("domain", [None, BOX])
@@ -92,17 +92,17 @@ def test_a_month_of_copied_days_is_flagged_and_kept(read):
     days[59:90] = days[:31]
     rain = read(lines("date,rain", zip(DAYS, days, strict=True)))
     assert [(found.flag, found.first_month) for found in rain.findings] == [("repeated_month", 374)]
-    assert rain.mm[2, 0] == pytest.approx(TOTALS[0, 0])
+    assert rain.values[2, 0] == pytest.approx(TOTALS[0, 0])
 
 
 def test_a_month_may_lack_missing_days_which_count_as_its_mean_day(read):
     days = [day for at, day in enumerate(DAYS) if at != 40]
     text = lines("date,rain", [(day, "" if day.month == 1 and day.day < 4 else 3) for day in days])
     assert read(text).month[0] == 374
-    assert read(text, missing_days=2).mm[0, 0] == pytest.approx(28 * 3)
+    assert read(text, missing_days=2).values[0, 0] == pytest.approx(28 * 3)
     rain = read(text, missing_days=3, daily=True)
-    assert rain.mm[:2, 0] == pytest.approx([31 * 3, 28 * 3])
-    assert np.isfinite(rain.daily_mm).sum() == 361
+    assert rain.values[:2, 0] == pytest.approx([31 * 3, 28 * 3])
+    assert np.isfinite(rain.daily_values).sum() == 361
 
 
 def test_funcemes_years_and_seasons_of_zeros_are_left_out(reference_data):
@@ -113,12 +113,12 @@ def test_funcemes_years_and_seasons_of_zeros_are_left_out(reference_data):
         return (years.sum(axis=1) == 0).sum(), (years[:, 1:4].sum(axis=1) == 0).sum()
 
     rain = rainfall(reference_data / "rain/funceme_gauges.zip", keep_zero_runs=True)
-    sound = rain.mm.copy()
+    sound = rain.values.copy()
     for run in (found for found in rain.findings if found.flag == "zero_run"):
         sound[
             np.ix_(
                 (rain.month >= run.first_month) & (rain.month <= run.last_month), rain.cells.id == run.cell_id
             )
         ] = np.nan
-    assert (count(rain.mm), count(sound)) == ((9, 25), (0, 0))
-    assert np.isfinite(sound).sum() > 0.995 * np.isfinite(rain.mm).sum()
+    assert (count(rain.values), count(sound)) == ((9, 25), (0, 0))
+    assert np.isfinite(sound).sum() > 0.995 * np.isfinite(rain.values).sum()

@@ -7,7 +7,7 @@ import pytest
 from provider_files import rainfall
 from station_tables import DAILY, DAYS, FIRSTS, TOTALS, by_name, lines, month_of_days
 
-from rainhouse.sources.formats.tables.known import layouts
+from rainhouse.sources.observed.tables.known import layouts
 from rainhouse.studies.errors import InputError
 
 MM, TENTHS = DAILY[0], np.rint(DAILY[0] * 10).astype(int)
@@ -226,7 +226,7 @@ SAMPLES = [
 def test_a_known_layout_is_named_and_gives_its_rain(read, name, text):
     rain = read(text)
     assert f"rain.csv: {name}; 1 station" in rain.account[0]
-    assert rain.mm[:, 0] == pytest.approx(TOTALS[0])
+    assert rain.values[:, 0] == pytest.approx(TOTALS[0])
 
 
 def test_every_layout_of_rain_has_a_sample():
@@ -243,17 +243,17 @@ def test_titles_place_the_station(read, name, place):
 
 def test_an_order_in_inches_is_told_by_its_decimals(read):
     rain = read(lines("STATION,DATE,PRCP", each_day(lambda d, x: (GAUGE, d, f"{x / 25.4:.2f}"))))
-    assert rain.mm[:, 0] == pytest.approx(TOTALS[0], abs=1.5)
+    assert rain.values[:, 0] == pytest.approx(TOTALS[0], abs=1.5)
     assert "inches" in rain.warnings[0]
 
 
 def test_tenths_survive_a_row_of_totals_and_are_asked_about_once_they_gain_a_point(read):
     whole = lines("STATION,DATE,PRCP", each_day(lambda d, x: (GAUGE, d, x), TENTHS))
-    assert read(whole + "Total,,9000\n").mm[:, 0] == pytest.approx(TOTALS[0])
+    assert read(whole + "Total,,9000\n").values[:, 0] == pytest.approx(TOTALS[0])
     pointed = lines("STATION,DATE,PRCP", each_day(lambda d, x: (GAUGE, d, float(x)), TENTHS))
     with pytest.raises(InputError, match=r'set units = "0\.1 mm"'):
         read(pointed)
-    assert read(pointed, units="0.1 mm").mm[:, 0] == pytest.approx(TOTALS[0])
+    assert read(pointed, units="0.1 mm").values[:, 0] == pytest.approx(TOTALS[0])
 
 
 def test_flagged_values_are_left_out_and_tenths_may_be_888(read):
@@ -294,8 +294,8 @@ def ghcn_with_total():
 )
 def test_a_reading_of_several_days_keeps_its_month_and_gives_no_day(read, text):
     rain = read(text, daily=True)
-    assert rain.mm[0, 0] == pytest.approx(TOTALS[0, 0] + 5)
-    assert np.flatnonzero(np.isnan(rain.daily_mm[:, 0])).tolist() == [4, 5, 6]
+    assert rain.values[0, 0] == pytest.approx(TOTALS[0, 0] + 5)
+    assert np.flatnonzero(np.isnan(rain.daily_values[:, 0])).tolist() == [4, 5, 6]
 
 
 def test_a_reading_across_a_months_end_belongs_to_neither_month(read):
@@ -315,5 +315,5 @@ def test_an_archives_files_of_metadata_place_its_stations_and_are_no_rain(tmp_pa
         )
     rain = rainfall(tmp_path / "a.zip")
     assert (rain.cells.name[0], rain.cells.lat[0]) == ("Grossenkneten", 52.9336)
-    assert rain.mm[:, 0] == pytest.approx(TOTALS[0])
+    assert rain.values[:, 0] == pytest.approx(TOTALS[0])
     assert "not read as rain: " in rain.account[0]

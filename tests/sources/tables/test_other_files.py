@@ -51,7 +51,7 @@ def test_sheets_are_stations_and_one_can_be_asked_for(tmp_path):
     rain = rainfall(file)
     np.testing.assert_allclose([by_name(rain)[name] for name in ("Kisumu", "Lodwar")], TOTALS)
     assert dict(zip(rain.cells.name, rain.cells.lat, strict=True)) == {"Kisumu": -0.1, "Lodwar": 3.1}
-    np.testing.assert_allclose(rainfall(file, sheet="lodwar").mm[:, 0], B)
+    np.testing.assert_allclose(rainfall(file, sheet="lodwar").values[:, 0], B)
     with pytest.raises(InputError, match="Did you mean 'Lodwar'"):
         rainfall(file, sheet="Lodvar")
 

@@ -11,24 +11,24 @@ import polars as pl
 
 from ....studies.errors import InputError
 from ....studies.keys.sources import Source
-from ...units.conversion import rain_units
-from ..archives import Part
-from ..cube import Cube, Stations, Want
-from . import words
-from .account import counted
-from .layout import NoRowsError, Sheet, place_word
-from .rain.coordinates import is_station_list, located, read_coordinates
-from .rain.places import LONE
-from .rain.reader import Read, read_rain
-from .rain.table import Table
-from .rain.titles import title_units
-from .text import read_sheets
-from .time_columns import NoDatesError
-from .words import kind_of, listed, plain, topic_of
+from ...formats.archives import Part
+from ...formats.cube import Cube, Stations
+from ...formats.tables import words
+from ...formats.tables.account import counted
+from ...formats.tables.layout import NoRowsError, Sheet, place_word
+from ...formats.tables.text import read_sheets
+from ...formats.tables.time_columns import NoDatesError
+from ...formats.tables.words import kind_of, listed, plain, topic_of
+from ..units.conversion import rain_units
+from .coordinates import is_station_list, located, read_coordinates
+from .places import LONE
+from .reader import Read, read_rain
+from .table import Table
+from .titles import title_units
 
 
-def table_cubes(sheets: list[Sheet], source: Source, want: Want) -> Iterator[Cube]:
-    """A cube for each set of sheets that have the same columns. Every `want` is after rain, in a table."""
+def table_cubes(sheets: list[Sheet], source: Source) -> Iterator[Cube]:
+    """A cube for each set of sheets that have the same columns."""
     if not sheets:
         return
     tables, lists, passed = _sorted_out(sheets, source)

@@ -4,23 +4,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .....studies.errors import InputError
-from ....units.variables import quantity
-from ...cube import Cube, in_memory
-from ...times import Steps, frequency
-from ..account import counted
-from ..dates import NOT_A_DATE
-from ..line_numbers import fault, find_column, place
-from ..numbers import parse_numbers
-from ..time_columns import TableTimes, table_times
-from ..words import kind_of, listed, plain
+from ....studies.errors import InputError
+from ...formats.cube import Cube, in_memory
+from ...formats.tables.account import counted
+from ...formats.tables.dates import NOT_A_DATE
+from ...formats.tables.line_numbers import fault, find_column, place
+from ...formats.tables.numbers import parse_numbers
+from ...formats.tables.time_columns import TableTimes, table_times
+from ...formats.tables.words import kind_of, listed, plain
+from ...formats.times import Steps, frequency
+from ..units.variables import quantity
 from .arranging import Slots, arranged, pooled_days
 from .forecasts import Runs, find_runs, member_columns
 from .place_columns import place_columns
 from .places import LONE, column_places, row_places
-from .rain_columns import RainColumns, rain_columns
 from .rows import Variables, sift
 from .table import Table
+from .value_columns import RainColumns, rain_columns
 from .values import (
     flagged,
     in_one_unit,

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from .....studies.errors import InputError, suggest
-from ....units.variables import NoSuchVariableError
-from .. import words
-from ..dates import WHEN, month_named
-from ..layout import place_word
-from ..line_numbers import FILE, LINE, columns, find_column, find_columns, is_headerless
-from ..numbers import NO_VALUE, NUMBER
-from ..time_columns import looks_dated
-from ..words import is_bare_rain, is_summary, kind_of, listed, plain
+from ....studies.errors import InputError, suggest
+from ...formats.tables import words
+from ...formats.tables.dates import WHEN, month_named
+from ...formats.tables.layout import place_word
+from ...formats.tables.line_numbers import FILE, LINE, columns, find_column, find_columns, is_headerless
+from ...formats.tables.numbers import NO_VALUE, NUMBER
+from ...formats.tables.time_columns import looks_dated
+from ...formats.tables.words import is_bare_rain, is_summary, kind_of, listed, plain
+from ..units.variables import NoSuchVariableError
 from .table import Table
 from .titles import title_facts
 

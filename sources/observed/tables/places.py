@@ -3,12 +3,12 @@
 import numpy as np
 import polars as pl
 
-from .....studies.errors import InputError
-from ....space.geometry import ordered, unwrapped
-from ...cube import Grid, Stations
-from ..line_numbers import FILE, LINE, columns, fault
-from ..numbers import NUMBER, parse_degrees
-from ..words import LAT, LON, has_place_word, kind_of, listed, names_a_place, tokens
+from ....studies.errors import InputError
+from ...formats.cube import Grid, Stations
+from ...formats.tables.line_numbers import FILE, LINE, columns, fault
+from ...formats.tables.numbers import NUMBER, parse_degrees
+from ...formats.tables.words import LAT, LON, has_place_word, kind_of, listed, names_a_place, tokens
+from ...space.geometry import ordered, unwrapped
 from .place_columns import BY_FILE, PlaceColumns
 from .table import Table
 from .titles import title_facts

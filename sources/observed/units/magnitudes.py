@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...studies.months import days_in
-from ..formats.cube import Cube
+from ....studies.months import days_in
+from ...formats.cube import Cube
 from .conversion import RainUnits, UnitsError, rain_units
 
 # The likeliest first.

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from .....studies.errors import InputError
-from ....units.conversion import without_fills
-from ....units.variables import NoSuchVariableError, quantity
-from ..line_numbers import columns, is_headerless
-from ..numbers import has_numbers, is_empty
-from ..words import Kind, has_summary_word, is_bare_rain, kind_of, listed, plain, tokens
+from ....studies.errors import InputError
+from ...formats.tables.line_numbers import columns, is_headerless
+from ...formats.tables.numbers import has_numbers, is_empty
+from ...formats.tables.words import Kind, has_summary_word, is_bare_rain, kind_of, listed, plain, tokens
+from ..units.conversion import without_fills
+from ..units.variables import NoSuchVariableError, quantity
 from .table import Table
 
 _FEWEST_TO_JUDGE = 24

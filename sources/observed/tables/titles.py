@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
-from ....units.conversion import UnitsError, parse_rain_units
-from .. import words
-from ..layout import Sheet
-from ..numbers import to_degrees
-from ..words import plain, tokens, topic_of
+from ...formats.tables import words
+from ...formats.tables.layout import Sheet
+from ...formats.tables.numbers import to_degrees
+from ...formats.tables.words import plain, tokens, topic_of
+from ..units.conversion import UnitsError, parse_rain_units
 
 _DEPTHS = {
     "mm": r"mm|мм|mill?[ií]m[eè]t\w+",

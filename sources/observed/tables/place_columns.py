@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from .. import words
-from ..line_numbers import FILE, columns, find_column, find_columns, is_headerless
-from ..numbers import NUMBER, has_numbers, is_empty
-from ..time_columns import looks_dated
-from ..words import kind_of, names_a_place, plain, tokens
+from ...formats.tables import words
+from ...formats.tables.line_numbers import FILE, columns, find_column, find_columns, is_headerless
+from ...formats.tables.numbers import NUMBER, has_numbers, is_empty
+from ...formats.tables.time_columns import looks_dated
+from ...formats.tables.words import kind_of, names_a_place, plain, tokens
 from .table import Table
 
 BY_FILE = "file"

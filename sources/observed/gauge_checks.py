@@ -10,7 +10,7 @@ import numpy as np
 
 from ...studies.cells import Cells
 from ...studies.months import label, to_numbers
-from ..records import Finding, Rainfall
+from ..records import Finding, Observed
 from ..space.domain import Area
 
 _KM_A_DEGREE = 111.2
@@ -25,13 +25,13 @@ _LONE_DEVIATIONS = 5.0
 _COPIED_MONTHS, _COPIED_MM = 4, 5.0
 
 
-def checked(rain: Rainfall, area: Area, *, keep_zero_runs: bool) -> Rainfall:
+def checked(rain: Observed, area: Area, *, keep_zero_runs: bool) -> Observed:
     """The gauges' rain with its faults as findings, and without its runs of zeros."""
-    faults = find_faults(rain.cells, rain.month, rain.months, rain.mm, area=area, kept=keep_zero_runs)
+    faults = find_faults(rain.cells, rain.month, rain.months, rain.values, area=area, kept=keep_zero_runs)
     runs = [] if keep_zero_runs else [fault for fault in faults if fault.flag == "zero_run"]
     for run in runs:
         gauge = rain.cells.id == run.cell_id
-        for values, month in ((rain.mm, rain.month), (rain.daily_mm, rain.day)):
+        for values, month in ((rain.values, rain.month), (rain.daily_values, rain.day)):
             if values is not None and month is not None:
                 number = month if month is rain.month else to_numbers(month)
                 values[np.ix_((number >= run.first_month) & (number <= run.last_month), gauge)] = np.nan

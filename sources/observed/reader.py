@@ -13,30 +13,31 @@ from ...studies.keys.domain import Domain
 from ...studies.keys.sources import Source
 from ...studies.months import label
 from ..formats.cube import Cube, Grid, Stations
-from ..formats.opening import open_cubes, warned
+from ..formats.duplicates import merge
 from ..formats.times import frequency
-from ..records import Finding, Rainfall
+from ..records import Finding, Observed
 from ..space.domain import Area
-from ..space.gauges import gauges_in_area, gauges_on_cells, station_cells
 from ..space.geometry import describe_extent, is_wide, steps_of, west_to_east
 from ..space.regrid import Regridder, bilinear, coarsen, cover
-from ..units.magnitudes import too_dry, wet_somewhere
 from .gauge_checks import checked, copied_days
-from .month_totals import merge, stack
+from .gauges import gauges_in_area, gauges_on_cells, station_cells
+from .month_totals import stack
 from .monthly_series import Series, implausible, rain_series
+from .opening import open_cubes, warned
+from .units.magnitudes import too_dry, wet_somewhere
 
 OnGrid = Callable[[Grid, str], tuple[Cells, Regridder]]
 """From a file's grid and name, the cells to fill and the way to fill them."""
 
 
-def read_rainfall(
+def read_observed(
     files: Sequence[Path],
     source: Source,
     domain: Domain,
     *,
     daily: bool = False,
     band: tuple[int, int] | None = None,
-) -> Rainfall:
+) -> Observed:
     """The domain's cells that have data, in order of id. With `daily`, their days too.
 
     `band` is the first and the last id to read, of a grid too large to hold at once. It may have no data.
@@ -46,15 +47,17 @@ def read_rainfall(
     if isinstance(first.places, Stations):
         gauges = checked(rain, area, keep_zero_runs=source.keep_zero_runs)
         rain = gauges_in_area(gauges, area, domain.resolution, first.origin, gridding=domain.gridding)
-    if not np.isfinite(rain.mm).any():
+    if not np.isfinite(rain.values).any():
         if band is not None:
-            return replace(rain, cells=rain.cells.take(slice(0)), mm=rain.mm[:, :0], day=None, daily_mm=None)
-        if rain.mm.size and len(first.steps) < 28 and frequency(first.steps, first.origin) == "daily":
+            return replace(
+                rain, cells=rain.cells.take(slice(0)), values=rain.values[:, :0], day=None, daily_values=None
+            )
+        if rain.values.size and len(first.steps) < 28 and frequency(first.steps, first.origin) == "daily":
             raise InputError(f"{first.origin} covers no whole month. Give files with every day of a month.")
         if swapped := [found.detail for found in rain.findings if found.flag == "swapped_coordinates"]:
             raise InputError(f"{first.origin}: no station is in the domain. {swapped[0]}.")
         raise area.empty(first.origin, first.places)
-    rain = _trimmed(rain, np.flatnonzero(np.isfinite(rain.mm).any(axis=0)))
+    rain = _trimmed(rain, np.flatnonzero(np.isfinite(rain.values).any(axis=0)))
     empty = [name for name, _ in area.regions if name not in rain.cells.regions]
     found = (Finding("empty_region", f"No cell with data has its centre in {name}") for name in empty)
     return replace(rain, findings=(*_on_cells(rain.findings, rain.cells), *found))
@@ -62,7 +65,7 @@ def read_rainfall(
 
 def domain_ids(files: Sequence[Path], source: Source, domain: Domain) -> np.ndarray:
     """The ids of the domain's cells on the first file's grid, with data or not; none for stations."""
-    for cube in open_cubes(files[:1], source, "rain"):
+    for cube in open_cubes(files[:1], source, "observed"):
         if isinstance(cube.places, Grid):
             return _on_domain(Area.of(domain), domain.resolution, None, cube.places, cube.origin)[0].id
         break
@@ -104,7 +107,7 @@ def _on_cells(findings: Sequence[Finding], cells: Cells) -> Iterator[Finding]:
             yield replace(found, cell_id=None)
 
 
-def read_rainfall_on(files: Sequence[Path], source: Source, cells: Cells) -> Rainfall:
+def read_observed_on(files: Sequence[Path], source: Source, cells: Cells) -> Observed:
     """A second product on given cells: averaged by area if it is finer, else interpolated."""
 
     def on_grid(grid: Grid, origin: str) -> tuple[Cells, Regridder]:
@@ -115,7 +118,7 @@ def read_rainfall_on(files: Sequence[Path], source: Source, cells: Cells) -> Rai
     rain, first = _read(files, source, on_grid, daily=False)
     if isinstance(first.places, Stations):
         rain = gauges_on_cells(checked(rain, Area(), keep_zero_runs=source.keep_zero_runs), cells)
-    if not np.isfinite(rain.mm).any():
+    if not np.isfinite(rain.values).any():
         raise InputError(
             f"{first.origin} has no rain at the study's cells: its data lies at "
             f"{describe_extent(first.places)}. Compare with a product that covers the domain."
@@ -123,7 +126,7 @@ def read_rainfall_on(files: Sequence[Path], source: Source, cells: Cells) -> Rai
     return _trimmed(replace(rain, cells=cells), np.arange(len(cells)))
 
 
-def _read(files: Sequence[Path], source: Source, on_grid: OnGrid, *, daily: bool) -> tuple[Rainfall, Cube]:
+def _read(files: Sequence[Path], source: Source, on_grid: OnGrid, *, daily: bool) -> tuple[Observed, Cube]:
     """Rain on the grid's chosen cells, or at every station, and the first cube read."""
     chosen: list[Cells] = []
     account: list[str] = []
@@ -146,25 +149,25 @@ def _read(files: Sequence[Path], source: Source, on_grid: OnGrid, *, daily: bool
                 account.append(f"{cube.origin}: {cube.format}; {cube.account}")
             yield cube
 
-    cubes = accounted(warned(open_cubes(files, source, "rain"), warnings.append))
+    cubes = accounted(warned(open_cubes(files, source, "observed"), warnings.append))
     found = rain_series(cubes, source, choose, daily=daily)
     pieces = [
         (series.cube, _finish(series, cells, files, source))
         for series, cells in zip(found, chosen, strict=True)
     ]
-    filled = [(cube, rain) for cube, rain in pieces if rain.mm.size] or pieces[:1]
+    filled = [(cube, rain) for cube, rain in pieces if rain.values.size] or pieces[:1]
     rain = _joined(filled) if len(filled) > 1 else filled[0][1]
     findings = tuple(found for _, piece in filled for found in piece.findings)
     return replace(rain, findings=findings, account=tuple(account), warnings=tuple(warnings)), filled[0][0]
 
 
-def _finish(series: Series, cells: Cells, files: Sequence[Path], source: Source) -> Rainfall:
+def _finish(series: Series, cells: Cells, files: Sequence[Path], source: Source) -> Observed:
     month, months, mm = series.ledger.finish()
     mm = mm.reshape(len(month), len(cells))
     error = implausible(series, month, months, mm, source, wide=is_wide(cells))
     if error and not (too_dry(mm, series.units) and _wet_elsewhere(files, source, series)):
         raise error
-    rain, ledger = Rainfall(cells, month, months, mm), series.ledger
+    rain, ledger = Observed(cells, month, months, mm), series.ledger
     if numbers := sorted(ledger.patterns):
         patterns = stack([ledger.patterns[number] for number in numbers])
         rain = replace(rain, findings=tuple(copied_days(cells, np.array(numbers), patterns)))
@@ -173,8 +176,8 @@ def _finish(series: Series, cells: Cells, files: Sequence[Path], source: Source)
     for date, point in series.pooled:
         ledger.days[date][point] = np.nan
     day = sorted(ledger.days)
-    daily_mm = stack([ledger.days.pop(date) for date in day]).reshape(len(day), len(cells))
-    return replace(rain, day=np.array(day, dtype="datetime64[D]"), daily_mm=daily_mm)
+    daily_values = stack([ledger.days.pop(date) for date in day]).reshape(len(day), len(cells))
+    return replace(rain, day=np.array(day, dtype="datetime64[D]"), daily_values=daily_values)
 
 
 def _wet_elsewhere(files: Sequence[Path], source: Source, series: Series) -> bool:
@@ -182,10 +185,10 @@ def _wet_elsewhere(files: Sequence[Path], source: Source, series: Series) -> boo
     if len(series.regrid.points) == len(series.cube.places):
         return False
     factor = series.units.to_mm(*((30, 1) if series.kind == "monthly" else (1, 1 / 30)))
-    return any(wet_somewhere(cube, float(factor)) for cube in open_cubes(files[:1], source, "rain"))
+    return any(wet_somewhere(cube, float(factor)) for cube in open_cubes(files[:1], source, "observed"))
 
 
-def _joined(pieces: list[tuple[Cube, Rainfall]]) -> Rainfall:
+def _joined(pieces: list[tuple[Cube, Observed]]) -> Observed:
     """Files with different stations, or with different parts of one grid, as one record."""
     first, rains = pieces[0][0], [rain for _, rain in pieces]
     parts = [rain.cells for rain in rains]
@@ -223,13 +226,13 @@ def _joined(pieces: list[tuple[Cube, Rainfall]]) -> Rainfall:
         return distinct, out
 
     keys = [rain.month * 100 + rain.months for rain in rains]
-    period, mm = overlay(keys, [rain.mm for rain in rains], lambda key: label(key // 100))
-    day = daily_mm = None
+    period, mm = overlay(keys, [rain.values for rain in rains], lambda key: label(key // 100))
+    day = daily_values = None
     if rains[0].day is not None:
-        day, daily_mm = overlay(
-            [np.asarray(r.day) for r in rains], [np.asarray(r.daily_mm) for r in rains], str
+        day, daily_values = overlay(
+            [np.asarray(r.day) for r in rains], [np.asarray(r.daily_values) for r in rains], str
         )
-    return Rainfall(cells, period // 100, period % 100, mm, day, daily_mm)
+    return Observed(cells, period // 100, period % 100, mm, day, daily_values)
 
 
 def _same_lattice(one: Cells, other: Cells) -> bool:
@@ -242,9 +245,9 @@ def _same_lattice(one: Cells, other: Cells) -> bool:
     return bool((np.isclose(sizes, sizes[0], rtol=0.01) | (sizes == 0)).all())
 
 
-def _trimmed(rain: Rainfall, cells: np.ndarray) -> Rainfall:
+def _trimmed(rain: Observed, cells: np.ndarray) -> Observed:
     """These cells, without the empty periods before the first value and after the last."""
-    filled = np.flatnonzero(np.isfinite(rain.mm).any(axis=1))
+    filled = np.flatnonzero(np.isfinite(rain.values).any(axis=1))
     periods = slice(filled[0], filled[-1] + 1)
     kept = rain.cells.take(cells)
     every = slice(None) if len(cells) == len(rain.cells) else cells
@@ -253,6 +256,6 @@ def _trimmed(rain: Rainfall, cells: np.ndarray) -> Rainfall:
         cells=replace(kept, regions={name: mask for name, mask in kept.regions.items() if mask.any()}),
         month=rain.month[periods],
         months=rain.months[periods],
-        mm=rain.mm[periods][:, every],
-        daily_mm=None if rain.daily_mm is None else rain.daily_mm[:, every],
+        values=rain.values[periods][:, every],
+        daily_values=None if rain.daily_values is None else rain.daily_values[:, every],
     )

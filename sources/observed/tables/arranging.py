@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from .....studies.errors import InputError
-from ....rainfall.month_totals import conflict
-from ...cube import Grid, Stations
-from ...times import Steps
-from .. import words
-from ..account import counted
-from ..line_numbers import FILE, columns, place
-from ..words import kind_of, plain
+from ....studies.errors import InputError
+from ...formats.cube import Grid, Stations
+from ...formats.duplicates import conflict
+from ...formats.tables import words
+from ...formats.tables.account import counted
+from ...formats.tables.line_numbers import FILE, columns, place
+from ...formats.tables.words import kind_of, plain
+from ...formats.times import Steps
 from .table import Table
 
 MOST_VALUES = 250_000_000

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from .....studies.errors import InputError, suggest
-from .....studies.keys.sources import Source
-from ....units.variables import NoSuchVariableError
-from ..account import Account
-from ..known import Layout, recognise
-from ..layout import Sheet
-from ..line_numbers import columns, find_column
-from ..splitting import join_sheets
+from ....studies.errors import InputError, suggest
+from ....studies.keys.sources import Source
+from ...formats.tables.account import Account
+from ...formats.tables.layout import Sheet
+from ...formats.tables.line_numbers import columns, find_column
+from ...formats.tables.splitting import join_sheets
+from ..units.variables import NoSuchVariableError
+from .known import Layout, recognise
 
 
 @dataclass

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...studies.keys.sources import Source
-from ...studies.months import days_in
-from ..formats.cube import Cube, Grid
-from ..space.geometry import is_wide
+from ....studies.keys.sources import Source
+from ....studies.months import days_in
+from ...formats.cube import Cube, Grid
+from ...space.geometry import is_wide
 from .conversion import RainUnits, parse_rain_units, without_fills
 from .magnitudes import advice, looks_like_anomalies, too_wet
 from .variables import quantity_of

@@ -6,15 +6,15 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from .....studies.errors import InputError
-from .....studies.keys.sources import Source
-from ...cube import Stations
-from .. import words
-from ..account import Account
-from ..line_numbers import FILE, columns, find_column, find_columns
-from ..numbers import NUMBER, parse_degrees
-from ..text import read_table
-from ..words import kind_of, listed, names_a_place, plain
+from ....studies.errors import InputError
+from ....studies.keys.sources import Source
+from ...formats.cube import Stations
+from ...formats.tables import words
+from ...formats.tables.account import Account
+from ...formats.tables.line_numbers import FILE, columns, find_column, find_columns
+from ...formats.tables.numbers import NUMBER, parse_degrees
+from ...formats.tables.text import read_table
+from ...formats.tables.words import kind_of, listed, names_a_place, plain
 
 _SAME_DEGREES = 0.1
 

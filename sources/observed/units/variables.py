@@ -2,11 +2,16 @@
 
 import re
 from collections.abc import Mapping
+from functools import partial
+from typing import Literal
 
-from ...studies.errors import InputError, suggest
-from ...studies.keys.sources import Source
-from ..formats.cube import Cube, Want
+from ....studies.errors import InputError, suggest
+from ....studies.keys.sources import Source
+from ...formats.cube import Cube, Want
 from .conversion import RainUnits, UnitsError, is_temperature, parse_rain_units, rain_units
+
+Use = Literal["observed", "runs", "field", "forecast field", "any"]
+"""What files are opened for, which settles the choice of variable and of time axis."""
 
 _RAIN_NAMES = (
     "p|pr|tp|rr|rf|pp|ppt|pcp|pre|prec|precip|prcp|prate|tprate|mtpr|avg tprate|rfe|"
@@ -56,7 +61,11 @@ def quantity_of(cube: Cube, source: Source) -> str:
     return kind.replace("unknown", "rain") if parse_rain_units(units) else kind
 
 
-def choose_variable(found: Mapping[str, tuple[str, str]], asked: str | None, want: Want, origin: str) -> str:
+def wanted(use: Use) -> Want:
+    return Want(partial(_choose, use), forecast=use in ("runs", "forecast field"), anything=use == "any")
+
+
+def _choose(use: Use, found: Mapping[str, tuple[str, str]], asked: str | None, origin: str) -> str:
     """One of a file's variables, given as name: (title, units)."""
     if not found:
         raise NoSuchVariableError(f"{origin} holds no variable that has a time and a place. Check the path.")
@@ -67,14 +76,14 @@ def choose_variable(found: Mapping[str, tuple[str, str]], asked: str | None, wan
             return same[0]
         raise NoSuchVariableError(f"{origin} has no variable '{asked}'. {suggest(asked, found)}")
     kinds = {name: quantity(name, *about) for name, about in found.items()}
-    if want in ("field", "forecast field"):
+    if use in ("field", "forecast field"):
         likely = [name for name in found if kinds[name] != "other" and "anomaly" not in kinds[name]]
     else:
         likely = [name for name in found if kinds[name] == "rain"]
         likely = [name for name in likely if re.fullmatch(_RAIN_NAMES, _words(name))] or likely
         likely = likely or [name for name in found if kinds[name] == "rain anomaly"]
     choice = likely or list(found)
-    if len(choice) == 1 or want == "any":
+    if len(choice) == 1 or use == "any":
         return choice[0]
     listed = ", ".join(f"{name} ({kinds[name]})" for name in list(found)[:20])
     error = InputError if likely else NoSuchVariableError

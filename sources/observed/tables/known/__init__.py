@@ -5,15 +5,14 @@ import tomllib
 from collections.abc import Sequence
 from functools import cache
 from importlib.resources import files
-from itertools import accumulate, pairwise
 from typing import Literal
 
 import polars as pl
 from pydantic import BaseModel, ConfigDict
 
-from ..layout import Sheet
-from ..line_numbers import columns, find_column
-from ..words import VARIABLE, plain
+from ....formats.tables.layout import Sheet
+from ....formats.tables.line_numbers import columns, find_column
+from ....formats.tables.words import VARIABLE, plain
 
 
 class Layout(BaseModel):
@@ -32,10 +31,7 @@ class Layout(BaseModel):
     descending: tuple[str, ...] = ()
     """Two columns, of which the first is hardly ever the smaller."""
 
-    # Files of fixed widths, known by their first `line`; and the names for a table without a header.
-    line: str | None = None
-    fields: dict[str, int] = {}
-    daily_fields: dict[str, int] = {}
+    # The names for a table without a header.
     header: tuple[str, ...] = ()
 
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
@@ -97,20 +93,6 @@ def recognise(table: pl.DataFrame, sheet: Sheet) -> tuple[Layout, pl.DataFrame]:
     titles = "\n".join((*sheet.titles, *sheet.context))
     layout = next((one for one in layouts() if one.fits(table, titles)), Layout())
     return layout, table.rename(dict(zip(columns(table), layout.header, strict=False)))
-
-
-def fixed_width_sheet(text: str, name: str) -> Sheet | None:
-    """The sheet of a file whose fields are told apart by their positions alone."""
-    layout = next((one for one in layouts() if one.line and re.match(one.line, text)), None)
-    if layout is None:
-        return None
-    daily = {f"{field}{day}": width for day in range(1, 32) for field, width in layout.daily_fields.items()}
-    widths = layout.fields | daily
-    spans = pairwise(accumulate(widths.values(), initial=0))
-    line = pl.col("line").str.replace_all('["\t]', " ")
-    cells = pl.concat_str((line.str.slice(start, end - start) for start, end in spans), separator="\t")
-    body = pl.DataFrame({"line": text.split("\n")}).select(cells).to_series()
-    return Sheet(name, "\t", tuple(widths), 1, "\n".join(body) + "\n")
 
 
 def _descends(table: pl.DataFrame, high: str, low: str) -> bool:

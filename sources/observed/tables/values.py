@@ -5,12 +5,12 @@ import re
 import numpy as np
 import polars as pl
 
-from ....units.conversion import UnitsError, is_code, parse_rain_units, without_fills
-from .. import words
-from ..account import counted
-from ..line_numbers import fault, find_column
-from ..numbers import parse_numbers
-from ..words import listed
+from ...formats.tables import words
+from ...formats.tables.account import counted
+from ...formats.tables.line_numbers import fault, find_column
+from ...formats.tables.numbers import parse_numbers
+from ...formats.tables.words import listed
+from ..units.conversion import UnitsError, is_code, parse_rain_units, without_fills
 from .table import Table
 from .titles import header_units, title_units, units_in
 

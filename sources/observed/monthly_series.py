@@ -11,10 +11,10 @@ from ...studies.months import days_in
 from ..formats.cube import Cube, Stations
 from ..formats.times import Steps, frequency, spans
 from ..space.regrid import Regridder
-from ..units.conversion import RainUnits, without_fills
-from ..units.magnitudes import looks_like_anomalies, too_dry, too_wet, wrong_units
-from ..units.variables import is_era5_rate, require_rain
 from .month_totals import Ledger
+from .units.conversion import RainUnits, without_fills
+from .units.magnitudes import looks_like_anomalies, too_dry, too_wet, wrong_units
+from .units.variables import is_era5_rate, require_rain
 
 Sink = Callable[[Steps, str, np.ndarray], None]
 """Takes steps, their frequency and their values `(step, point)`."""

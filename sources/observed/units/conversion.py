@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...studies.errors import InputError
+from ....studies.errors import InputError
 
 _DEPTHS = {
     r"mm|millimet(?:er|re)s?|kgm-2|kg/m2|l/m2": 1.0,

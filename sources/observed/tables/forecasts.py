@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .....studies.errors import InputError
-from .....studies.months import to_dates, to_numbers
-from ...times import Steps
-from .. import words
-from ..dates import read_dates
-from ..line_numbers import columns, fault, find_column
-from ..numbers import parse_numbers
-from ..time_columns import TableTimes, is_dates, looks_dated
-from ..words import plain, tokens
+from ....studies.errors import InputError
+from ....studies.months import to_dates, to_numbers
+from ...formats.tables import words
+from ...formats.tables.dates import read_dates
+from ...formats.tables.line_numbers import columns, fault, find_column
+from ...formats.tables.numbers import parse_numbers
+from ...formats.tables.time_columns import TableTimes, is_dates, looks_dated
+from ...formats.tables.words import plain, tokens
+from ...formats.times import Steps
 from .table import Table
 
 _START = {"start", "ref", "reference", "init", "initial", "initialization", "initialisation", "issue",

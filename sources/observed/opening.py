@@ -7,20 +7,20 @@ from pathlib import Path
 
 from ...studies.errors import InputError
 from ...studies.keys.sources import Source
-from ..units.season_totals import may_be_totals, settled
-from ..units.variables import NoSuchVariableError, require_rain
-from .archives import Part, unpacked
-from .cpt.cubes import open_cpt
-from .cube import Cube, Want
-from .dated_names import NameDates, UndatedError
-from .geotiff import open_geotiff
-from .grib import open_grib
-from .netcdf.cubes import open_netcdf
+from ..formats.archives import Part, unpacked
+from ..formats.cpt.cubes import open_cpt
+from ..formats.cube import Cube
+from ..formats.dated_names import NameDates, UndatedError
+from ..formats.geotiff import open_geotiff
+from ..formats.grib import open_grib
+from ..formats.netcdf.cubes import open_netcdf
+from ..formats.tables.layout import NoRowsError
+from ..formats.tables.text import TABLE_KINDS, read_sheets
+from ..formats.times import as_season, require_sound
+from ..formats.versions import noting_versions, version_in
 from .tables.cubes import table_cubes
-from .tables.layout import NoRowsError
-from .tables.text import TABLE_KINDS, read_sheets
-from .times import as_season, require_sound
-from .versions import noting_versions, version_in
+from .units.season_totals import may_be_totals, settled
+from .units.variables import NoSuchVariableError, Use, require_rain, wanted
 
 Warn = Callable[[str], None]
 """Takes a warning for the user."""
@@ -38,17 +38,17 @@ def warned(cubes: Iterable[Cube], warn: Warn | None) -> Iterator[Cube]:
 
 
 def open_cubes(
-    files: Sequence[Path | Part], source: Source, want: Want, keep: ExitStack | None = None
+    files: Sequence[Path | Part], source: Source, use: Use, keep: ExitStack | None = None
 ) -> Iterator[Cube]:
     """A cube can be read until the next is asked for or, with `keep`, until that stack closes."""
     if not files:
         raise InputError("No file was given. Set `path` in the study file.")
     with ExitStack() as held:
-        yield from noting_versions(_cubes(files, source, want, keep, keep or held))
+        yield from noting_versions(_cubes(files, source, use, keep, keep or held))
 
 
 def _cubes(
-    files: Sequence[Path | Part], source: Source, want: Want, keep: ExitStack | None, held: ExitStack
+    files: Sequence[Path | Part], source: Source, use: Use, keep: ExitStack | None, held: ExitStack
 ) -> Iterator[Cube]:
     """Seasons that may be totals are judged together, so they come last, and stay open on `held`."""
     tables, seasons = [], []
@@ -64,7 +64,7 @@ def _cubes(
                     if part.kind in TABLE_KINDS:
                         tables += read_sheets(part, source)
                         continue
-                    cubes = _open(part, source, want, dates, several=len(parts) > 1)
+                    cubes = _open(part, source, use, dates, several=len(parts) > 1)
                 except (NoSuchVariableError, NoRowsError, UndatedError) as error:
                     lacking.append(error)
                     continue
@@ -83,19 +83,24 @@ def _cubes(
     for cube in settled(seasons, source):
         yield cube
         cube.close()
-    for cube in table_cubes(tables, source, want):
+    for cube in table_cubes(tables, source):
         yield _in_season(cube, source)
 
 
-def _open(part: Part, source: Source, want: Want, dates: NameDates, *, several: bool) -> list[Cube]:
-    if part.kind in ("netcdf", "geotiff"):
-        cubes = [(open_netcdf if part.kind == "netcdf" else open_geotiff)(part, source, want, dates)]
+def _open(part: Part, source: Source, use: Use, dates: NameDates, *, several: bool) -> list[Cube]:
+    if part.kind == "netcdf":
+        cubes = [open_netcdf(part, source, wanted(use), dates)]
+    elif part.kind == "geotiff":
+        cubes = [open_geotiff(part, source, dates)]
+        if not cubes[0].units and use in ("observed", "any"):
+            note = "the file gives no units, so it is read as totals in mm; set `units` if it holds others"
+            cubes = [replace(cubes[0], units="mm", notes=() if source.units else (note,))]
     else:
-        cubes = (open_grib if part.kind == "grib" else open_cpt)(part, source, want)
+        cubes = (open_grib if part.kind == "grib" else open_cpt)(part, source, wanted(use))
     # The Climate Data Store zips rain and other variables as files of their own.
-    if several and want in ("rain", "runs"):
+    if several and use in ("observed", "runs"):
         cubes[0].close()
-        require_rain(cubes[0], source.units, anomalies=want == "runs")
+        require_rain(cubes[0], source.units, anomalies=use == "runs")
     return [replace(cube, version=cube.version or version_in(part.file_name)) for cube in cubes]
 
 

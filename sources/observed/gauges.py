@@ -9,10 +9,10 @@ from ...studies.errors import InputError
 from ...studies.keys.domain import Box, Location
 from ...studies.months import label
 from ..formats.cube import Stations, wrap
-from ..records import Finding, Rainfall
-from .domain import Area
-from .geometry import extent
-from .regrid import inverse_distance
+from ..records import Finding, Observed
+from ..space.domain import Area
+from ..space.geometry import extent
+from ..space.regrid import inverse_distance
 
 # The table's own checks stop at this amount too.
 _ABSURD_MM = 30_000
@@ -32,8 +32,8 @@ def misplaced(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
 
 
 def gauges_in_area(
-    rain: Rainfall, area: Area, resolution: float | None, origin: str, *, gridding: str = "inverse-distance"
-) -> Rainfall:
+    rain: Observed, area: Area, resolution: float | None, origin: str, *, gridding: str = "inverse-distance"
+) -> Observed:
     """The stations in the area or, with a `resolution`, its grid cells from all stations, even outside."""
     needs_places = area.limited or resolution is not None
     if needs_places and np.isnan(rain.cells.lat + rain.cells.lon).all():
@@ -54,18 +54,18 @@ def gauges_in_area(
     return _gridded(rain, cells, gridding)
 
 
-def gauges_on_cells(rain: Rainfall, cells: Cells) -> Rainfall:
+def gauges_on_cells(rain: Observed, cells: Cells) -> Observed:
     """At given cells: the station of the same code or name, or else by inverse distance."""
     out = np.full((len(rain.month), len(cells)), np.nan)
     _, theirs, ours = np.intersect1d(rain.cells.id, cells.id, return_indices=True)
     if len(ours):
-        out[:, ours] = rain.mm[:, theirs]
+        out[:, ours] = rain.values[:, theirs]
     elif (placed := np.isfinite(cells.lat + cells.lon)).any():
-        out[:, placed] = _gridded(_placed(rain, needs_places=True), cells.take(placed)).mm
-    return replace(rain, cells=cells, mm=out)
+        out[:, placed] = _gridded(_placed(rain, needs_places=True), cells.take(placed)).values
+    return replace(rain, cells=cells, values=out)
 
 
-def _placed(rain: Rainfall, *, needs_places: bool) -> Rainfall:
+def _placed(rain: Observed, *, needs_places: bool) -> Observed:
     """In order of id, less the stations at impossible places, which become findings."""
     cells = rain.cells
     wrong = misplaced(cells.lat, cells.lon) | (np.isnan(cells.lat + cells.lon) & needs_places)
@@ -79,27 +79,29 @@ def _placed(rain: Rainfall, *, needs_places: bool) -> Rainfall:
     return _take(rain, np.flatnonzero(~wrong)[np.argsort(cells.id[~wrong])])
 
 
-def _take(rain: Rainfall, which: np.ndarray) -> Rainfall:
-    daily_mm = None if rain.daily_mm is None else rain.daily_mm[:, which]
-    return replace(rain, cells=rain.cells.take(which), mm=rain.mm[:, which], daily_mm=daily_mm)
+def _take(rain: Observed, which: np.ndarray) -> Observed:
+    daily_values = None if rain.daily_values is None else rain.daily_values[:, which]
+    return replace(
+        rain, cells=rain.cells.take(which), values=rain.values[:, which], daily_values=daily_values
+    )
 
 
-def _require_sound(rain: Rainfall, origin: str) -> None:
+def _require_sound(rain: Observed, origin: str) -> None:
     """Gridding would blend a bad value into its neighbours, where no later check could find it."""
-    for period, gauge in np.argwhere((rain.mm < 0) | (rain.mm > _ABSURD_MM))[:1]:
+    for period, gauge in np.argwhere((rain.values < 0) | (rain.values > _ABSURD_MM))[:1]:
         raise InputError(
-            f"{origin}: {np.asarray(rain.cells.name)[gauge]} has {rain.mm[period, gauge]:g} mm in "
+            f"{origin}: {np.asarray(rain.cells.name)[gauge]} has {rain.values[period, gauge]:g} mm in "
             f"{label(int(rain.month[period]))}. Correct it or, if it is a code, list it under `missing`."
         )
 
 
-def _gridded(rain: Rainfall, cells: Cells, gridding: str = "inverse-distance") -> Rainfall:
+def _gridded(rain: Observed, cells: Cells, gridding: str = "inverse-distance") -> Observed:
     def spread(values: np.ndarray) -> np.ndarray:
         if gridding == "kriging":
-            from .kriging import kriging
+            from ..space.kriging import kriging
 
             return kriging(values, rain.cells.lat, rain.cells.lon, cells)
         return inverse_distance(values, rain.cells.lat, rain.cells.lon, cells)
 
-    daily_mm = None if rain.daily_mm is None else spread(rain.daily_mm)
-    return replace(rain, cells=cells, mm=spread(rain.mm), daily_mm=daily_mm)
+    daily_values = None if rain.daily_values is None else spread(rain.daily_values)
+    return replace(rain, cells=cells, values=spread(rain.values), daily_values=daily_values)

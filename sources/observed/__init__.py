@@ -1,0 +1,1 @@
+"""Observed rain, flow and temperature: from cubes to monthly values on the study's places."""

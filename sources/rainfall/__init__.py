@@ -1,1 +1,0 @@
-"""Observed rain: from cubes to monthly totals on the study's cells."""
