@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from ..studies.targets import QUANTITIES, Quantity, date_of_day
+from ..studies.quantities import QUANTITIES, Quantity, date_of_day
 from ..warehouse.views import Connection, frame
 from .figures.palette import BLUES, BROWNS, GREENS, GREYS, PURPLES, Scale, chance_scale
 from .language import DASH, N_, _, ngettext, number, short_date
@@ -100,7 +100,7 @@ class Subject:
 
 
 RAIN = Subject(
-    QUANTITIES["total"],
+    QUANTITIES["rain"],
     N_("Rainfall"),
     N_("Rainfall outlook"),
     (N_("Below normal"), N_("Near normal"), N_("Above normal")),

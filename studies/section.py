@@ -4,7 +4,15 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    AliasChoices,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    ValidationInfo,
+)
 from pydantic import model_validator as validator
 
 from .errors import InputError, suggest
@@ -23,9 +31,16 @@ class Section(BaseModel):
         table = {key.strip().lower(): value for key, value in given.items()}
         if len(table) < len(given):
             raise ValueError("a key is given twice, in different letter case. Keep one")
+        known: list[str] = []
+        for name, field in cls.model_fields.items():
+            alias = field.validation_alias
+            names = list(map(str, alias.choices)) if isinstance(alias, AliasChoices) else [name]
+            if len(twice := [one for one in names if one in table]) > 1:
+                raise ValueError(f"{' and '.join(twice)} are two names for one key. Keep one")
+            known += names
         for key in table:
-            if key not in cls.model_fields:
-                raise ValueError(f"unknown key '{key}'. {suggest(key, cls.model_fields)}")
+            if key not in known:
+                raise ValueError(f"unknown key '{key}'. {suggest(key, known)}")
         return table
 
 

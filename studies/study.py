@@ -5,7 +5,16 @@ import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, PrivateAttr, model_validator
+from pydantic import (
+    AfterValidator,
+    AliasChoices,
+    Field,
+    GetPydanticSchema,
+    PlainSerializer,
+    PlainValidator,
+    PrivateAttr,
+    model_validator,
+)
 
 from .errors import InputError, suggest
 from .keys.decisions import Daily, Threshold
@@ -14,31 +23,49 @@ from .keys.fields import FieldSource
 from .keys.indices import IndexSource
 from .keys.sources import Source
 from .keys.subseasonal import Subseasonal
+from .quantities import QUANTITIES, RAIN, Quantity, quantity_named
 from .seasons import ALL_SEASONS, Season, Task
 from .section import AnyCase, FilePath, Names, OneOrMany, Section, Years, validate
-from .targets import QUANTITIES, Quantity, TargetName
 from .text import decode
 
 Scheme = Literal["leave-one-year-out", "leave-window-out", "expanding", "split"]
+TargetName = Literal["total", "months", "wet_days", "longest_dry_spell", "onset", "cessation"]
 Role = Literal["rainfall", "index", "field", "dynamical"]
+
+
+def _unset(value: object) -> bool:
+    """A newer key is left out of the stored settings unless it is set, so that older results stay valid."""
+    return value is None
 
 
 class Validation(Section):
     """A range left out means every year of the record; `climatology` then follows `train`."""
 
-    scheme: Annotated[Scheme, AnyCase] = "leave-one-year-out"
-    train: Years | None = None
-    test: Years | None = None
-    climatology: Years | None = None
-    window: int = Field(default=5, ge=1)
-    min_years: int = Field(default=10, ge=5)
-    confidence: float = Field(default=0.9, ge=0.5, le=0.99)
-    detrend: bool = False
+    scheme: Annotated[Scheme, AnyCase] = Field(
+        default="leave-one-year-out", description="Which years are held out of each hindcast's fit."
+    )
+    train: Years | None = Field(default=None, description="The years to learn from, as `[first, last]`.")
+    test: Years | None = Field(default=None, description="The years to hindcast and score.")
+    climatology: Years | None = Field(
+        default=None, description="The training years that define what is normal, and the terciles."
+    )
+    window: int = Field(default=5, ge=1, description="The years that `leave-window-out` holds out. Odd.")
+    min_years: int = Field(default=10, ge=5, description="The fewest training years that a fit needs.")
+    max_years: int | None = Field(
+        default=None, ge=5, description="Train on at most this many of the latest years.", exclude_if=_unset
+    )
+    confidence: float = Field(default=0.9, ge=0.5, le=0.99, description="The level of the scores' intervals.")
+    detrend: bool = Field(
+        default=False,
+        description="Take each place's straight trend out before fitting. Normal then follows the trend.",
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.window % 2 == 0:
             raise ValueError("window must be an odd number of years, so that it centres on the test year")
+        if self.max_years is not None and self.max_years < self.min_years:
+            raise ValueError(f"max_years is under min_years, which is {self.min_years}. Change one of them")
         if self.scheme == "split":
             if self.train is None or self.test is None:
                 raise ValueError("the split scheme needs both train and test, each as [first, last]")
@@ -51,26 +78,42 @@ class Validation(Section):
 
 
 class Quality(Section):
-    keep_imputed: bool = False
-    dry_mm: float = Field(default=1.0, gt=0)
-    stale_months: int = Field(default=3, ge=1)
-    compare: Source | None = None
+    """How the observations are checked."""
+
+    keep_imputed: bool = Field(default=False, description="Train on rain that is flagged as filled in.")
+    dry_mm: float = Field(
+        default=1.0,
+        gt=0,
+        description="A place is dry if its lower tercile, or the gap to the upper, is less.",
+    )
+    stale_months: int = Field(default=3, ge=1, description="Flag a source that ends longer ago.")
+    compare: Source | None = Field(default=None, description="Other observations, to check these against.")
 
 
 class Operation(Section):
     """How forecasts are issued and presented. No key here changes a forecast or a score."""
 
-    model: str | None = None
-    automatic: bool = False
-    day: int = Field(default=10, ge=1, le=28)
-    time: str = Field(default="06:00", pattern=r"^([01]\d|2[0-3]):[0-5]\d$")
-    first_month: str | None = Field(default=None, pattern=r"^\d{4}-(0[1-9]|1[0-2])$")
-    language: Annotated[Literal["en", "pt", "fr", "es"], AnyCase] = "en"
-    translations: FilePath | None = None
-    centre: str | None = Field(default=None, max_length=200)
-    logo: FilePath | None = None
-    comment: str | None = None
-    borders: bool = True
+    model: str | None = Field(default=None, description="The model that leads the bulletin.")
+    automatic: bool = Field(
+        default=False, description="Start the monthly schedule and the sensor with the UI."
+    )
+    day: int = Field(default=10, ge=1, le=28, description="The day of the month on which to issue.")
+    time: str = Field(
+        default="06:00",
+        pattern=r"^([01]\d|2[0-3]):[0-5]\d$",
+        description="The time of day at which to issue.",
+    )
+    first_month: str | None = Field(
+        default=None, pattern=r"^\d{4}-(0[1-9]|1[0-2])$", description="The first issue month, as `YYYY-MM`."
+    )
+    language: Annotated[Literal["en", "pt", "fr", "es"], AnyCase] = Field(
+        default="en", description="The bulletin's language."
+    )
+    translations: FilePath | None = Field(default=None, description="A `.po` file with your own wording.")
+    centre: str | None = Field(default=None, max_length=200, description="The name of the issuing centre.")
+    logo: FilePath | None = Field(default=None, description="An image for the head of the bulletin.")
+    comment: str | None = Field(default=None, description="The forecaster's own text for the bulletin.")
+    borders: bool = Field(default=True, description="Draw countries' borders on the maps.")
 
 
 def _season_names(given: tuple[str, ...]) -> tuple[str, ...]:
@@ -89,29 +132,59 @@ def _plain_name(name: str) -> str:
 AssetName = Annotated[str, AfterValidator(_plain_name)]
 FreeName = Annotated[str, Field(min_length=1, max_length=100)]
 Lead = Annotated[int, Field(ge=0, le=23, strict=True)]
+NamedQuantity = Annotated[
+    Quantity,
+    GetPydanticSchema(lambda _, schema_of: schema_of(Literal[*QUANTITIES])),
+    PlainValidator(lambda given: given if isinstance(given, Quantity) else quantity_named(str(given))),
+    PlainSerializer(lambda quantity: quantity.name),
+]
 
 
 class Study(Section):
     """A validated study file. Each model checks its own table of `models`."""
 
-    name: str = Field(min_length=1, max_length=100)
-    seed: int = Field(default=0, ge=0)
-    synthetic: bool = False
-    seasons: Annotated[Names, AfterValidator(_season_names)] = ()
-    leads: Annotated[tuple[Lead, ...], OneOrMany, AfterValidator(lambda x: tuple(sorted(set(x))))] = (1,)
-    target: Annotated[TargetName, AnyCase] = "total"
-    daily: Daily = Daily()
-    thresholds: dict[FreeName, Threshold] = Field(default_factory=dict)
-    domain: Domain = Domain()
-    rainfall: Source
-    indices: dict[FreeName, IndexSource] = Field(default_factory=dict)
-    fields: dict[AssetName, FieldSource] = Field(default_factory=dict)
-    dynamical: dict[AssetName, Source] = Field(default_factory=dict)
-    validation: Validation = Validation()
-    quality: Quality = Quality()
-    operation: Operation = Operation()
-    models: dict[AssetName, dict[str, Any]] = Field(default_factory=dict)
-    subseasonal: Subseasonal | None = None
+    name: str = Field(
+        min_length=1, max_length=100, description="Names the warehouse. Default: the file's name."
+    )
+    title: str | None = Field(default=None, min_length=1, max_length=200, description="The product's title.")
+    seed: int = Field(default=0, ge=0, description="Every random number derives from it.")
+    synthetic: bool = Field(default=False, description="Mark all results as made from generated data.")
+    quantity: NamedQuantity = Field(default=RAIN, description="What is forecast.")
+    seasons: Annotated[Names, AfterValidator(_season_names)] = Field(
+        default=(),
+        description='Month initials (`"FMA"`), one month (`"Feb"`), or `"all"` for twelve seasons.',
+    )
+    leads: Annotated[tuple[Lead, ...], OneOrMany, AfterValidator(lambda x: tuple(sorted(set(x))))] = Field(
+        default=(1,), description="Months from the issue to the season's first month."
+    )
+    target: Annotated[TargetName, AnyCase] = Field(
+        default="total",
+        description="`total` forecasts the season as a whole, and `months` each of its months. "
+        "The others are older names for `quantity`.",
+    )
+    daily: Daily = Field(default=Daily(), description="The rules for a quantity from daily rain.")
+    thresholds: dict[FreeName, Threshold] = Field(
+        default_factory=dict, description="Events whose chance is forecast, by name."
+    )
+    domain: Domain = Field(default=Domain(), description="The places to forecast for, and their regions.")
+    observed: Source = Field(
+        validation_alias=AliasChoices("observed", "rainfall"),
+        description="The observations. `[rainfall]` is another name for this table.",
+    )
+    indices: dict[FreeName, IndexSource] = Field(
+        default_factory=dict, description="Climate indices, by name."
+    )
+    fields: dict[AssetName, FieldSource] = Field(default_factory=dict, description="Gridded predictors.")
+    dynamical: dict[AssetName, Source] = Field(
+        default_factory=dict, description="Dynamical systems' forecasts of what is observed."
+    )
+    validation: Validation = Field(default=Validation(), description="How the hindcasts are made and scored.")
+    quality: Quality = Field(default=Quality(), description="How the observations are checked.")
+    operation: Operation = Field(default=Operation(), description="How forecasts are issued and presented.")
+    models: dict[AssetName, dict[str, Any]] = Field(
+        default_factory=dict, description="The models, by name. Climatology and the baseline always run too."
+    )
+    subseasonal: Subseasonal | None = Field(default=None, description="Verification of daily runs, by week.")
 
     _file: Path = PrivateAttr(default=Path("study.toml"))
 
@@ -142,25 +215,42 @@ class Study(Section):
         return self
 
     @model_validator(mode="after")
-    def _keys_suit_the_target(self) -> Self:
-        quantity, target = self.quantity, f'target = "{self.target}"'
+    def _one_quantity(self) -> Self:
+        """`target = "onset"` and `quantity = "onset"` mean the same, so each sets the other."""
+        named = QUANTITIES.get(self.target, self.quantity)
+        if self.quantity not in (named, named.observed) or (
+            named.from_daily_rain and self.target == "months"
+        ):
+            raise ValueError(f'target = "{self.target}" does not suit quantity = "{self.quantity.name}"')
+        vars(self).update(quantity=named, target=named.name if named.from_daily_rain else self.target)
+        return self
+
+    @model_validator(mode="after")
+    def _keys_suit_the_quantity(self) -> Self:
+        quantity = self.quantity
+        target = f'target = "{self.target}"' if quantity.observed is RAIN else f'quantity = "{quantity.name}"'
         if not quantity.from_daily_rain and self.daily != Daily():
             raise ValueError(
                 f'[daily] has no effect on {target}. Set one that it rules, as in target = "onset"'
             )
         if quantity.from_daily_rain and self.validation.detrend:
-            raise ValueError(f"validation.detrend is for rain, and the study has {target}. Remove it")
-        if not quantity.from_daily_rain:
-            own = ("below_mm", "above_mm", "below_spi")
-        else:
-            own = ("before", "after") if quantity.is_date else ("below_days", "above_days")
-        suitable = (*own, "below_percentile", "above_percentile")
+            raise ValueError(f"validation.detrend is for amounts, and the study has {target}. Remove it")
+        for_rain = {
+            "domain.drop_driest": self.domain.drop_driest > 0,
+            "quality.dry_mm": self.quality.dry_mm != Quality().dry_mm,
+            "[subseasonal]": self.subseasonal is not None,
+        }
+        if quantity.observed is not RAIN and (given := [key for key, is_set in for_rain.items() if is_set]):
+            raise ValueError(f"{given[0]} does not suit {target}. Remove it")
+        suitable = (*quantity.thresholds, "below_percentile", "above_percentile")
         for name, threshold in self.thresholds.items():
             if threshold.key not in suitable:
                 raise ValueError(
                     f"in thresholds.{name}: {threshold.key} does not suit {target}. "
                     f"Use one of {', '.join(suitable)}"
                 )
+            if threshold.below is not None and threshold.below <= quantity.least:
+                raise ValueError(f"in thresholds.{name}: no {quantity.noun} is below {threshold.below:g}")
         dates = {f"thresholds.{name}": one.before or one.after for name, one in self.thresholds.items()}
         for key, day in (dates | {"daily.cessation_from": self.daily.cessation_from}).items():
             for season in map(Season.parse, self.seasons):
@@ -169,9 +259,9 @@ class Study(Section):
         return self
 
     @property
-    def quantity(self) -> Quantity:
-        """The description of the study's target."""
-        return QUANTITIES[self.target]
+    def rainfall(self) -> Source:
+        """Another name for `observed`."""
+        return self.observed
 
     @property
     def needs_daily_rain(self) -> bool:
@@ -188,7 +278,7 @@ class Study(Section):
 
     def sources(self) -> list[tuple[Role, str, Source]]:
         """Every table that names data, with its role and name. A computed index has no files of its own."""
-        found: list[tuple[Role, str, Source]] = [("rainfall", "rainfall", self.rainfall)]
+        found: list[tuple[Role, str, Source]] = [("rainfall", "rainfall", self.observed)]
         if self.quality.compare:
             found.append(("rainfall", "compared", self.quality.compare))
         found.extend(("index", name, index) for name, index in self.indices.items() if not index.fields)

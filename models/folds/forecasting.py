@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ...studies.months import days_in, label
+from ...studies.quantities import Quantity
 from ...studies.seasons import Season
-from ...studies.targets import Quantity
 from ..base import Model
 from ..cases import Cases, Training, scramble
 from ..distributions import Climatological, Distribution, WholeDays

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...studies.cells import Cells
+from ...studies.quantities import RAIN, Quantity
 from ...studies.seasons import Task
-from ...studies.targets import RAIN, Quantity
 from ..dynamical.forecast_field import ForecastField
 from ..predictors import Predictor
 

@@ -128,7 +128,7 @@ def records_from_sums(
 
 def _span(folds: Sequence[Fold]) -> tuple[np.ndarray, np.ndarray]:
     """The first months of the folds' targets, and all the months whose rain a model may read."""
-    years = {year for fold in folds for year in (*fold.train, *fold.test)}
+    years = {year for fold in folds for year in (*fold.train, *fold.climatology, *fold.test)}
     starts = target_starts(folds[0].task, sorted(years))
     # A fold that issues a forecast has no test year.
     last = max(starts[-1], 0 if folds[-1].test else folds[-1].before)

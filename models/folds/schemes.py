@@ -172,6 +172,9 @@ class Plan:
         climatology = _within(train, self._study.validation.climatology)
         if before != _NEVER and len(climatology) < self._study.validation.min_years:
             climatology = train
+        if most := self._study.validation.max_years:
+            # A fixed normal, such as 1961 to 1990, stays what it is.
+            climatology, train = climatology[-most:] if climatology == train else climatology, train[-most:]
         return Fold(
             self._task, train, climatology, test, held_out, before, Rules.of(self._study), self._serves
         )

@@ -5,7 +5,7 @@ from scipy.special import digamma, gammaincinv, ndtr, polygamma
 
 from ...studies.keys.decisions import Threshold
 from ...studies.months import first_day
-from ...studies.targets import day_of_season
+from ...studies.quantities import day_of_season
 from ..cases import Cases
 from ..distributions import Tabulated
 from .forecasting import STORED_LEVELS, climatological

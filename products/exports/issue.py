@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from ...studies.errors import InputError
+from ...studies.quantities import Quantity, stored_quantity
 from ...studies.study import Study
-from ...studies.targets import QUANTITIES, Quantity
 from ...warehouse.views import Connection, frame
 from ..confidence import cell_confidence, region_confidence
 from ..places import Places
@@ -63,7 +63,7 @@ class Issue:
         """`con` is the catalogue after `as_issued`, which gave `unverified`."""
         which = {"issued": issued, "model": model}
         target = _target_of(con, study, which)
-        unit = _suffix(QUANTITIES[target])
+        unit = _suffix(stored_quantity(None, target))
         chances = frame(con, f"from threshold_forecasts where {_OF_THE_ISSUE} order by threshold", which)
         thresholds = dict(chances.select("threshold", "side").unique(maintain_order=True).iter_rows())
 
@@ -93,7 +93,7 @@ class Issue:
 
     @property
     def quantity(self) -> Quantity:
-        return QUANTITIES[self.target]
+        return stored_quantity(None, self.target)
 
     def amount(self, name: str) -> str:
         """The column of an amount, as in `q10_mm`."""

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from ...studies.targets import date_of_day
+from ...studies.quantities import date_of_day
 from ..targets import Target
 from .issue import Issue
 from .spreadsheet import as_text

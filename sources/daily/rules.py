@@ -9,7 +9,7 @@ from datetime import date
 import numpy as np
 
 from ...studies.keys.decisions import Daily
-from ...studies.targets import day_of_season
+from ...studies.quantities import day_of_season
 
 # Tenths of a millimetre do not add up exactly, and single precision stores 1.0 mm of a rate as 0.99999994.
 _SLACK_MM = 1e-4

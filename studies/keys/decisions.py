@@ -14,28 +14,42 @@ _Days = Annotated[int, Field(ge=1, le=366)]
 class Daily(Section):
     """The rules that turn a season's daily rain into a target. `docs/how-to/decisions.md` defines each."""
 
-    wet_mm: float = Field(default=1.0, gt=0)
-    onset_mm: float = Field(default=20.0, gt=0)
-    onset_days: int = Field(default=3, ge=1, le=30)
-    dry_spell_days: int = Field(default=7, ge=1, le=60)
-    watch_days: int = Field(default=21, ge=0, le=90)
-    soil_mm: float = Field(default=70.0, gt=0)
-    loss_mm: float = Field(default=5.0, gt=0)
-    cessation_from: MonthAndDay | None = None
+    wet_mm: float = Field(default=1.0, gt=0, description="A wet day has at least this much rain, in mm.")
+    onset_mm: float = Field(default=20.0, gt=0, description="The rain that starts the season, in mm.")
+    onset_days: int = Field(default=3, ge=1, le=30, description="The days in which `onset_mm` must fall.")
+    dry_spell_days: int = Field(
+        default=7, ge=1, le=60, description="A dry spell of this many days makes an onset a false start."
+    )
+    watch_days: int = Field(
+        default=21, ge=0, le=90, description="How long after an onset such a dry spell counts, in days."
+    )
+    soil_mm: float = Field(default=70.0, gt=0, description="The water that the soil can hold, in mm.")
+    loss_mm: float = Field(default=5.0, gt=0, description="The water that the soil loses each day, in mm.")
+    cessation_from: MonthAndDay | None = Field(
+        default=None, description="The earliest end of the rains, as `MM-DD`."
+    )
 
 
 class Threshold(Section):
     """An event whose chance is forecast. Exactly one key is set, and every bound is strict."""
 
-    below_mm: float | None = Field(default=None, gt=0)
-    above_mm: float | None = Field(default=None, ge=0)
-    below_percentile: _Percentile | None = None
-    above_percentile: _Percentile | None = None
-    below_spi: float | None = Field(default=None, ge=-3, le=3)
-    below_days: _Days | None = None
-    above_days: Annotated[int, Field(ge=0, le=366)] | None = None
-    before: MonthAndDay | None = None
-    after: MonthAndDay | None = None
+    below: float | None = Field(default=None, description="Less than this, in the quantity's unit.")
+    above: float | None = Field(default=None, description="More than this, in the quantity's unit.")
+    below_mm: float | None = Field(default=None, gt=0, description="Less rain than this.")
+    above_mm: float | None = Field(default=None, ge=0, description="More rain than this.")
+    below_percentile: _Percentile | None = Field(
+        default=None, description="Under this percentile of each place's climatology."
+    )
+    above_percentile: _Percentile | None = Field(
+        default=None, description="Over this percentile of each place's climatology."
+    )
+    below_spi: float | None = Field(
+        default=None, ge=-3, le=3, description="A Standardised Precipitation Index under this."
+    )
+    below_days: _Days | None = Field(default=None, description="Fewer days than this.")
+    above_days: int | None = Field(default=None, ge=0, le=366, description="More days than this.")
+    before: MonthAndDay | None = Field(default=None, description="Earlier than this date, as `MM-DD`.")
+    after: MonthAndDay | None = Field(default=None, description="Later than this date, as `MM-DD`.")
 
     @model_validator(mode="after")
     def _one_key(self) -> Self:

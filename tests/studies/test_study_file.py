@@ -1,3 +1,5 @@
+import pickle
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -69,3 +71,42 @@ def test_a_season_survives_its_name_and_its_targets_know_their_year(first, lengt
 
 def test_months_have_their_real_lengths():
     assert days_in([month_number(2023, 2), month_number(2024, 2)], 3).tolist() == [89, 90]
+
+
+def test_observed_and_rainfall_are_one_table(tmp_path):
+    study = load(tmp_path, TEXT.replace("[rainfall]", "[Observed]"))
+    assert study == load(tmp_path, TEXT)
+    assert study.rainfall is study.observed
+    with pytest.raises(InputError, match="two names for one key"):
+        load(tmp_path, f'observed = "other.nc"\n{TEXT}')
+
+
+@pytest.mark.parametrize(
+    ("keys", "name", "target"),
+    [
+        ("", "rain", "total"),
+        ('quantity = "Flow"\ntarget = "months"', "flow", "months"),
+        ('quantity = "onset"', "onset", "onset"),
+        ('target = "onset"', "onset", "onset"),
+    ],
+)
+def test_a_study_knows_its_quantity(tmp_path, keys, name, target):
+    study = load(tmp_path, f"{keys}\n{TEXT}")
+    assert (study.quantity.name, study.target) == (name, target)
+    assert pickle.loads(pickle.dumps(study)).quantity is study.quantity
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        ('quantity = "temprature"', "Did you mean 'temperature'"),
+        ('quantity = "flow"\ntarget = "onset"', "does not suit"),
+        ('quantity = "onset"\ntarget = "months"', "does not suit"),
+        ('quantity = "flow"\nthresholds.low.below_mm = 3', "Use one of below, above"),
+        ('quantity = "flow"\nthresholds.low.below = 0', "no river flow is below 0"),
+        ('quantity = "temperature"\nquality.dry_mm = 2', "dry_mm does not suit"),
+    ],
+)
+def test_keys_of_another_quantity_are_refused(tmp_path, keys, expected):
+    with pytest.raises(InputError, match=expected):
+        load(tmp_path, f"{keys}\n{TEXT}")
