@@ -10,7 +10,7 @@ import polars as pl
 
 from ..warehouse.views import Connection, frame
 from .confidence import NONE, TENTATIVE, cells_of_task
-from .figures.palette import BLANK, NO_LEAN, NO_SKILL, Scale, rgba_of
+from .palette import BLANK, NO_LEAN, NO_SKILL, Scale, rgba_of
 from .places import Places
 
 LEAN_FROM = 40

@@ -5,8 +5,8 @@ from functools import cached_property
 
 from ..studies.quantities import QUANTITIES, Quantity, date_of_day
 from ..warehouse.views import Connection, frame
-from .figures.palette import BLUES, BROWNS, GREENS, GREYS, PURPLES, Scale, chance_scale
 from .language import DASH, N_, _, ngettext, number, short_date
+from .palette import BLUES, BROWNS, GREENS, GREYS, PURPLES, Scale, chance_scale
 from .targets import Target
 
 Three = tuple[str, str, str]

@@ -1,23 +1,22 @@
 """What lies behind an issued forecast: its predictors, its members, and what the other models say."""
 
 from dataclasses import replace
-from datetime import date
-from typing import Any
 
 import numpy as np
 import polars as pl
 
-from ...warehouse.views import Connection, frame
 from ..chances import THIS_FORECAST, whole_per_cents
-from ..confidence import interval_level, regions_of_task
+from ..confidence import regions_of_task
 from ..figures.cell_map import Atlas
 from ..figures.maps import Panel, small_maps
-from ..figures.palette import PER_CENT, about_zero, diverging
 from ..language import DASH, N_, _, listing, number, per_cent, with_interval
+from ..names import skill_word, with_level
+from ..outlook import Outlook
+from ..page.blocks import Block, Picture, Section, Table
+from ..palette import PER_CENT, about_zero, diverging
 from ..selection import REFERENCE
 from ..subjects import Subject
-from .blocks import Block, Picture, Section, Table, skill_word
-from .outlook import Outlook
+from .report import MOST_IN_DETAIL, Report
 
 _MOST_PREDICTORS = 10
 _MOST_DRIVER_MAPS = 3
@@ -76,18 +75,24 @@ _MODELS = """
 """
 
 
-def drivers_section(con: Connection, atlas: Atlas, outlook: Outlook, model: str, issued: date) -> Section:
-    keys = outlook.target.task(model) | {"issued": issued}
-    drivers = _drivers(con, atlas, outlook, keys)
+def driver_sections(report: Report) -> list[Section]:
+    return [
+        _section(report.about(**outlook.target.task(report.model)), outlook)
+        for outlook in report.outlooks[:MOST_IN_DETAIL]
+    ]
+
+
+def _section(report: Report, outlook: Outlook) -> Section:
+    drivers = _drivers(report, outlook)
     blocks = [
         *drivers,
         # An index's link is from today's record, and may point against a driver's own push.
         *_predictors(
-            frame(con, _PREDICTORS, keys), outlook.subject, links=outlook.chances.verified and not drivers
+            report.read(_PREDICTORS), outlook.subject, links=outlook.chances.verified and not drivers
         ),
-        *_weights(frame(con, _WEIGHTS, keys)),
-        *_other_models(con, outlook, keys),
-        *_amounts(atlas, outlook),
+        *_weights(report.read(_WEIGHTS)),
+        *_other_models(report, outlook),
+        *_amounts(report.atlas, outlook),
     ]
     return Section(_("What drove the forecast for {period}", period=outlook.target), blocks)
 
@@ -98,9 +103,9 @@ def _push(subject: Subject, mean: float, size: float) -> str:
     return _("Differs from place to place") if abs(mean) < size / 2 else _(subject.shifts[mean > 0])
 
 
-def _drivers(con: Connection, atlas: Atlas, outlook: Outlook, keys: dict[str, Any]) -> list[Block]:
+def _drivers(report: Report, outlook: Outlook) -> list[Block]:
     subject, chances = outlook.subject, outlook.chances
-    rows = frame(con, _DRIVERS, keys)
+    rows = report.read(_DRIVERS)
     if rows.is_empty():
         return []
     names = {term: _("Long-term trend") if term == "trend" else term for term in rows["term"]}
@@ -116,16 +121,13 @@ def _drivers(con: Connection, atlas: Atlas, outlook: Outlook, keys: dict[str, An
     blocks: list[Block] = [Table(_("What moved this forecast"), head, lines, caption, (0, 1))]
     strongest = rows.filter(pl.col("size") >= _LEAST_SHIFT)["term"].head(_MOST_DRIVER_MAPS)
     if len(strongest) and chances.shown.any() and not outlook.lone:
-        shifts = [
-            atlas.places.align(frame(con, _DRIVER, keys | {"term": term}))["value"] for term in strongest
-        ]
         scale = diverging(N_("Shift, in standard deviations"), 0.1, subject.ramps)
         panels = [
-            Panel(names[term], one.to_numpy(), scale, masked=chances.masked)
-            for term, one in zip(strongest, shifts, strict=True)
+            replace(report.panel(names[term], scale, _DRIVER, term=term), masked=chances.masked)
+            for term in strongest
         ]
         blocks.append(
-            Picture(small_maps(atlas, panels, tallest=2.2), _("The strongest drivers in each place"))
+            Picture(small_maps(report.atlas, panels, tallest=2.2), _("The strongest drivers in each place"))
         )
     return blocks
 
@@ -192,7 +194,7 @@ def _weights(rows: pl.DataFrame) -> list[Block]:
     ]
 
 
-def _other_models(con: Connection, outlook: Outlook, keys: dict[str, Any]) -> list[Block]:
+def _other_models(report: Report, outlook: Outlook) -> list[Block]:
     """On the footing of the first page, so that the leading model's line repeats it."""
     if outlook.own:
         forecasts = outlook.subject.with_centres("regional_forecasts", "region")
@@ -205,16 +207,12 @@ def _other_models(con: Connection, outlook: Outlook, keys: dict[str, Any]) -> li
             if outlook.lone
             else _("Averages of the local forecasts, over the places that are not too dry.")
         )
-    rows = frame(
-        con,
-        _MODELS.format(forecasts=forecasts),
-        keys | {"reference": REFERENCE},
-    )
+    rows = report.read(_MODELS.format(forecasts=forecasts), reference=REFERENCE)
     if len(rows) < 2:
         return []
     lines = []
     for model, value, chances in rows.iter_rows():
-        scores = regions_of_task(con, outlook.target.task(model), own=outlook.own).filter(region="all")
+        scores = regions_of_task(report.con, outlook.target.task(model), own=outlook.own).filter(region="all")
         rpss, low, high, grade = (
             scores["rpss", "low", "high", "confidence"].row(0) if len(scores) else [None] * 4
         )
@@ -222,7 +220,7 @@ def _other_models(con: Connection, outlook: Outlook, keys: dict[str, Any]) -> li
         amount = outlook.subject.value(value, outlook.target)
         skill = DASH if None in chances else skill_word(grade, rpss)
         lines.append([model, *map(per_cent, shares), amount, with_interval(rpss, low, high), skill])
-    record = _("{score} ({level} interval)", score="RPSS", level=per_cent(interval_level(con)))
+    record = with_level(report.con, "RPSS")
     head = (_("Model"), *map(_, outlook.subject.labels), outlook.subject.heading, record, _("Skill"))
     return [Table(_("What each model says"), head, lines, caption, (0, 6))]
 

@@ -7,8 +7,8 @@ from ...studies.months import first_day, month_of
 from ...studies.study import Study
 from ...warehouse.views import Connection, frame
 from ..language import N_, _, day_name, listing, month_name, season_name
+from ..outlook import Outlook
 from .notes import translated
-from .outlook import Outlook
 
 _WHY_UNVERIFIED = {
     None: N_("The model has no scored hindcasts for this period."),

@@ -1,42 +1,48 @@
 """The bulletin: one HTML file that needs no network and no script, and that prints on A4 or Letter."""
 
-import hashlib
-import re
-from base64 import b64encode
+from collections.abc import Callable
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
-from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup, escape
-
-from ... import __version__
 from ...studies.months import month_of
 from ...studies.study import Study
 from ...warehouse.catalogue import open_catalogue
 from ...warehouse.issue_view import as_issued
 from ...warehouse.views import Connection
 from ..confidence import interval_level
+from ..explorer import explorer
 from ..figures.cell_map import Atlas
 from ..figures.geography import read_outlines
-from ..figures.sheet import Sheet, house_style
-from ..language import _, current_language, month_name, per_cent, speaking
+from ..figures.maps import tercile_map
+from ..figures.sheet import house_style
+from ..language import N_, _, month_name, per_cent, speaking
+from ..outlook import Outlook, outlooks
 from ..output import replacing
+from ..page.blocks import Picture, Section
+from ..page.logo import logo_address
+from ..page.render import render
 from ..places import Places
 from ..selection import choose_leader, is_synthetic, issued_months, require_issue
 from ..subjects import subject_of
 from ..targets import use_issued_target
 from . import summary
-from .blocks import Picture, Section, Shaded, Table
-from .drivers import drivers_section
-from .logo import logo_address
+from .drivers import driver_sections
 from .notices import issue_notices, read_issuance, why_unverified
-from .outlook import outlooks
 from .papers import paper_sections
-from .quality import quality_section, sources_section
-from .seasonal import MOST_IN_DETAIL, detailed_tasks, scored_tasks, seasonal_sections
-from .thresholds import threshold_section, trigger_section
+from .quality import data_sections
+from .report import Report
+from .seasonal import scored_tasks, seasonal_sections
+from .thresholds import threshold_sections, trigger_sections
 from .weekly import weekly_sections
+
+# What follows the outlook: each part's title, and the functions that give its sections, if it has any.
+PARTS: dict[str, tuple[Callable[[Report], list[Section]], ...]] = {
+    N_("Thresholds and triggers"): (threshold_sections, trigger_sections),
+    N_("Behind the forecast"): (driver_sections,),
+    N_("Verification"): (seasonal_sections, paper_sections, weekly_sections),
+    N_("The data"): (data_sections,),
+}
 
 
 def write_bulletin(
@@ -67,94 +73,52 @@ def write_bulletin(
         open_catalogue(warehouse) as con,
         house_style(),
     ):
-        logo = logo_address(Path(operation.logo)) if operation.logo else None
         if month is None:
             month = max(map(month_of, issued_months(con)), default=None)
         issued = None if month is None else require_issue(con, study, warehouse, month)
-        unverified = as_issued(con, issued) if issued else {}
-        contents = _contents(con, study, issued, model, unverified, interactive=interactive)
-        page = _render(contents | {"logo": logo}, synthetic=study.synthetic or is_synthetic(con))
+        page = _page(con, study, issued, model, interactive=interactive)
     with replacing(out) as partial:
         partial.write_text(page, encoding="utf-8")
 
 
-def _contents(
-    con: Connection,
-    study: Study,
-    issued: date | None,
-    model: str | None,
-    unverified: dict[str, str],
-    *,
-    interactive: bool,
-) -> dict[str, Any]:
+def _page(con: Connection, study: Study, issued: date | None, model: str | None, *, interactive: bool) -> str:
+    logo = logo_address(Path(study.operation.logo)) if study.operation.logo else None
+    unverified = as_issued(con, issued) if issued else {}
     atlas = Atlas(Places.read(con), read_outlines(study.domain), borders=study.operation.borders)
     leader = choose_leader(con, study, issued, model)
-    forecasts, notices, issuance, widget = [], [], None, None
-    thresholds: list[Section] = []
-    background: list[Section] = []
-    verification: list[Section] = []
-    reason = unverified.get(leader.model) if leader else None
+    model = leader.model if leader else ""
     if leader and issued:
-        use_issued_target(con, issued, leader.model)
-        forecasts = outlooks(con, atlas, leader.model, issued, outcomes=reason != "data")
-        issuance = read_issuance(con, leader.model, issued)
+        use_issued_target(con, issued, model)
+    report = Report(con, study, atlas, subject_of(con), model, issued, tasks=scored_tasks(con, model))
+    notices, widget = [], None
+    if leader and issued:
+        forecasts = outlooks(con, atlas.places, model, issued, outcomes=unverified.get(model) != "data")
+        issuance = read_issuance(con, model, issued)
+        report = replace(report, issuance=issuance, outlooks=forecasts)
         notices = issue_notices(con, study, issuance, forecasts)
-        for one in forecasts:
-            thresholds += threshold_section(con, atlas, one, leader.model, issued)
-        background = [
-            drivers_section(con, atlas, one, leader.model, issued) for one in forecasts[:MOST_IN_DETAIL]
-        ]
-        if interactive:
-            from .explorer import explorer
+        widget = explorer(con, atlas, forecasts, model, issued) if interactive else None
+    parts = {title: [one for make in makers for one in make(report)] for title, makers in PARTS.items()}
 
-            widget = explorer(con, atlas, forecasts, leader.model, issued)
-    if leader and (tasks := scored_tasks(con, leader.model)):
-        detailed = detailed_tasks(tasks, [(one.target.season, one.target.lead) for one in forecasts])
-        thresholds += trigger_section(con, leader.model, detailed, issued)
-        verification = seasonal_sections(con, atlas, leader.model, tasks, detailed)
-        verification += paper_sections(con, atlas, study, leader.model, detailed)
-    return {
-        "study": study,
-        "atlas": atlas,
-        "subject": subject_of(con),
-        "level": per_cent(interval_level(con)),
-        "issued": issued and month_name(issued),
-        "leader": leader,
-        "notices": notices,
-        "why_unverified": why_unverified(reason),
-        "outlooks": forecasts,
-        "widget": widget,
-        "thresholds": thresholds,
-        "background": background,
-        "verification": verification + weekly_sections(con, atlas, study),
-        "data": [quality_section(con, atlas, issuance), sources_section(con, issuance)],
-    }
+    def picture(outlook: Outlook) -> Picture:
+        title = _("The likeliest outcome in each place, {period}", period=outlook.target)
+        return Picture(tercile_map(atlas, outlook), title)
 
-
-def _render(contents: dict[str, Any], *, synthetic: bool) -> str:
-    def embedded(sheet: Sheet) -> str:
-        return f"data:image/svg+xml;base64,{b64encode(sheet.save('svg', synthetic=synthetic)).decode()}"
-
-    templates = Environment(
-        loader=PackageLoader(__name__.rpartition(".")[0]),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
+    return render(
+        "bulletin.html",
+        synthetic=study.synthetic or is_synthetic(con),
+        study=study,
+        logo=logo,
+        atlas=atlas,
+        subject=report.subject,
+        level=per_cent(interval_level(con)),
+        issued=issued and month_name(issued),
+        leader=leader,
+        notices=notices,
+        why_unverified=why_unverified(unverified.get(model)),
+        outlooks=report.outlooks,
+        summary=summary,
+        picture=picture,
+        widget=widget,
+        verified=bool(parts["Verification"]),
+        parts=parts,
     )
-    templates.filters |= {"embedded": embedded, "with_code": _with_code, "sha256": _sha256}
-    templates.globals |= {"_": _, "zip": zip, "summary": summary}
-    for kind in (Picture, Table, Shaded):
-        templates.tests[kind.__name__.lower()] = lambda block, kind=kind: isinstance(block, kind)
-    return templates.get_template("bulletin.html").render(
-        contents, synthetic=synthetic, version=__version__, language=current_language().code
-    )
-
-
-def _with_code(text: str) -> Markup:
-    """Words between backticks are set as commands."""
-    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
-
-
-def _sha256(script: str) -> str:
-    return b64encode(hashlib.sha256(script.encode()).digest()).decode()

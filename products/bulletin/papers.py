@@ -1,6 +1,5 @@
 """The comparisons that the papers make, for the papers whose kinds of model the study has."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -10,18 +9,16 @@ import polars as pl
 
 from ...models.registry import model_tables
 from ...studies.seasons import Season
-from ...studies.study import Study
-from ...warehouse.views import Connection, frame
 from ..confidence import interval_level
 from ..figures import papers
-from ..figures.cell_map import Atlas
 from ..figures.maps import Panel, small_maps
-from ..figures.palette import BROWNS, SKILL, Scale, about_zero
 from ..language import DASH, _, per_cent
+from ..names import region_name
+from ..page.blocks import Block, Picture, Section, Table
+from ..palette import BROWNS, SKILL, Scale, about_zero
 from ..places import MEMBERS
 from ..selection import REFERENCE
-from ..subjects import subject_of
-from .blocks import Block, Picture, Section, Table, region_name
+from .report import Report
 
 _MOST_PANELS = 6
 _MOST_SOURCES = 7
@@ -46,19 +43,18 @@ _SOURCE_SHARES = """
 
 @dataclass(frozen=True)
 class _Paper:
-    """`own` are the study's models of the paper's kinds. `models` are those and then their rivals."""
+    """`own` are the study's models of the paper's kinds. `models` are those and then their rivals.
 
-    con: Connection
-    atlas: Atlas
-    unit: str
-    tasks: list[tuple[str, int]]
+    `report` is about them, and about the first season and lead that the bulletin shows in detail.
+    """
+
+    report: Report
     own: list[str]
     models: list[str]
 
-    def read(self, sql: str, **parameters: object) -> pl.DataFrame:
-        known = {"models": self.models, "season": self.tasks[0][0], "lead": self.tasks[0][1]}
-        used = re.findall(r"\$(\w+)", sql)
-        return frame(self.con, sql, {name: (known | parameters)[name] for name in used})
+    @property
+    def season(self) -> str:
+        return self.report.keys["season"]
 
     def maps(self, metric: str, name: str, leads: list[int], *, signed: bool = False) -> list[Block]:
         """A map of a score for each model and lead, in the first task's season."""
@@ -66,42 +62,37 @@ class _Paper:
             f"select cell_id, value from skill_by_cell where model = $model and {_TASK} and metric = $metric"
         )
         panels = [
-            Panel.of(
-                _("{model}, lead {lead}", model=model, lead=lead),
-                self.atlas,
-                self.read(sql, model=model, lead=lead, metric=metric),
-                SKILL,
+            self.report.about(model=model, lead=lead, metric=metric).panel(
+                _("{model}, lead {lead}", model=model, lead=lead), SKILL, sql
             )
             for lead in leads
             for model in self.models
         ]
         values = np.concatenate([panel.values[np.isfinite(panel.values)] for panel in panels])
-        if len(self.atlas.places) < 2 or not len(values):
+        if len(self.report.atlas.places) < 2 or not len(values):
             return []
         scale = about_zero(name, values) if signed else _rising(name, values)
         panels = [replace(panel, scale=scale) for panel in panels]
         reading = (
             _("Blue is a forecast that is too high, and brown too low.") if signed else _("Darker is worse.")
         )
-        title = _("{score} in each place, for {season}", score=name, season=self.tasks[0][0])
+        title = _("{score} in each place, for {season}", score=name, season=self.season)
         return [
             Picture(
-                small_maps(self.atlas, panels, columns=len(self.models), tallest=1.8),
+                small_maps(self.report.atlas, panels, columns=len(self.models), tallest=1.8),
                 title,
                 f"{reading} {_own_years()}",
             )
         ]
 
 
-def paper_sections(
-    con: Connection, atlas: Atlas, study: Study, model: str, tasks: list[tuple[str, int]]
-) -> list[Section]:
-    """`model` leads the bulletin, and `tasks` are the seasons and leads that it shows in detail."""
-    scored = frame(con, "select distinct model, season, lead from skill where n > 0")
-    tasks = [task for task in tasks if not scored.filter(season=task[0], lead=task[1]).is_empty()]
-    kinds = {name: table["kind"] for name, table in model_tables(study).items() if name in scored["model"]}
+def paper_sections(report: Report) -> list[Section]:
+    if not report.tasks:
+        return []
+    season, lead = report.detailed[0]
+    scored = report.read("select distinct model from skill where n > 0")["model"]
+    kinds = {name: table["kind"] for name, table in model_tables(report.study).items() if name in scored}
     benchmarks = [name for name, kind in kinds.items() if kind == "dynamical"]
-    unit = subject_of(con).unit
     sections = []
     for source, wanted, parts in (
         ("Torres et al. 2024", ("stepwise", "svm"), _torres),
@@ -109,9 +100,10 @@ def paper_sections(
         ("Scheuerer et al. 2024", ("eof_lasso",), _scheuerer),
     ):
         own = [name for one in wanted for name, kind in kinds.items() if kind == one]
-        rivals = dict.fromkeys([*own, *benchmarks, model, *kinds])
+        rivals = dict.fromkeys([*own, *benchmarks, report.model, *kinds])
         models = [*[name for name in rivals if name != REFERENCE][: papers.MOST_SERIES - 1], REFERENCE]
-        if own and tasks and (blocks := list(parts(_Paper(con, atlas, unit, tasks, own, models)))):
+        paper = _Paper(report.about(models=models, season=season, lead=lead), own, models)
+        if own and (blocks := list(parts(paper))):
             sections.append(Section(_("Models compared, after {source}", source=source), blocks))
     return sections
 
@@ -138,21 +130,20 @@ def _task_name(season: str, lead: int) -> str:
 
 
 def _torres(paper: _Paper) -> Iterator[Block]:
-    leads = paper.read("select distinct lead from skill where season = $season order by lead")[
-        "lead"
-    ].to_list()
+    sql = "select distinct lead from skill where season = $season order by lead"
+    leads = paper.report.read(sql)["lead"].to_list()
     mapped = sorted({leads[0], leads[len(leads) // 3], leads[-1]})
     for metric, name in (
-        ("mae", _("MAE, {unit}", unit=paper.unit)),
-        ("bias", _("Bias, {unit}", unit=paper.unit)),
+        ("mae", _("MAE, {unit}", unit=paper.report.subject.unit)),
+        ("bias", _("Bias, {unit}", unit=paper.report.subject.unit)),
     ):
         yield from paper.maps(metric, name, mapped, signed=metric == "bias")
-        regions = _split(paper.read(_SPREAD_OVER_CELLS, metric=metric), "region")
-        if len(paper.atlas.places) > 1 and regions:
+        regions = _split(paper.report.read(_SPREAD_OVER_CELLS, metric=metric), "region")
+        if len(paper.report.atlas.places) > 1 and regions:
             panels = {region_name(region): rows for region, rows in regions.items()}
             yield Picture(
                 papers.ranges(panels, paper.models, _("Lead, months"), name, zero=metric == "bias"),
-                _("{score} by region and lead, for {season}", score=name, season=paper.tasks[0][0]),
+                _("{score} by region and lead, for {season}", score=name, season=paper.season),
                 _("The box holds half of a region's places, and the line 90%. The mark is the median."),
             )
     yield from _pooled_tests(paper, leads[-1])
@@ -161,12 +152,12 @@ def _torres(paper: _Paper) -> Iterator[Block]:
 
 
 def _pooled_tests(paper: _Paper, lead: int) -> Iterator[Block]:
-    if not 1 < len(paper.atlas.places) <= _MOST_CELLS_PAIRED:
+    if not 1 < len(paper.report.atlas.places) <= _MOST_CELLS_PAIRED:
         return
     models = [*paper.models[:-1][:3], REFERENCE]
     sql = f"""select model, reference, cell_id, value, significant from pooled_comparisons_by_cell
         where lead = $lead and metric = 'mae_skill' and {_SHOWN} and list_contains($models, reference)"""
-    rows, panels = paper.read(sql, lead=lead, models=models), []
+    rows, panels = paper.report.read(sql, lead=lead, models=models), []
     for first, second in combinations(models, 2):
         wins, losses = (
             rows.filter(model=one, reference=other) for one, other in ((first, second), (second, first))
@@ -175,10 +166,10 @@ def _pooled_tests(paper: _Paper, lead: int) -> Iterator[Block]:
             losses.filter("significant")["cell_id"].to_list()
         )
         title = _("{model} against {other}", model=first, other=second)
-        panels.append(Panel.of(title, paper.atlas, wins.with_columns(either), SKILL))
+        panels.append(Panel.of(title, paper.report.atlas, wins.with_columns(either), SKILL))
     if rows["value"].count():
         yield Picture(
-            small_maps(paper.atlas, panels, columns=3, tallest=1.8),
+            small_maps(paper.report.atlas, panels, columns=3, tallest=1.8),
             _("Diebold-Mariano test over all seasons, at lead {lead}", lead=lead),
             _(
                 "The share by which the first model's MAE is smaller than the second's, on the forecasts "
@@ -189,14 +180,14 @@ def _pooled_tests(paper: _Paper, lead: int) -> Iterator[Block]:
 
 
 def _source_shares(paper: _Paper, model: str) -> Iterator[Block]:
-    regions = _split(paper.read(_SOURCE_SHARES, model=model), "region")
+    regions = _split(paper.report.read(_SOURCE_SHARES, model=model), "region")
     columns = [
         [f"{source} {per_cent(share)}" for _region, source, share in rows.iter_rows()]
         for rows in regions.values()
     ]
     if columns:
         yield Table(
-            _("The predictors that {model} chose most, for {season}", model=model, season=paper.tasks[0][0]),
+            _("The predictors that {model} chose most, for {season}", model=model, season=paper.season),
             [_("Rank"), *map(region_name, regions)],
             [
                 [str(rank + 1), *(column[rank] if rank < len(column) else DASH for column in columns)]
@@ -218,7 +209,7 @@ def _pinheiro(paper: _Paper) -> Iterator[Block]:
         where model = $one and list_contains($models, reference) and region = 'all' and metric = $metric
             and value is not null"""
     for metric, name in (("rmse_z_skill", "RMSESS"), ("rps_skill", "RPSS")):
-        rows = paper.read(sql, one=model, models=rivals, metric=metric)
+        rows = paper.report.read(sql, one=model, models=rivals, metric=metric)
         order = {season: at for at, season in enumerate(sorted(set(rows["season"]), key=Season.parse))}
         rows = rows.sort(pl.col("season").replace_strict(order, default=0), "lead")
         # A panel a season with leads across it or, where there are many seasons, a panel a lead.
@@ -239,10 +230,10 @@ def _pinheiro(paper: _Paper) -> Iterator[Block]:
                     "intervals. Each model's anomalies are from its own climatology, so a steady bias costs "
                     "nothing.",
                     model=model,
-                    level=per_cent(interval_level(paper.con)),
+                    level=per_cent(interval_level(paper.report.con)),
                 ),
             )
-    season, lead = paper.tasks[0]
+    season, lead = paper.report.detailed[0]
     yield from paper.maps("rmse_z", _("RMSE of standardised anomalies"), [lead])
     yield from paper.maps("rps", "RPS", [lead])
     for table, title, caption in (
@@ -261,7 +252,7 @@ def _pinheiro(paper: _Paper) -> Iterator[Block]:
             ),
         ),
     ):
-        rows = paper.read(f"from {table} where {_SHOWN} and {_TASK} and region = 'all'")
+        rows = paper.report.read(f"from {table} where {_SHOWN} and {_TASK} and region = 'all'")
         if panels := {name: rows.filter(model=name) for name in paper.models if name in rows["model"]}:
             yield Picture(papers.rank_histograms(panels), title, caption)
 
@@ -269,9 +260,9 @@ def _pinheiro(paper: _Paper) -> Iterator[Block]:
 def _scheuerer(paper: _Paper) -> Iterator[Block]:
     models, boxes, years = paper.models[:-1], {}, {}
     where = f"where {_SHOWN} and {_TASK} and region = 'all'"
-    for season, lead in paper.tasks:
+    for season, lead in paper.report.detailed:
         resamples, terciles = (
-            paper.read(sql, models=models, season=season, lead=lead)
+            paper.report.read(sql, models=models, season=season, lead=lead)
             for sql in (
                 f"""select '' as "group", model, median as value, q05 as low, q25, q75, q95 as high
                 from skill_resamples {where} and metric = 'mbss'""",

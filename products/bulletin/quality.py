@@ -2,16 +2,12 @@
 
 import json
 from datetime import date
-from typing import Any
 
 import numpy as np
 import polars as pl
 
-from ...warehouse.views import Connection, frame
 from ..chances import THIS_FORECAST
-from ..figures.cell_map import Atlas
 from ..figures.maps import Panel, small_maps
-from ..figures.palette import CORRELATION, SHARE
 from ..language import (
     DASH,
     N_,
@@ -24,9 +20,10 @@ from ..language import (
     per_cent,
     season_name,
 )
-from ..targets import issued_targets
-from .blocks import Block, Picture, Section, Table
+from ..page.blocks import Block, Picture, Section, Table
+from ..palette import CORRELATION, SHARE
 from .notes import translated
+from .report import Report
 
 _MEANINGS = {
     "imputed": N_("Rain that repeats from year to year, so was filled in rather than measured"),
@@ -48,18 +45,18 @@ _FLAGS = """
 _FLAGGED = "select distinct cell_id from quality_flags where flag = $flag and cell_id is not null"
 
 
-def quality_section(con: Connection, atlas: Atlas, issuance: dict[str, Any] | None) -> Section:
-    notes = _forecast_notes(con, issuance["model"], issuance["issued"]) if issuance else []
-    return Section(_("Data quality"), [*notes, *_flags(con, atlas), *_checks(con), *_agreement(con, atlas)])
+def data_sections(report: Report) -> list[Section]:
+    quality = [*_forecast_notes(report), *_flags(report), *_checks(report), *_agreement(report)]
+    return [Section(_("Data quality"), quality), _sources(report)]
 
 
-def _forecast_notes(con: Connection, model: str, issued: date) -> list[Block]:
+def _forecast_notes(report: Report) -> list[Block]:
     sql = f"""select note, count(*) from forecasts
         where {THIS_FORECAST} and note is not null group by note order by note"""
     rows = [
-        (str(target), translated(note), number(count, 0))
-        for target in issued_targets(con, issued, model)
-        for note, count in frame(con, sql, target.task(model) | {"issued": issued}).iter_rows()
+        (str(one.target), translated(note), number(count, 0))
+        for one in report.outlooks
+        for note, count in report.read(sql, **one.target.task(report.model)).iter_rows()
     ]
     head = (_("Period"), _("Note"), _("Places"))
     return [Table(_("Notes on this forecast"), head, rows, words=(0, 1))] if rows else []
@@ -70,11 +67,11 @@ def _period(first: date | None, last: date | None) -> str:
     return ends[0] if len(ends) == 1 else _("{first} to {last}", first=ends[0], last=ends[1])
 
 
-def _flags(con: Connection, atlas: Atlas) -> list[Block]:
-    flags = frame(con, _FLAGS)
+def _flags(report: Report) -> list[Block]:
+    flags = report.read(_FLAGS)
     if flags.is_empty():
         return [_("The checks raised no flags.")]
-    total = len(atlas.places)
+    places, total = report.atlas.places, len(report.atlas.places)
     # The checks store their details in English.
     columns = 5 if current_language().code == "en" else 4
     rows = [
@@ -92,19 +89,21 @@ def _flags(con: Connection, atlas: Atlas) -> list[Block]:
     blocks: list[Block] = [Table(_("Flags"), head, rows, caption, (0, 1, 4))]
     panels = [
         Panel(
-            flag, np.isin(atlas.places.id, frame(con, _FLAGGED, {"flag": flag})["cell_id"].to_numpy()), None
+            flag,
+            np.isin(places.id, report.read(_FLAGGED, flag=flag)["cell_id"].to_numpy()),
+            None,
         )
         for flag in flags.filter(pl.col("cells") > 0)["flag"]
         if total > 1
     ]
     if panels:
-        sheet = small_maps(atlas, panels, tallest=1.7)
+        sheet = small_maps(report.atlas, panels, tallest=1.7)
         blocks.append(Picture(sheet, _("Where the flags fall"), _("Flagged places are dark.")))
     return blocks
 
 
-def _checks(con: Connection) -> list[Block]:
-    checks = frame(con, "from check_results order by all")
+def _checks(report: Report) -> list[Block]:
+    checks = report.read("from check_results order by all")
     failed = checks.filter(~pl.col("passed")).select("source", "expectation", "columns", "failed_rows")
     if failed.is_empty():
         passed = ngettext(
@@ -118,8 +117,8 @@ def _checks(con: Connection) -> list[Block]:
     return [Table(_("Checks that failed"), head, rows, words=(0, 1, 2))]
 
 
-def _agreement(con: Connection, atlas: Atlas) -> list[Block]:
-    rows = frame(con, "select season, cell_id, same, correlation from product_agreement order by season")
+def _agreement(report: Report) -> list[Block]:
+    rows = report.read("select season, cell_id, same, correlation from product_agreement order by season")
     if rows["same"].is_null().all():
         return []
     words = _(
@@ -127,7 +126,7 @@ def _agreement(con: Connection, atlas: Atlas) -> list[Block]:
         "gives 33%.",
         share=per_cent(rows.select(pl.mean("same")).item()),
     )
-    if len(atlas.places) == 1:
+    if len(report.atlas.places) == 1:
         return [words]
     column, scale, title = (
         "correlation",
@@ -137,21 +136,23 @@ def _agreement(con: Connection, atlas: Atlas) -> list[Block]:
     if rows[column].is_null().all():
         column, scale, title = "same", SHARE, _("Agreement between rainfall products")
     panels = [
-        Panel.of(season_name(str(name)), atlas, own.rename({column: "value"}), scale)
+        Panel.of(season_name(str(name)), report.atlas, own.rename({column: "value"}), scale)
         for (name,), own in rows.group_by("season", maintain_order=True)
     ]
-    return [Picture(small_maps(atlas, panels), title, words)]
+    return [Picture(small_maps(report.atlas, panels), title, words)]
 
 
-def sources_section(con: Connection, issuance: dict[str, Any] | None) -> Section:
-    sources = frame(con, "select source, files, first_month, last_month, sha256 from sources order by source")
+def _sources(report: Report) -> Section:
+    sources = report.read(
+        "select source, files, first_month, last_month, sha256 from sources order by source"
+    )
     rows = [
         (source, files or DASH, _period(first, last), (sha256 or DASH)[:12])
         for source, files, first, last, sha256 in sources.iter_rows()
     ]
     head = (_("Source"), _("Files"), _("Months"), "SHA-256")
     blocks: list[Block] = [Table(_("Sources"), head, rows, words=(0, 1))]
-    if issuance:
+    if issuance := report.issuance:
         now = dict(sources.select("source", "sha256").iter_rows())
         changed = [
             source for source, sha256 in json.loads(issuance["inputs"]).items() if now.get(source) != sha256

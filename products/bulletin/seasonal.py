@@ -11,17 +11,16 @@ from ...studies.seasons import Season
 from ...warehouse.views import Connection, frame
 from ..confidence import RULE, interval_level, regions_of_task
 from ..figures import diagrams
-from ..figures.cell_map import Atlas
-from ..figures.maps import Panel, small_maps
-from ..figures.palette import CORRELATION, ROC_AREA, SKILL, Scale, is_dark
+from ..figures.maps import small_maps
 from ..language import DASH, N_, _, number, per_cent, season_name, with_interval
+from ..names import region_name, skill_word, task_name, with_level
+from ..page.blocks import Block, Picture, Section, Shaded, Table
+from ..palette import CORRELATION, ROC_AREA, SKILL, is_dark
 from ..selection import REFERENCE
-from ..subjects import subject_of
 from ..targets import Target
-from .blocks import Block, Picture, Section, Shaded, Table, region_name, skill_word, task_name
+from .report import MOST_IN_DETAIL, Report, Tasks
 from .terms import term_blocks
 
-MOST_IN_DETAIL = 3
 _MOST_MAPS = 48
 _TASK = "season = $season and lead = $lead"
 _OWN = f"model = $model and {_TASK}"
@@ -40,7 +39,6 @@ _DOTS = N_(
     "Dots mark places whose record alone is significant, at a false-discovery rate of 5% over the map. That "
     "is a stricter test than the forecast's mask, which pools neighbours."
 )
-Tasks = list[tuple[str, int]]
 
 
 def scored_tasks(con: Connection, model: str) -> Tasks:
@@ -48,45 +46,32 @@ def scored_tasks(con: Connection, model: str) -> Tasks:
     return sorted(scored.iter_rows(), key=lambda task: (task[1], Season.parse(task[0])))
 
 
-def detailed_tasks(tasks: Tasks, issued: Tasks) -> Tasks:
-    """The seasons and leads to show in detail, those of the issue first."""
-    first = [task for task in issued if task in tasks]
-    if len(tasks) <= MOST_IN_DETAIL or not first:
-        first += [task for task in tasks if task not in first]
-    return first[:MOST_IN_DETAIL]
-
-
-def seasonal_sections(
-    con: Connection, atlas: Atlas, model: str, tasks: Tasks, detailed: Tasks
-) -> list[Section]:
-    overview: list[Block] = [_method(con, model), _(RULE)]
+def seasonal_sections(report: Report) -> list[Section]:
+    tasks, detailed = report.tasks, report.detailed
+    if not tasks:
+        return []
+    overview: list[Block] = [_method(report), _(RULE)]
     if len(tasks) > 1:
-        overview += [*_by_season_and_lead(con, model), *_every_task(con, atlas, model, tasks)]
+        overview += [*_by_season_and_lead(report), *_every_task(report)]
     if len(detailed) < len(tasks):
         message = N_(
             "In detail below: {shown} of the {count} seasons and leads. The table skill holds them all."
         )
         overview.append(_(message, shown=len(detailed), count=len(tasks)))
-    details = [
-        _detail(con, atlas, {"model": model, "season": season, "lead": lead}) for season, lead in detailed
-    ]
-    return [Section(_("How the forecasts were tested"), overview), *details, *_issued_record(con, model)]
+    details = [_detail(report.about(season=season, lead=lead)) for season, lead in detailed]
+    return [Section(_("How the forecasts were tested"), overview), *details, *_issued_record(report)]
 
 
-def _with_level(con: Connection, score: str) -> str:
-    return _("{score} ({level} interval)", score=score, level=per_cent(interval_level(con)))
-
-
-def _method(con: Connection, model: str) -> str:
+def _method(report: Report) -> str:
     sql = "select min(year), max(year), (select scheme from study) from skill_by_year where model = $model"
-    first, last, scheme = frame(con, sql, {"model": model}).row(0)
+    first, last, scheme = report.read(sql).row(0)
     scores = _(
         "A skill score is 0 for climatology and 1 for a perfect forecast: RPSS scores the tercile "
         "probabilities, and MSSS the values. The anomaly correlation is 0 where there is no signal. "
         "Regional scores are weighted by area, and {level} intervals come from resampling whole years.",
-        level=per_cent(interval_level(con)),
+        level=per_cent(interval_level(report.con)),
     )
-    cover = _("Hindcasts of {model} cover {first} to {last}.", model=model, first=first, last=last)
+    cover = _("Hindcasts of {model} cover {first} to {last}.", model=report.model, first=first, last=last)
     return f"{cover} {_(_SCHEMES[scheme])} {scores}"
 
 
@@ -99,8 +84,8 @@ def _shaded(value: float | None, proven: bool | None) -> str | Shaded:
     return Shaded(f"{number(value)}*", to_hex(tuple(rgba)), bool(is_dark(rgba)))
 
 
-def _by_season_and_lead(con: Connection, model: str) -> list[Block]:
-    board = frame(con, "from leaderboard where region = 'all' and model <> $skip", {"skip": REFERENCE})
+def _by_season_and_lead(report: Report) -> list[Block]:
+    board = report.read("from leaderboard where region = 'all' and model <> $skip", skip=REFERENCE)
     if board.is_empty():
         return []
     seasons, leads = sorted(set(board["season"]), key=Season.parse), sorted(set(board["lead"]))
@@ -112,7 +97,9 @@ def _by_season_and_lead(con: Connection, model: str) -> list[Block]:
     }
     rows = [
         [name, str(lead), *(entries.get((name, season, lead), DASH) for season in seasons)]
-        for name in sorted(set(board.drop_nulls("rpss")["model"]), key=lambda name: (name != model, name))
+        for name in sorted(
+            set(board.drop_nulls("rpss")["model"]), key=lambda name: (name != report.model, name)
+        )
         for lead in leads
     ]
     caption = _(
@@ -124,49 +111,41 @@ def _by_season_and_lead(con: Connection, model: str) -> list[Block]:
     return [Table(_("Skill by season and lead"), head, rows, caption)]
 
 
-def _panel(con: Connection, atlas: Atlas, keys: dict, metric: str, title: str, scale: Scale) -> Panel:
-    return Panel.of(title, atlas, frame(con, _BY_CELL, keys | {"metric": metric}), scale)
-
-
-def _every_task(con: Connection, atlas: Atlas, model: str, tasks: Tasks) -> list[Block]:
-    if len(tasks) <= MOST_IN_DETAIL or not atlas.mapped:
+def _every_task(report: Report) -> list[Block]:
+    tasks = report.tasks
+    if len(tasks) <= MOST_IN_DETAIL or not report.atlas.mapped:
         return []
     sql = f"select cell_id, value from skill_by_cell where {_OWN} and metric = 'rpss'"
     panels = [
-        Panel.of(
-            _("{season}, lead {lead}", season=season_name(season), lead=lead),
-            atlas,
-            frame(con, sql, {"model": model, "season": season, "lead": lead}),
-            SKILL,
+        report.about(season=season, lead=lead).panel(
+            _("{season}, lead {lead}", season=season_name(season), lead=lead), SKILL, sql
         )
         for season, lead in tasks[:_MOST_MAPS]
     ]
-    sheet = small_maps(atlas, panels, columns=4 if len(panels) <= 16 else 6)
+    sheet = small_maps(report.atlas, panels, columns=4 if len(panels) <= 16 else 6)
     caption = _("The {count} shortest leads are shown.", count=_MOST_MAPS) if len(tasks) > _MOST_MAPS else ""
-    return [Picture(sheet, _("RPSS of {model} by season and lead", model=model), caption)]
+    return [Picture(sheet, _("RPSS of {model} by season and lead", model=report.model), caption)]
 
 
-def _detail(con: Connection, atlas: Atlas, keys: dict) -> Section:
+def _detail(report: Report) -> Section:
     blocks = [
-        *_leaderboard(con, keys),
-        _by_region(con, keys),
-        *(_skill_maps(con, atlas, keys) + _rivals(con, atlas, keys) if len(atlas.places) > 1 else []),
-        *_diagrams(con, keys),
-        *term_blocks(con, atlas, keys),
+        *_leaderboard(report),
+        _by_region(report),
+        *(_skill_maps(report) + _rivals(report) if len(report.atlas.places) > 1 else []),
+        *_diagrams(report),
+        *term_blocks(report),
     ]
-    return Section(task_name(keys["season"], keys["lead"]), blocks)
+    return Section(task_name(report.keys["season"], report.keys["lead"]), blocks)
 
 
-def _leaderboard(con: Connection, keys: dict) -> list[Block]:
-    task = {"season": keys["season"], "lead": keys["lead"]}
-    board = frame(con, f"from leaderboard where region = 'all' and {_TASK} order by rank, model", task)
+def _leaderboard(report: Report) -> list[Block]:
+    board = report.read(f"from leaderboard where region = 'all' and {_TASK} order by rank, model")
     if board.is_empty():
         return []
     rows = []
     for row in board.iter_rows(named=True):
-        grades = regions_of_task(con, task | {"model": row["model"]}, own=False).filter(region="all")[
-            "confidence"
-        ]
+        scores = regions_of_task(report.con, report.keys | {"model": row["model"]}, own=False)
+        grades = scores.filter(region="all")["confidence"]
         judged = row["model"] != REFERENCE and len(grades)
         rows.append(
             (
@@ -184,8 +163,8 @@ def _leaderboard(con: Connection, keys: dict) -> list[Block]:
     head = (
         _("Model"),
         _("Rank"),
-        _with_level(con, "RPSS"),
-        _with_level(con, "MSSS"),
+        with_level(report.con, "RPSS"),
+        with_level(report.con, "MSSS"),
         _("Anomaly correlation"),
     )
     sentences = [_("The local forecasts over the whole area, each model on its own cases.")]
@@ -196,14 +175,11 @@ def _leaderboard(con: Connection, keys: dict) -> list[Block]:
     return [Table(_("Models compared"), (*head, _("Years"), _("Skill")), rows, " ".join(sentences), (0, 6))]
 
 
-def _by_region(con: Connection, keys: dict) -> Table:
-    scores = frame(con, f"from skill where {_OWN} order by region <> 'all', region", keys)
-    means = dict(
-        frame(
-            con, f"select region, value from regional_skill where {_OWN} and metric = 'rpss'", keys
-        ).iter_rows()
-    )
-    subject = subject_of(con)
+def _by_region(report: Report) -> Table:
+    scores = report.read(f"from skill where {_OWN} order by region <> 'all', region")
+    sql = f"select region, value from regional_skill where {_OWN} and metric = 'rpss'"
+    means = dict(report.read(sql).iter_rows())
+    subject = report.subject
     plain = {
         "anomaly_correlation": _("Anomaly correlation"),
         "mbss": "MBSS",
@@ -222,18 +198,24 @@ def _by_region(con: Connection, keys: dict) -> Table:
             [region_name(str(region)), first, rpss, *others, *[number(means.get(region))] * bool(means)]
         )
     first, *others = plain.values()
-    head = [_("Region"), first, _with_level(con, "RPSS"), *others, *[_("RPSS of its mean")] * bool(means)]
+    head = [
+        _("Region"),
+        first,
+        with_level(report.con, "RPSS"),
+        *others,
+        *[_("RPSS of its mean")] * bool(means),
+    ]
     caption = _(
         "The last column scores the forecasts of the region's own mean, and the others its local forecasts."
     )
-    return Table(_("Scores of {model} by region", model=keys["model"]), head, rows, caption * bool(means))
+    return Table(_("Scores of {model} by region", model=report.model), head, rows, caption * bool(means))
 
 
-def _skill_maps(con: Connection, atlas: Atlas, keys: dict) -> list[Block]:
-    low, _middle, high = (_(label).lower() for label in subject_of(con).labels)
+def _skill_maps(report: Report) -> list[Block]:
+    low, _middle, high = (_(label).lower() for label in report.subject.labels)
     panels = [
-        _panel(con, atlas, keys, *one)
-        for one in (
+        report.panel(title, scale, _BY_CELL, metric=metric)
+        for metric, title, scale in (
             ("anomaly_correlation", _("Anomaly correlation"), CORRELATION),
             ("rpss", _("RPSS (probabilities)"), SKILL),
             ("msss", _("MSSS (values)"), SKILL),
@@ -250,25 +232,27 @@ def _skill_maps(con: Connection, atlas: Atlas, keys: dict) -> list[Block]:
         "anomaly correlation first."
     )
     caption = f"{_('Purple is better than climatology or chance.')} {_(_DOTS)} {warning}"
-    title = _("Skill and significance of {model}", model=keys["model"])
-    return [Picture(small_maps(atlas, panels, columns=3, tallest=2.2), title, caption)]
+    title = _("Skill and significance of {model}", model=report.model)
+    return [Picture(small_maps(report.atlas, panels, columns=3, tallest=2.2), title, caption)]
 
 
-def _rivals(con: Connection, atlas: Atlas, keys: dict) -> list[Block]:
+def _rivals(report: Report) -> list[Block]:
     sql = f"""select model from skill
         where {_TASK} and model <> $reference and region = 'all' and metric = 'rpss' and value is not null
         order by model <> $model, model"""
-    models = frame(con, sql, keys | {"reference": REFERENCE})["model"]
+    models = report.read(sql, reference=REFERENCE)["model"]
     if len(models) < 2:
         return []
-    panels = [_panel(con, atlas, keys | {"model": model}, "rpss", model, SKILL) for model in models]
+    panels = [report.panel(model, SKILL, _BY_CELL, model=model, metric="rpss") for model in models]
     caption = _("RPSS, with dots where the Diebold-Mariano test is significant.")
-    return [Picture(small_maps(atlas, panels, tallest=2.2), _("Each model against climatology"), caption)]
+    return [
+        Picture(small_maps(report.atlas, panels, tallest=2.2), _("Each model against climatology"), caption)
+    ]
 
 
-def _diagrams(con: Connection, keys: dict) -> list[Block]:
+def _diagrams(report: Report) -> list[Block]:
     reliability, roc, ranks, years = (
-        frame(con, f"from {table} where {_OWN} and region = 'all'", keys)
+        report.read(f"from {table} where {_OWN} and region = 'all'")
         for table in ("reliability", "roc_curves", "pit_histogram", "skill_by_year")
     )
     years = (
@@ -276,7 +260,7 @@ def _diagrams(con: Connection, keys: dict) -> list[Block]:
         .agg(pl.mean("forecast_value", "observed_value", "climatology_value"))
         .sort("year")
     )
-    subject, model = subject_of(con), keys["model"]
+    subject, model = report.subject, report.model
     blocks: list[Block] = []
     if len(reliability):
         curves = [
@@ -286,24 +270,24 @@ def _diagrams(con: Connection, keys: dict) -> list[Block]:
             )
         ]
         title = _("Reliability, sharpness and ROC of {model}", model=model)
-        caption = diagrams.how_to_read(interval_level(con))
+        caption = diagrams.how_to_read(interval_level(report.con))
         blocks.append(Picture(diagrams.probability_diagrams(curves), title, caption))
     if len(years):
         caption = _(
             "Means over the whole area. A flat rank histogram means that the forecast's spread is right; a U "
             "means that it is too narrow, and a slope that it is biased."
         )
-        season = Season.parse(keys["season"])
-        period = Target(date(2001, season.first, 1), season.length, season.name, keys["lead"])
+        season = Season.parse(report.keys["season"])
+        period = Target(date(2001, season.first, 1), season.length, season.name, report.keys["lead"])
         unit = "" if subject.quantity.is_date else subject.unit
         sheet = diagrams.history(years, ranks, unit, lambda value: subject.tick(value, period))
         blocks.append(Picture(sheet, _("Hindcasts and rank histogram of {model}", model=model), caption))
     return blocks
 
 
-def _issued_record(con: Connection, model: str) -> list[Section]:
+def _issued_record(report: Report) -> list[Section]:
     sql = "from forecast_skill where model = $model and region = 'all' and metric = 'rpss' and n > 0"
-    scores = frame(con, sql, {"model": model}).select("season", "lead", "years", "value", "low", "high")
+    scores = report.read(sql).select("season", "lead", "years", "value", "low", "high")
     rows = [
         (season_name(season), str(lead), str(years), with_interval(*ends))
         for season, lead, years, *ends in sorted(
@@ -314,6 +298,6 @@ def _issued_record(con: Connection, model: str) -> list[Section]:
         "First versions whose rain has been observed, backfilled ones included. They are kept apart "
         "from the hindcasts. A few years say little about skill."
     )
-    head = (_("Season"), _("Lead"), _("Years"), _with_level(con, "RPSS"))
-    table = Table(_("Issued forecasts of {model}", model=model), head, rows, caption)
+    head = (_("Season"), _("Lead"), _("Years"), with_level(report.con, "RPSS"))
+    table = Table(_("Issued forecasts of {model}", model=report.model), head, rows, caption)
     return [Section(_("How issued forecasts have done"), [table])] if rows else []

@@ -5,7 +5,7 @@ import numpy as np
 from ...models.folds.terciles import CATEGORIES
 from ..confidence import ESTABLISHED, MINOR_SHARE, NONE, TENTATIVE
 from ..language import N_, _, listing, ngettext, per_cent
-from .outlook import ABSENT, LOCAL_SHARE, Outlook
+from ..outlook import ABSENT, LOCAL_SHARE, Outlook
 
 _RAIN_IS_LIKELY = (
     N_("Rainfall is likely to be drier than normal"),

@@ -1,16 +1,16 @@
 """What the models learned: coefficients, the predictors that they selected, and weights."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
-from ...warehouse.views import Connection, frame
 from ..figures import diagrams
-from ..figures.cell_map import Atlas
-from ..figures.maps import Panel, small_maps
-from ..figures.palette import SHARE, about_zero
+from ..figures.maps import small_maps
 from ..language import DASH, N_, _, per_cent
-from ..subjects import subject_of
-from .blocks import Block, Picture, Table
+from ..page.blocks import Block, Picture, Table
+from ..palette import SHARE, about_zero
+from .report import Report
 
 _MOST_MAPS = 8
 _MOST_ROWS = 16
@@ -47,28 +47,27 @@ _KINDS = {
 }
 
 
-def term_blocks(con: Connection, atlas: Atlas, keys: dict) -> list[Block]:
-    """`keys` has the lead `model`, the `season` and the `lead`."""
-    task = {"season": keys["season"], "lead": keys["lead"]}
-    weights = frame(con, _WEIGHTS, task)
-    blocks = _coefficients(con, atlas, keys)
+def term_blocks(report: Report) -> list[Block]:
+    """`report` is about one season and lead."""
+    weights = report.read(_WEIGHTS)
+    blocks = _coefficients(report)
     # A combination has no coefficients, so those of its heaviest member stand for it.
-    for member in weights.filter(model=keys["model"], kind="member")["term"]:
-        if found := _coefficients(con, atlas, keys | {"model": member}):
+    for member in weights.filter(model=report.model, kind="member")["term"]:
+        if found := _coefficients(replace(report, model=member)):
             blocks += found
             break
     resampled = set(weights.filter(kind="resample")["model"])
     for (model, kind), rows in weights.group_by("model", "kind", maintain_order=True):
-        if model == keys["model"] if kind == "member" else (kind == "resample") == (model in resampled):
+        if model == report.model if kind == "member" else (kind == "resample") == (model in resampled):
             title, caption = _WEIGHT_WORDS[str(kind)]
             sheet = diagrams.weights(rows.head(_MOST_ROWS), _("Weight"))
             blocks.append(Picture(sheet, _(title, model=model), _(caption)))
-    return blocks + _predictor_use(con, task)
+    return blocks + _predictor_use(report)
 
 
-def _coefficients(con: Connection, atlas: Atlas, keys: dict) -> list[Block]:
-    sizes = frame(con, _SIZES, keys)
-    if not atlas.mapped:
+def _coefficients(report: Report) -> list[Block]:
+    sizes = report.read(_SIZES)
+    if not report.atlas.mapped:
         sizes = sizes.filter(pl.col("kind") != "member")
     if sizes.is_empty():
         return []
@@ -78,33 +77,26 @@ def _coefficients(con: Connection, atlas: Atlas, keys: dict) -> list[Block]:
     sentences = [_("From the fit on all training years.")]
     if kind == "coefficient":
         sql = f"select count(*) from model_terms where model = $model and {_TASK} and kind = 'driver'"
-        if frame(con, sql, keys).item():
+        if report.read(sql).item():
             sentences.append(_("Each is per standard deviation of its predictor."))
         else:
             sentences.append(_("Each is per unit of its predictor, so sizes compare only where units do."))
-    if len(sizes) > (most := _MOST_MAPS if len(atlas.places) > 1 else _MOST_ROWS):
+    if len(sizes) > (most := _MOST_MAPS if len(report.atlas.places) > 1 else _MOST_ROWS):
         sentences.append(_("The {shown} most used of {count} terms are shown.", shown=most, count=len(sizes)))
-    if len(atlas.places) == 1:
+    if len(report.atlas.places) == 1:
         sheet = diagrams.weights(sizes.head(most), _(what))
     else:
-        sql = f"select cell_id, weight from model_terms where {_MAPPED} and kind = $kind and term = $term"
-        maps = {
-            term: atlas.places.align(frame(con, sql, keys | {"kind": kind, "term": term}))[
-                "weight"
-            ].to_numpy()
-            for term in sizes["term"].head(most)
-        }
-        scale = (
-            SHARE
-            if kind == "member"
-            else about_zero(what, np.hstack([*maps.values()]), subject_of(con).ramps)
-        )
-        sheet = small_maps(atlas, [Panel(term, values, scale) for term, values in maps.items()], tallest=2)
-    return [Picture(sheet, _(title, model=keys["model"]), " ".join(sentences))]
+        sql = f"""select cell_id, weight as value from model_terms
+            where {_MAPPED} and kind = $kind and term = $term"""
+        panels = [report.panel(term, None, sql, kind=kind, term=term) for term in sizes["term"].head(most)]
+        values = np.hstack([panel.values for panel in panels])
+        scale = SHARE if kind == "member" else about_zero(what, values, report.subject.ramps)
+        sheet = small_maps(report.atlas, [replace(panel, scale=scale) for panel in panels], tallest=2)
+    return [Picture(sheet, _(title, model=report.model), " ".join(sentences))]
 
 
-def _predictor_use(con: Connection, task: dict) -> list[Block]:
-    use = frame(con, f"select source, model, share from predictor_use where {_TASK} and region = 'all'", task)
+def _predictor_use(report: Report) -> list[Block]:
+    use = report.read(f"select source, model, share from predictor_use where {_TASK} and region = 'all'")
     if (use["share"] > 1 - 1e-9).all():
         return []
     share = {(source, model): one for source, model, one in use.iter_rows()}

@@ -1,21 +1,20 @@
 """The chances of passing the study's thresholds, and what acting on such chances would have done."""
 
-from datetime import date
 from math import ceil, floor
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from ...warehouse.views import Connection, frame
 from ..chances import THIS_FORECAST
-from ..figures.cell_map import Atlas
 from ..figures.maps import Panel, small_maps
-from ..figures.palette import RISK
 from ..figures.triggers import COST_LOSS, trigger_chart
 from ..language import DASH, N_, _, listing, number, per_cent
-from .blocks import Block, Picture, Section, Table, region_name, task_name
-from .outlook import Line, Outlook
+from ..names import region_name, task_name
+from ..outlook import Line, Outlook
+from ..page.blocks import Block, Picture, Section, Table
+from ..palette import RISK
+from .report import Report
 
 _MOST_CHARTS = 8
 # By whether the target is a date, and by the side.
@@ -54,17 +53,19 @@ _TRIGGERS = f"""
 """
 
 
-def threshold_section(
-    con: Connection, atlas: Atlas, outlook: Outlook, model: str, issued: date
-) -> list[Section]:
-    keys = outlook.target.task(model) | {"issued": issued}
-    names = frame(con, f"select distinct threshold from threshold_forecasts where {THIS_FORECAST}", keys)
+def threshold_sections(report: Report) -> list[Section]:
+    found = (_section(report.about(**one.target.task(report.model)), one) for one in report.outlooks)
+    return [section for section in found if section]
+
+
+def _section(report: Report, outlook: Outlook) -> Section | None:
+    names = report.read(f"select distinct threshold from threshold_forecasts where {THIS_FORECAST}")
     if names.is_empty():
-        return []
+        return None
     rows, panels = [], []
-    regions = frame(con, _REGIONS, keys)
+    regions = report.read(_REGIONS)
     for name in names["threshold"].sort():
-        cells = atlas.places.align(frame(con, _CELLS, keys | {"threshold": name}))
+        cells = report.atlas.places.align(report.read(_CELLS, threshold=name))
         chance = 100 * cells["probability"].to_numpy()
         title = f"{name}: {_definition(outlook, cells)}"
         panels.append(Panel(title, chance, RISK, masked=~outlook.chances.shown))
@@ -84,8 +85,8 @@ def threshold_section(
     if not outlook.lone:
         title = _("Chance in each place")
         title = title if outlook.chances.verified else _("{title} (UNVERIFIED)", title=title)
-        blocks.insert(0, Picture(small_maps(atlas, panels, columns=3), title))
-    return [Section(_("Thresholds for {period}", period=outlook.target), blocks)]
+        blocks.insert(0, Picture(small_maps(report.atlas, panels, columns=3), title))
+    return Section(_("Thresholds for {period}", period=outlook.target), blocks)
 
 
 def _event(outlook: Outlook, side: str, value: float | None) -> str:
@@ -121,18 +122,14 @@ def _row(outlook: Outlook, name: str, line: Line, row: dict[str, Any] | None) ->
     return [name, line.name, event, *chances, outlook.entries(line)["skill"] or DASH]
 
 
-def trigger_section(
-    con: Connection, model: str, tasks: list[tuple[str, int]], issued: date | None
-) -> list[Section]:
+def trigger_sections(report: Report) -> list[Section]:
     """A chart for each threshold over the whole area, and for as many named regions as there is room."""
     sql = """select season, lead, threshold, region from threshold_hindcasts
         where model = $model and region is not null and probability is not null and happened is not null
         group by season, lead, threshold, region order by region <> 'all', lead, season, threshold, region"""
-    found = [
-        row for row in frame(con, sql, {"model": model}).to_dicts() if (row["season"], row["lead"]) in tasks
-    ]
-    single = frame(
-        con, "select count(distinct region) = 1 and count(*) = (select count(*) from cells) from cell_regions"
+    found = [row for row in report.read(sql).to_dicts() if (row["season"], row["lead"]) in report.detailed]
+    single = report.read(
+        "select count(distinct region) = 1 and count(*) = (select count(*) from cells) from cell_regions"
     )
     if single.item():
         # The one named region is the whole area.
@@ -149,19 +146,20 @@ def trigger_section(
             ratios=" / ".join(number(ratio, None) for ratio in COST_LOSS),
         )
     ]
-    blocks += [_chart(con, row | {"model": model}, issued) for row in found[:_MOST_CHARTS]]
+    blocks += [_chart(report.about(**row)) for row in found[:_MOST_CHARTS]]
     if others := sorted({region_name(row["region"]) for row in found[_MOST_CHARTS:]}):
         blocks.append(_("The table trigger_skill has the same for {places}.", places=listing(others)))
     return [Section(_("When to act"), blocks)]
 
 
-def _chart(con: Connection, keys: dict[str, Any], issued: date | None) -> Picture:
-    years, triggers = (frame(con, sql, keys) for sql in (_YEARS, _TRIGGERS))
+def _chart(report: Report) -> Picture:
+    years, triggers = report.read(_YEARS), report.read(_TRIGGERS)
     sql = f"select max(probability) from threshold_forecasts where {_DECISION} and issued = $issued"
-    now = frame(con, sql, keys | {"issued": issued}).item()
+    now = report.read(sql).item()
     # Past the first trigger that no hindcast reached, every row is the same.
     highest = max(*years["probability"], now or 0)
     triggers = triggers.filter(pl.col("trigger") <= highest + 0.05)
+    keys = report.keys
     title = f"{keys['threshold']}, {region_name(keys['region'])}: {task_name(keys['season'], keys['lead'])}"
     caption = ""
     if now is not None:

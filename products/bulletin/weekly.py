@@ -2,14 +2,13 @@
 
 import polars as pl
 
-from ...studies.study import Study
-from ...warehouse.views import Connection, frame
 from ..figures import diagrams
-from ..figures.cell_map import Atlas
 from ..figures.maps import Panel, small_maps
-from ..figures.palette import CORRELATION, ROC_AREA, SERIES, SHARE, SKILL, SPREAD, about_zero
 from ..language import N_, _, day_name, listing, ngettext, number, per_cent, with_interval
-from .blocks import Block, Picture, Section, Table, region_name
+from ..names import region_name
+from ..page.blocks import Block, Picture, Section, Table
+from ..palette import CORRELATION, ROC_AREA, SERIES, SHARE, SKILL, SPREAD, about_zero
+from .report import Report
 
 _LEVELS = {
     1: N_("Level 1: the target week"),
@@ -36,14 +35,14 @@ _LATEST = """
 """
 
 
-def weekly_sections(con: Connection, atlas: Atlas, study: Study) -> list[Section]:
-    systems = frame(con, "select distinct system from subseasonal_skill order by 1")["system"]
-    return [_system(con, atlas, study, system) for system in systems]
+def weekly_sections(report: Report) -> list[Section]:
+    systems = report.read("select distinct system from subseasonal_skill order by 1")["system"]
+    return [_system(report.about(system=system), system) for system in systems]
 
 
-def _system(con: Connection, atlas: Atlas, study: Study, system: str) -> Section:
+def _system(report: Report, system: str) -> Section:
     def read(table: str) -> pl.DataFrame:
-        return frame(con, f"from {table} where system = $system order by level, week", {"system": system})
+        return report.read(f"from {table} where system = $system order by level, week")
 
     scores = read("subseasonal_skill").filter(pl.col("n") > 0)
     whole = scores.filter(region="all")
@@ -53,7 +52,7 @@ def _system(con: Connection, atlas: Atlas, study: Study, system: str) -> Section
             [_("No forecast week has observations to verify it.")],
         )
     levels = {level: _(name) for level, name in _LEVELS.items() if level in whole["level"]}
-    confidence = study.validation.confidence
+    confidence = report.study.validation.confidence
     caption = _(
         "Bars are {level} intervals. The dashed line is no skill or, for the amplitude, a perfect ratio.",
         level=per_cent(confidence),
@@ -68,11 +67,11 @@ def _system(con: Connection, atlas: Atlas, study: Study, system: str) -> Section
     )
     for level, name in levels.items():
         weeks = sorted(set(whole.filter(level=level)["week"]))
-        if len(atlas.places) > 1:
+        if len(report.atlas.places) > 1:
             panels = [
                 Panel.of(
                     _("{title}, week {week}", title=_(title), week=week),
-                    atlas,
+                    report.atlas,
                     by_cell.filter(level=level, week=week, metric=metric),
                     _SCALES[metric],
                 )
@@ -83,7 +82,9 @@ def _system(con: Connection, atlas: Atlas, study: Study, system: str) -> Section
                 "Dots mark a correlation or ROC area that is significant at a false-discovery rate of 5%."
             )
             blocks.append(
-                Picture(small_maps(atlas, panels), _("{level}. Skill in each place", level=name), caption)
+                Picture(
+                    small_maps(report.atlas, panels), _("{level}. Skill in each place", level=name), caption
+                )
             )
         curves = [
             diagrams.Curve(
@@ -98,9 +99,7 @@ def _system(con: Connection, atlas: Atlas, study: Study, system: str) -> Section
         else:
             title = _("{level}. Reliability, sharpness and ROC for the study's tercile", level=name)
         blocks.append(Picture(diagrams.probability_diagrams(curves), title, diagrams.how_to_read(confidence)))
-    return Section(
-        _("Weekly forecasts of {system}", system=system), blocks + _target_week(con, atlas, system)
-    )
+    return Section(_("Weekly forecasts of {system}", system=system), blocks + _target_week(report))
 
 
 def _summary(whole: pl.DataFrame, levels: dict[int, str], confidence: float) -> str:
@@ -147,8 +146,8 @@ def _table(scores: pl.DataFrame, confidence: float) -> Table:
     )
 
 
-def _target_week(con: Connection, atlas: Atlas, system: str) -> list[Block]:
-    years, latest = (frame(con, sql, {"system": system}) for sql in (_TARGET_WEEK, _LATEST))
+def _target_week(report: Report) -> list[Block]:
+    years, latest = report.read(_TARGET_WEEK), report.read(_LATEST)
     if years.is_empty():
         return []
     series = {
@@ -162,7 +161,7 @@ def _target_week(con: Connection, atlas: Atlas, system: str) -> list[Block]:
             _("Means over the whole area."),
         )
     ]
-    if len(atlas.places) > 1:
+    if len(report.atlas.places) > 1:
         anomaly = about_zero(
             N_("Anomaly, mm"), latest.select("forecast_anomaly_mm", "observed_anomaly_mm").to_numpy().ravel()
         )
@@ -175,7 +174,7 @@ def _target_week(con: Connection, atlas: Atlas, system: str) -> list[Block]:
         panels = [
             Panel.of(
                 _("{title}, week {week}", title=title, week=week),
-                atlas,
+                report.atlas,
                 rows.select("cell_id", value=column),
                 scale,
             )
@@ -188,7 +187,7 @@ def _target_week(con: Connection, atlas: Atlas, system: str) -> list[Block]:
         )
         blocks.append(
             Picture(
-                small_maps(atlas, panels),
+                small_maps(report.atlas, panels),
                 _("The week from {day}", day=day_name(latest["week_start"][0])),
                 caption,
             )

@@ -9,9 +9,9 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
+from ..palette import BLANK, FAINT, INK, SEA, is_dark
 from ..places import latitude, longitude
 from .map_frame import MOST_LISTED, MapFrame
-from .palette import BLANK, FAINT, INK, SEA, is_dark
 from .sheet import short
 
 _MOST_HATCHED_ACROSS = 120

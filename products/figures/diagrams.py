@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from ..language import _, per_cent
-from .palette import FAINT, INK, SERIES
+from ..palette import FAINT, INK, SERIES
 from .sheet import WIDTH, Sheet, short
 
 _FEWEST_IN_BIN = 5
@@ -42,13 +42,11 @@ def arrays(rows: pl.DataFrame, *columns: str) -> list[np.ndarray]:
     return [rows[column].cast(float).to_numpy() for column in columns]
 
 
-def row_of_axes(
-    sheet: Sheet, titles: Sequence[str], top: float, height: float, left: float = 0
-) -> list[Axes]:
-    pitch = (WIDTH - left) / len(titles)
+def row_of_axes(sheet: Sheet, titles: Sequence[str], top: float, height: float) -> list[Axes]:
+    pitch = WIDTH / len(titles)
     for number, title in enumerate(titles):
-        sheet.text(left + (number + 0.5) * pitch + 0.2, top + 0.08, title, ha="center", weight="bold")
-    return [sheet.axes(left + n * pitch + 0.5, top + 0.2, pitch - 0.6, height) for n in range(len(titles))]
+        sheet.text((number + 0.5) * pitch + 0.2, top + 0.08, title, ha="center", weight="bold")
+    return [sheet.axes(n * pitch + 0.5, top + 0.2, pitch - 0.6, height) for n in range(len(titles))]
 
 
 def _mark(colour: str, marker: str) -> Line2D:
@@ -101,13 +99,19 @@ def history(years: pl.DataFrame, ranks: pl.DataFrame, unit: str, tick: Callable[
     if len(ranks):
         ax = sheet.axes(5.45, 0.25, 1.65, 1.5)
         sheet.text(5.45, 0.1, _("Rank histogram"), weight="bold")
-        edge, share, low, high = arrays(ranks.sort("bin"), "bin_low", "share", "low", "high")
-        ax.stairs(share, [*edge, 1], fill=True, color="#cbc9e2")
-        ax.vlines(edge + 0.05, low, high, color=INK, lw=0.7)
+        rank_histogram(ax, ranks)
         ax.axhline(0.1, **GUIDE | {"zorder": 2})
-        ax.set(xlim=(0, 1), xticks=(0, 0.5, 1), xlabel=_("Outcome's rank in the forecast"), ylabel=_("Share"))
-        ax.locator_params(axis="y", nbins=3, steps=[1, 2, 5])
+        ax.set_ylabel(_("Share"))
     return sheet
+
+
+def rank_histogram(ax: Axes, rows: pl.DataFrame) -> None:
+    """Rows of a table like `pit_histogram`."""
+    edge, share, low, high = arrays(rows.sort("bin"), "bin_low", "share", "low", "high")
+    ax.stairs(share, [*edge, 1], fill=True, color="#cbc9e2")
+    ax.vlines(edge + 0.05, low, high, color=INK, lw=0.7)
+    ax.set(xlim=(0, 1), xticks=(0, 0.5, 1), xlabel=_("Outcome's rank in the forecast"))
+    ax.locator_params(axis="y", nbins=3, steps=[1, 2, 5])
 
 
 def _two_series(ax: Axes, year: np.ndarray, forecast: np.ndarray, observed: np.ndarray) -> None:

@@ -10,17 +10,19 @@ import polars as pl
 
 from ..chances import LEAN_FROM, Chances
 from ..language import N_, _, per_cent
+from ..names import NO_FORECAST, TOO_DRY
+from ..outlook import Outlook
+from ..palette import BLANK, MASK, NO_LEAN, NO_SKILL, Scale, is_dark, rgba_of
 from ..subjects import Subject
 from .cell_map import Atlas
 from .map_frame import MOST_LISTED
-from .palette import BLANK, MASK, NO_LEAN, NO_SKILL, Scale, is_dark, rgba_of
 from .sheet import WIDTH, Sheet, short
 
 _DRY_HATCH, _STRIPES, _ABSENT_HATCH = "....", "////", "xxxxx"
 _STRIPE_COLOUR = "#4a5560"
 _NAMES_WIDTH = 1.35
 _KEY_WIDTH = 2.0
-TOO_DRY, NO_FORECAST = N_("Too dry to forecast"), N_("No forecast")
+_MOST_LABELS = 30
 UNSKILLED = N_("No demonstrated skill")
 
 
@@ -45,10 +47,10 @@ class Panel:
         return cls(title, cells["value"].cast(float).to_numpy(), scale, dots)
 
 
-def tercile_map(
-    atlas: Atlas, subject: Subject, chances: Chances, title: str, *, labels: dict[str, np.ndarray]
-) -> Sheet:
-    """`labels` names groups of cells, given by position. Places that make no map get a bar each."""
+def tercile_map(atlas: Atlas, outlook: Outlook) -> Sheet:
+    """The likeliest tercile in each place. Places that make no map get a bar each."""
+    subject, chances = outlook.subject, outlook.chances
+    title = f"{_(subject.name)}, {outlook.target}"
     title = title if chances.verified else _("{title} (UNVERIFIED)", title=title)
     if not atlas.mapped:
         return _tercile_bars(atlas, subject, chances, title)
@@ -64,7 +66,9 @@ def tercile_map(
     atlas.hatch(ax, striped & ~is_dark(colours), _STRIPES, _STRIPE_COLOUR)
     atlas.hatch(ax, chances.absent, _ABSENT_HATCH)
     atlas.graticule(ax)
-    atlas.label(ax, labels)
+    named = outlook.stations if 0 < len(outlook.stations) <= _MOST_LABELS else outlook.regions[1:]
+    if len(named) <= _MOST_LABELS:
+        atlas.label(ax, {line.name: line.cells for line in named})
 
     left = width + 0.68
     sheet.text(left, 0.32, _("Likeliest outcome, % chance"), weight="bold", size=7)
@@ -117,13 +121,11 @@ def _tercile_bars(atlas: Atlas, subject: Subject, chances: Chances, title: str) 
     return sheet
 
 
-def small_maps(
-    atlas: Atlas, panels: Sequence[Panel], *, columns: int = 4, width: float = WIDTH, tallest: float = 2.6
-) -> Sheet:
+def small_maps(atlas: Atlas, panels: Sequence[Panel], *, columns: int = 4, tallest: float = 2.6) -> Sheet:
     """Panels in rows, above a key for each scale that they use."""
     columns = min(columns, len(panels))
     margin = 0 if atlas.mapped else _NAMES_WIDTH
-    pitch = (width - margin) / columns
+    pitch = (WIDTH - margin) / columns
     letters = int(pitch * 17)
     titles = [textwrap.wrap(short(panel.title, 2 * letters), letters)[:2] for panel in panels]
     head = 0.08 + 0.12 * max(map(len, titles))
@@ -131,7 +133,7 @@ def small_maps(
     wide, tall = atlas.fit(pitch - 0.08, min(tallest, max(8 / rows - 0.24, 0.7)))
     scales = list(dict.fromkeys(panel.scale for panel in panels if panel.scale))
     bottom = rows * (head + tall + 0.04)
-    sheet = Sheet(bottom + 0.48 * bool(scales), width)
+    sheet = Sheet(bottom + 0.48 * bool(scales))
     others: dict[str, tuple[str, str]] = {}
     for number, panel in enumerate(panels):
         row, column = divmod(number, columns)
@@ -149,8 +151,8 @@ def small_maps(
         if not atlas.mapped and column == 0:
             atlas.name_rows(ax)
     beside = 0.35 + 0.055 * max(map(len, others)) if others else 0
-    room = min((width - beside) / max(len(scales), 1), 2.8)
-    left = (width - beside - room * len(scales)) / 2 + 0.1
+    room = min((WIDTH - beside) / max(len(scales), 1), 2.8)
+    left = (WIDTH - beside - room * len(scales)) / 2 + 0.1
     for number, scale in enumerate(scales):
         sheet.key(left + number * room, bottom + 0.04, room - 0.2, scale)
     for row, (words, (colour, hatch)) in enumerate(others.items()):

@@ -11,8 +11,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from ..language import _
-from .diagrams import GUIDE, arrays, row_of_axes
-from .palette import INK, SERIES
+from ..palette import SERIES
+from .diagrams import GUIDE, arrays, rank_histogram, row_of_axes
 from .sheet import WIDTH, Sheet, short
 
 MOST_SERIES = len(SERIES)
@@ -91,11 +91,7 @@ def rank_histograms(panels: Mapping[str, pl.DataFrame]) -> Sheet:
     for ax in axes[1:]:
         ax.sharey(axes[0])
     for ax, rows in zip(axes, panels.values(), strict=True):
-        edge, share, low, high = arrays(rows.sort("bin"), "bin_low", "share", "low", "high")
-        ax.stairs(share, [*edge, 1], fill=True, color="#cbc9e2")
-        ax.vlines(edge + 0.05, low, high, color=INK, lw=0.7)
-        ax.set(xlim=(0, 1), xticks=(0, 0.5, 1), xlabel=_("Outcome's rank in the forecast"))
-        ax.locator_params(axis="y", nbins=3, steps=[1, 2, 5])
+        rank_histogram(ax, rows)
     return sheet
 
 

@@ -10,12 +10,12 @@ from PIL import Image, ImageDraw, ImageFont
 from ...warehouse.views import Connection, frame
 from ..chances import LEAN_FROM, Chances, read_cells
 from ..language import number
+from ..palette import ALARM, FAINT, INK, NO_LEAN, NO_SKILL, SKILL, Scale
 from ..places import Places
 from ..selection import is_synthetic
 from ..subjects import subject_of
 from ..targets import issued_targets
 from .map_frame import MapFrame
-from .palette import ALARM, FAINT, INK, NO_LEAN, NO_SKILL, SKILL, Scale
 
 _SKILL = """
     select cell_id, value from skill_by_cell

@@ -14,7 +14,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import FuncFormatter, ScalarFormatter
 
 from ..language import _, number
-from .palette import ALARM, FAINT, INK, Scale
+from ..palette import ALARM, FAINT, INK, Scale
 
 WIDTH = 7.2
 _FOOT = 0.16

@@ -5,7 +5,7 @@ import polars as pl
 from matplotlib.colors import ListedColormap
 
 from ..language import _, number, per_cent
-from .palette import FAINT, SKILL
+from ..palette import FAINT, SKILL
 from .sheet import Sheet
 
 COST_LOSS = (0.1, 0.2, 0.3, 0.5)

@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 from scipy.stats import ttest_1samp
 
-from rainhouse.products.bulletin.outlook import Outlook, region_lines
 from rainhouse.products.bulletin.summary import answers, headline
 from rainhouse.products.chances import Chances
 from rainhouse.products.confidence import GRADES, cell_confidence, grade_cells, region_confidence
 from rainhouse.products.evidence import Lattice, Sums, evidence_in_cells, evidence_in_regions
+from rainhouse.products.outlook import Outlook, region_lines
 from rainhouse.products.subjects import RAIN
 from rainhouse.products.targets import Target
 from rainhouse.studies.months import first_day

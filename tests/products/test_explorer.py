@@ -9,11 +9,12 @@ import pytest
 from altered_demos import EAST, ISSUED, WEST, altered
 from browser import Browser, chromium
 
-from rainhouse.products.bulletin import explorer, write_bulletin
-from rainhouse.products.bulletin.explorer.places import chosen_places
-from rainhouse.products.bulletin.outlook import outlooks
+from rainhouse.products import explorer
+from rainhouse.products.bulletin import write_bulletin
+from rainhouse.products.explorer.places import chosen_places
 from rainhouse.products.figures.cell_map import Atlas
 from rainhouse.products.language import speaking
+from rainhouse.products.outlook import outlooks
 from rainhouse.products.places import Places
 from rainhouse.studies.months import first_day
 from rainhouse.warehouse.catalogue import open_catalogue
@@ -48,7 +49,7 @@ def explore(browser, demo_warehouse, tmp_path):
         warehouse = altered(demo_warehouse, tmp_path, *statements)[1]
         with open_catalogue(warehouse) as con, speaking(language):
             atlas, issued = Atlas(Places.read(con)), first_day(ISSUED)
-            found = outlooks(con, atlas, "mlr", issued, outcomes=False)
+            found = outlooks(con, atlas.places, "mlr", issued, outcomes=False)
             widget = explorer.explorer(con, atlas, found, "mlr", issued)
         page = (
             f"<meta charset=utf-8><style>{widget.style}</style>{widget.html}<script>{widget.script}</script>"

@@ -12,9 +12,8 @@ from hypothesis import strategies as st
 from matplotlib.colors import to_hex, to_rgb
 from PIL import Image
 
-from rainhouse.products import subjects
+from rainhouse.products import palette, subjects
 from rainhouse.products.chances import Chances, whole_per_cents
-from rainhouse.products.figures import palette
 from rainhouse.products.figures.cell_map import Atlas
 from rainhouse.products.figures.geography import read_outlines
 from rainhouse.products.figures.map_frame import MapFrame

@@ -3,12 +3,14 @@
 import numpy as np
 import pytest
 
-from rainhouse.products.bulletin.blocks import Picture
 from rainhouse.products.bulletin.papers import paper_sections
+from rainhouse.products.bulletin.report import Report
 from rainhouse.products.figures.cell_map import Atlas
 from rainhouse.products.figures.sheet import house_style
 from rainhouse.products.language import speaking
+from rainhouse.products.page.blocks import Picture
 from rainhouse.products.places import Places
+from rainhouse.products.subjects import RAIN
 from rainhouse.studies.study import load_study
 from rainhouse.warehouse.catalogue import open_catalogue
 
@@ -25,7 +27,9 @@ def blocks(con, demo_warehouse):
         """By title, for the demo with only these models, which pass for these kinds."""
         study = load_study(demo_warehouse / "inputs" / "study.toml")
         study = study.model_copy(update={"models": {name: {"kind": kind} for name, kind in kinds.items()}})
-        sections = paper_sections(con, Atlas(Places.read(con), []), study, "mlr", [("OND", 1)])
+        sections = paper_sections(
+            Report(con, study, Atlas(Places.read(con)), RAIN, "mlr", tasks=[("OND", 1)])
+        )
         return {block.title: block for section in sections for block in section.blocks}
 
     return of

@@ -1,4 +1,4 @@
-"""The bulletin's first page: one period's forecast as a map, and as a line for each region and station."""
+"""One period's forecast: in every place, and as a line for each region and station."""
 
 from dataclasses import dataclass, replace
 from datetime import date
@@ -7,23 +7,20 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ...warehouse.views import Connection, frame
-from ..chances import COLUMNS, THIS_FORECAST, Chances, read_cells
-from ..confidence import ESTABLISHED, NONE, regions_of_task, shows_own_means
-from ..figures.cell_map import Atlas
-from ..figures.maps import NO_FORECAST, TOO_DRY, tercile_map
-from ..language import DASH, _, number, with_interval
-from ..places import MEMBERS
-from ..subjects import Subject, subject_of
-from ..targets import Target, issued_targets
-from .blocks import Picture, region_name, skill_word
+from ..warehouse.views import Connection, frame
+from .chances import COLUMNS, THIS_FORECAST, Chances, read_cells
+from .confidence import ESTABLISHED, NONE, regions_of_task, shows_own_means
+from .language import DASH, _, number, with_interval
+from .names import NO_FORECAST, TOO_DRY, region_name, skill_word
+from .places import MEMBERS, Places
+from .subjects import Subject, subject_of
+from .targets import Target, issued_targets
 
 UNVERIFIED, ABSENT = "unverified", "absent"
 # A region with this share of skilful places is not called unreliable, whatever its own score.
 LOCAL_SHARE = 0.25
 _LIKELY_FROM = 60
 _UNEVEN_FROM = 10
-_MOST_LABELS = 30
 _MOST_STATIONS = 300
 
 _VALUES = f"""{COLUMNS}, expected, usual,
@@ -55,7 +52,7 @@ class Line:
     """The forecast for a region or a station. `row` has its numbers and scores.
 
     `standing` is a grade of confidence, `UNVERIFIED` or `ABSENT`. `chances` and `usual` are whole per cents,
-    and `lean` is the favoured tercile from 0, if one is. `cells` are positions in the atlas's places, and
+    and `lean` is the favoured tercile from 0, if one is. `cells` are positions among the places, and
     `skilful_share` is the share of those with a forecast, by area, that the map shows.
     """
 
@@ -141,17 +138,10 @@ class Outlook:
             else number(row["rpss"]),
         }
 
-    def picture(self, atlas: Atlas) -> Picture:
-        named = self.stations if 0 < len(self.stations) <= _MOST_LABELS else self.regions[1:]
-        labels = {line.name: line.cells for line in named if len(named) <= _MOST_LABELS}
-        title = f"{_(self.subject.name)}, {self.target}"
-        sheet = tercile_map(atlas, self.subject, self.chances, title, labels=labels)
-        return Picture(sheet, _("The likeliest outcome in each place, {period}", period=self.target))
 
-
-def outlooks(con: Connection, atlas: Atlas, model: str, issued: date, *, outcomes: bool) -> list[Outlook]:
+def outlooks(con: Connection, places: Places, model: str, issued: date, *, outcomes: bool) -> list[Outlook]:
     """One for each period of the issue. With `outcomes`, they have what has since been observed."""
-    places, subject = atlas.places, subject_of(con)
+    subject = subject_of(con)
     areas = places.align(frame(con, "select cell_id, area from cells")).with_row_index("position")
     members = frame(con, f"from {MEMBERS}").join(areas, on="cell_id").group_by("region").agg("position")
     inside = {name: members["position"][n].to_numpy() for n, name in enumerate(members["region"])}

@@ -1,11 +1,9 @@
-"""What a section of the bulletin is made of. All text is plain, and the template escapes it."""
+"""What a section of a page is made of. All text is plain, and the template escapes it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from ..confidence import ESTABLISHED, NONE, TENTATIVE
 from ..figures.sheet import Sheet
-from ..language import _, ngettext, season_name
 
 
 @dataclass(frozen=True)
@@ -53,23 +51,3 @@ class Widget:
     html: str
     style: str
     script: str
-
-
-def task_name(season: str, lead: int) -> str:
-    return ngettext(
-        "{season}, issued {count} month ahead",
-        "{season}, issued {count} months ahead",
-        lead,
-        season=season_name(season),
-    )
-
-
-def skill_word(confidence: str | None, rpss: float | None) -> str:
-    """A grade of confidence in a word. None is that of a forecast whose system was never scored."""
-    if confidence == NONE:
-        return _("Unproven") if (rpss or 0) >= 0.005 else _("None")
-    return {ESTABLISHED: _("Established"), TENTATIVE: _("Tentative"), None: _("Unverified")}[confidence]
-
-
-def region_name(region: str) -> str:
-    return _("Whole area") if region == "all" else region

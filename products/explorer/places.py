@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...figures.cell_map import Atlas
+from ..figures.cell_map import Atlas
 
 _WIDTH = 1000
 _LINE_DETAIL = 400

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from ...confidence import ESTABLISHED, NONE, TENTATIVE
-from ...figures.maps import NO_FORECAST, TOO_DRY
-from ...language import DASH, _
-from ...subjects import Subject
+from ..confidence import ESTABLISHED, NONE, TENTATIVE
+from ..language import DASH, _
+from ..names import NO_FORECAST, TOO_DRY
 from ..outlook import ABSENT, UNVERIFIED
+from ..subjects import Subject
 
 
 def script_words(subject: Subject) -> dict[str, Any]:

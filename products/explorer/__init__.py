@@ -11,11 +11,11 @@ from math import ceil
 from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
-from ....warehouse.views import Connection, frame
-from ...figures.cell_map import Atlas
-from ...language import _, current_language, number
-from ..blocks import Widget
+from ...warehouse.views import Connection, frame
+from ..figures.cell_map import Atlas
+from ..language import _, current_language, number
 from ..outlook import Outlook
+from ..page.blocks import Widget
 from .periods import bytes_a_place, period_data
 from .places import chosen_places, map_data
 from .words import script_words

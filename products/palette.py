@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..language import N_
+from .language import N_
 
 INK, FAINT, ALARM = "#1c2733", "#8a939c", "#a3261b"
 NO_SKILL, NO_LEAN, BLANK, SEA = "#dfdedb", "#fffae4", "#ffffff", "#ecf3f8"

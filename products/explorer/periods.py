@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ....warehouse.views import Connection, frame
-from ...chances import THIS_FORECAST
-from ...confidence import NONE
-from ...selection import REFERENCE
+from ...warehouse.views import Connection, frame
+from ..chances import THIS_FORECAST
+from ..confidence import NONE
 from ..outlook import ABSENT, UNVERIFIED, Outlook
+from ..selection import REFERENCE
 
 _NO_VALUE = 65535
 _QUANTILES = 25

@@ -1,0 +1,32 @@
+"""What the products call a task, a grade of skill and a region."""
+
+from ..warehouse.views import Connection
+from .confidence import ESTABLISHED, NONE, TENTATIVE, interval_level
+from .language import N_, _, ngettext, per_cent, season_name
+
+TOO_DRY, NO_FORECAST = N_("Too dry to forecast"), N_("No forecast")
+
+
+def task_name(season: str, lead: int) -> str:
+    return ngettext(
+        "{season}, issued {count} month ahead",
+        "{season}, issued {count} months ahead",
+        lead,
+        season=season_name(season),
+    )
+
+
+def skill_word(confidence: str | None, rpss: float | None) -> str:
+    """A grade of confidence in a word. None is that of a forecast whose system was never scored."""
+    if confidence == NONE:
+        return _("Unproven") if (rpss or 0) >= 0.005 else _("None")
+    return {ESTABLISHED: _("Established"), TENTATIVE: _("Tentative"), None: _("Unverified")}[confidence]
+
+
+def region_name(region: str) -> str:
+    return _("Whole area") if region == "all" else region
+
+
+def with_level(con: Connection, score: str) -> str:
+    """The heading of a score that is shown with its interval."""
+    return _("{score} ({level} interval)", score=score, level=per_cent(interval_level(con)))
