@@ -1,5 +1,6 @@
 """The study files that `rainhouse init` writes. A template's first line describes it."""
 
+import json
 import re
 from pathlib import Path
 
@@ -41,8 +42,14 @@ def _full_name(given: str) -> str:
 
 
 def write_template(name: str, folder: Path) -> Path:
-    """Write the template as `study.toml` in `folder`, which is made if need be. Never overwrites."""
+    """Write the template as `study.toml` in `folder`, which is made if need be. Never overwrites.
+
+    The study takes the folder's name, so that two studies from one template do not share a warehouse.
+    """
     text = _text(_full_name(name))
+    if own := folder.resolve().name.strip()[:100]:
+        line = f"name = {json.dumps(own, ensure_ascii=False)}"
+        text = re.sub(r'^name = ".*"', lambda _: line, text, count=1, flags=re.MULTILINE)
     file = folder / "study.toml"
     try:
         folder.mkdir(parents=True, exist_ok=True)

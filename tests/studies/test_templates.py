@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 from rainhouse.models.registry import build_model, model_tables
@@ -21,7 +23,7 @@ def test_there_is_a_described_template_for_each_paper():
 def test_every_template_is_a_valid_study(name, tmp_path, monkeypatch):
     monkeypatch.setenv("CDSAPI_KEY", "made-up")
     study = load_study(write_template(name, tmp_path / "new" / "folder"))
-    assert study.name == name
+    assert study.name == "folder"
     assert (study.rainfall.provider is None) == (name == "basic")
     tables = {"rainfall": {"rainfall": study.rainfall}, "index": study.indices}
     for role, sources in (tables | {"field": study.fields, "dynamical": study.dynamical}).items():
@@ -54,7 +56,16 @@ def test_a_template_leads_with_auto_on_timely_sources_and_a_papers_has_a_benchma
     [("Torres", "torres2024"), ("telnet", "pinheiro2025"), ("eof_lasso", "scheuerer2024"), ("n", "nmme")],
 )
 def test_short_forms_and_model_names_choose_a_template(given, name, tmp_path):
-    assert load_study(write_template(given, tmp_path)).name == name
+    assert write_template(given, tmp_path).read_text("utf-8").startswith(f"# {template_names()[name]}\n")
+
+
+def test_a_study_is_named_after_its_folder_so_two_do_not_share_a_warehouse(tmp_path, monkeypatch):
+    names = ["kenya", "ethiopia", "Côte d'Ivoire #2"]
+    studies = [load_study(write_template("basic", tmp_path / name)) for name in names]
+    assert [study.name for study in studies] == names
+    assert len({study.default_warehouse for study in studies}) == 3
+    monkeypatch.chdir(tmp_path)
+    assert load_study(write_template("basic", Path())).name == tmp_path.name
 
 
 @pytest.mark.parametrize(
