@@ -6,9 +6,21 @@ from .tables import GROUPS
 _INTRODUCTION = """\
 # Tables
 
-Every table is in `warehouse.duckdb`, and as hive-partitioned Parquet under `tables/`. Longitudes run from
+Query these tables with `rainhouse sql`, or open `warehouse.duckdb` in any DuckDB client. Longitudes run from
 -180 to 180, a month is its first day, amounts are millimetres, and `_z` is a standardised anomaly. What is
-missing or undefined is null. `make docs` writes this page from the schemas in `warehouse/tables/`.
+missing or undefined is null.
+
+The rows are stored as Parquet under `tables/`, but those files are not the tables:
+
+- Columns listed under "Folders" are in the folders' names, not in the files.
+- Some columns are null or absent in the files, and the table fills them in. Among them are the `_value`
+  columns of rain, and `quantiles_mm` in large studies.
+- Views and macros have no files.
+- On a direct `read_parquet` of the folders, DuckDB 2.0.1 can ignore a filter when the query has a window
+  function. The tables do not have this fault.
+
+To get a whole table as one file, run `COPY hindcasts TO 'hindcasts.parquet'` in a DuckDB client.
+`make docs` writes this page from the schemas in `warehouse/tables/`.
 """
 
 

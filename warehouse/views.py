@@ -62,11 +62,13 @@ def select_from(table: Table, files: Sequence[Path], *, folder: str | None = Non
         paths = f"list_transform({paths}, lambda file: {folder} || file)"
     types = ", ".join(f"'{c.name}': '{c.type}'" for c in table.columns if c.name in table.partition_by)
     hive = f"hive_partitioning = true, hive_types = {{{types}}}" if types else "hive_partitioning = false"
-    source = f"read_parquet({paths}, {hive})"
     packed = table.packed.columns if table.packed else ()
-    if lacking := [column for column in (*table.stored, *packed) if column.may_be_absent]:
-        scan = f"read_parquet({paths}, {hive}, union_by_name = true)"
-        source = f"(from {scan} union all by name {_no_rows(lacking)})"
+    lacking = [column for column in (*table.stored, *packed) if column.may_be_absent]
+    source = f"read_parquet({paths}, {hive}, union_by_name = {bool(lacking)})"
+    if lacking or types:
+        # The union supplies the columns that no file has. It also keeps DuckDB 2.0.1 from rewriting a window
+        # function as a join with a second scan, which forgets the filters on the folders.
+        source = f"(from {source} union all by name {_no_rows(lacking or table.stored[:1])})"
     if table.packed:
         name = table.packed.name
         source = f"(select * replace (coalesce({name}, {table.packed.sql}) as {name}) from {source})"
