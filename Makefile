@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test quick lint check benchmarks docs soak fuzz lowest false-alarms panel
+.PHONY: demo digests test quick lint check benchmarks docs soak fuzz lowest false-alarms panel
 
 demo: $(VENV)/.installed
 	$(BIN)/rainhouse demo
@@ -40,6 +40,9 @@ false-alarms: $(VENV)/.installed-dev
 
 panel: $(VENV)/.installed
 	$(BIN)/python benchmarks/panel.py $(PANEL)
+
+digests: $(VENV)/.installed-dev
+	$(BIN)/python tests/every_kind.py
 
 docs: $(VENV)/.installed
 	$(BIN)/python -m rainhouse.warehouse.manual > docs/reference/tables.md

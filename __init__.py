@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from .api import forecast, hindcast, open_study, read, score
     from .studies.errors import InputError
 
-__version__ = "0.2.1"
+__version__ = "0.3.0"
 __all__ = ["InputError", "forecast", "hindcast", "open_study", "read", "score"]
 
 sys.meta_path.append(MovedModules())

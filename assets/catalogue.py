@@ -8,7 +8,6 @@ from typing import Any
 import dagster as dg
 
 from ..warehouse import catalogue as published
-from .receipts.code import code_version
 from .receipts.work import Outcome
 from .resources.bindings import WarehouseResource
 from .resources.metadata import materialised
@@ -24,7 +23,7 @@ def catalogue_asset(tables: Iterable[dg.AssetsDefinition]) -> dg.AssetsDefinitio
     @_view(
         group_name="published",
         deps=[asset.key for asset in tables],
-        code_version=code_version(published.__name__),
+        code_version="1",
         kinds={"duckdb"},
     )
     def catalogue(

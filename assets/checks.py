@@ -7,7 +7,6 @@ import dagster as dg
 
 from ..warehouse.receipts import Unit, hash_of
 from .receipts import names
-from .receipts.code import code_version
 from .receipts.systems import fold_settings
 from .resources.bindings import ComputeResource, WarehouseResource
 from .resources.metadata import asset_of, assets_of, materialised, schema_of
@@ -48,7 +47,7 @@ def quality_asset(project: Project) -> dg.AssetsDefinition:
     @dg.asset(
         group_name="checked",
         deps=assets_of(names.landed(study)),
-        code_version=hash_of(code_version(quality.__name__), settings)[:16],
+        code_version=hash_of(quality.VERSION, settings)[:16],
         kinds={"parquet"},
         metadata=schema_of("quality_flags"),
     )

@@ -46,6 +46,8 @@ class Needs:
 
 
 S = TypeVar("S", bound=Settings)
+FOLDS_VERSION = 1
+"""Raise it when a change in loading, the folds or the distributions changes the numbers of every model."""
 
 
 class Model(ABC, Generic[S]):
@@ -55,6 +57,8 @@ class Model(ABC, Generic[S]):
     """
 
     settings_type: ClassVar[type[Settings]] = Settings
+    version: Any = 1
+    """Raise it whenever the same data and settings give other numbers. Skill belongs to one version."""
     per_cell: bool = False
     """Whether cells are fitted apart, so that blocks of them can go to different workers."""
     shared: ClassVar[bool] = False

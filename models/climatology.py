@@ -6,6 +6,8 @@ from .distributions import Climatological, Distribution
 
 
 class Climatology(Model[Settings]):
+    version = 1
+
     def fit(self, training: Training) -> None:
         """Nothing to learn: every fold brings its own climatology."""
 

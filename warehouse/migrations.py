@@ -6,11 +6,14 @@ from .store import FORMAT, Warehouse
 from .views import connect
 
 
-def migrate(warehouse: Warehouse) -> None:
-    """The caller holds the lock, and has landed nothing yet."""
-    for version in range(warehouse.format(), FORMAT):
-        _STEPS[version](warehouse)
+def migrate(warehouse: Warehouse) -> int:
+    """Returns the format that it had. The caller holds the lock, and has landed nothing yet."""
+    found = warehouse.format()
+    for version in range(found, FORMAT):
+        for step in _STEPS[version]:
+            step(warehouse)
         warehouse.set_format(version + 1)
+    return found
 
 
 def _give_forecasts_their_places(warehouse: Warehouse) -> None:
@@ -26,4 +29,4 @@ def _give_forecasts_their_places(warehouse: Warehouse) -> None:
                 add_places(writer, con, place_of(unit))
 
 
-_STEPS = {1: _give_forecasts_their_places}
+_STEPS = {1: [_give_forecasts_their_places], 2: []}

@@ -19,7 +19,7 @@ from .receipts import RECEIPT, Receipt, Unit, hash_file, unit_name
 from .record import copies
 from .writer import Writer
 
-FORMAT = 2
+FORMAT = 3
 # The second is a copy, for when the first is lost.
 _FORMAT_FILES = ("rainhouse.json", "record/rainhouse.json")
 

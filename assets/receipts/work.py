@@ -58,7 +58,7 @@ class Work:
             project.warehouse.write(self.unit, self.fingerprint(project)) as writer,
         ):
             self.do(writer)
-            writer.info["about"] = dict(self.about)
+            writer.info |= {"about": dict(self.about), "version": self.code}
         project.done.add(self.unit)
         if not quietly:
             project.progress.say(f"{name}: done in {time.perf_counter() - began:.1f} s")

@@ -12,6 +12,7 @@ from ...warehouse.migrations import migrate
 from ...warehouse.receipts import Receipt, Unit
 from ...warehouse.repair import repair
 from ..receipts import names, plan
+from ..receipts.upgrade import keep_earlier_fits
 from ..receipts.work import Outcome, Work
 from ..steps.inputs.timeliness import late_sources
 from ..steps.monthly.outcomes import outcomes_work
@@ -72,7 +73,8 @@ def opened(project: Project, succeeded: Callable[[], bool] = lambda: True) -> It
     with project.warehouse.locked(project.progress.say):
         _require_own_warehouse(project)
         damaged = repair(project.warehouse, project.progress.warn)
-        migrate(project.warehouse)
+        if migrate(project.warehouse) == 2:
+            keep_earlier_fits(project, plan.hindcast_work(project, project.study.tasks, project.models))
         warehouse = OpenWarehouse(project, damaged)
         try:
             yield warehouse

@@ -17,14 +17,15 @@ from ...studies.seasons import Task
 from ...warehouse.views import Connection, frame
 from ...warehouse.writer import Writer
 from ..receipts import names
-from ..receipts.code import code_version, model_version
 from ..receipts.systems import fold_settings, index_settings, model_settings
+from ..receipts.versions import model_version
 from ..receipts.work import Work
 from ..resources.project import Project
 from .loading import load_record, plan_of, remembered
 from .rows import words
 from .tiles import Tile, tiles_of, write_tiles
 
+VERSION = "1"
 _CORRELATED_LAGS = 6
 
 
@@ -34,7 +35,7 @@ def features_work(project: Project, task: Task) -> Work:
     settings: list[Any] = [fold_settings(study), index_settings(study, study.indices)]
     settings.append({name: [model_settings(model), model_version(model)] for name, model in models.items()})
     unit = names.of_task("features", task)
-    return Work(unit, partial(_write, project, task), reads, settings, code_version(__name__))
+    return Work(unit, partial(_write, project, task), reads, settings, VERSION)
 
 
 def reads_features(model: Model[Any]) -> bool:

@@ -30,8 +30,8 @@ from ...warehouse.receipts import Unit, escape, hash_of
 from ...warehouse.tables import TABLES
 from ...warehouse.writer import Writer, conform
 from ..receipts import names
-from ..receipts.code import code_version, model_version
 from ..receipts.systems import fold_settings, model_settings, system_of
+from ..receipts.versions import model_version
 from ..receipts.work import Work
 from ..resources.project import Project
 from .features import with_features
@@ -39,6 +39,8 @@ from .loading import load_cells, load_record, plan_of
 from .rows import forecast_rows, term_rows
 from .tiles import Tile, over_tiles, tiles_of, write_tiles
 from .tiles_driest import with_driest
+
+VERSION = "1"
 
 
 def inputs(model: Model[Any]) -> tuple[list[Unit], list[Any]]:
@@ -144,7 +146,7 @@ def fit_work(project: Project, model: Model[Any], task: Task) -> list[Work]:
         write,
         reads,
         settings,
-        code_version(__name__) + model_version(model),
+        f"{VERSION} {model_version(model)}",
         {model.name: system_of(project, model)},
     )
     if not model.shared:

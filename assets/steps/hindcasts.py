@@ -17,8 +17,8 @@ from ...studies.seasons import Task
 from ...warehouse.views import frame
 from ...warehouse.writer import Writer
 from ..receipts import names
-from ..receipts.code import code_version, model_version
 from ..receipts.systems import system_of
+from ..receipts.versions import model_version
 from ..receipts.work import Work
 from ..resources.project import Project
 from . import fits
@@ -27,6 +27,7 @@ from .rows import FLAGS, forecast_rows, take_cells, term_rows
 from .tiles import Tile, tiles_of, write_tiles
 from .tiles_driest import with_driest
 
+VERSION = "1"
 _GATHERED_ROWS = 600_000
 
 
@@ -37,7 +38,7 @@ def hindcast_work(project: Project, model: Model[Any], task: Task) -> Work:
         partial(_write, project, model, task),
         [*reads, names.dry(task), fits.store_unit(model, task)],
         settings,
-        code_version(__name__) + model_version(model),
+        f"{VERSION} {model_version(model)}",
         {model.name: system_of(project, model)},
     )
 

@@ -7,20 +7,20 @@ from ...studies.seasons import Task
 from ...warehouse.receipts import Unit
 from ...warehouse.writer import Writer
 from ..receipts import names
-from ..receipts.code import code_version
 from ..receipts.work import Work
 from ..resources.project import Project
 from .hindcasts import hindcast_work
 from .inputs.expectations import require_passed
 from .tiles import PLACES, SCORED, query_tiles
 
+VERSION = "1"
 _HEADLINES = ("rpss", "anomaly_correlation", "mae")
 
 
 def skill_work(project: Project, model: str, task: Task) -> Work:
     reads = [names.of_task("hindcasts", task, model), names.RAINFALL]
     unit, do = names.of_task("skill", task, model), partial(_score, project, model, task, reads)
-    return Work(unit, do, reads, _options(project), code_version(__name__), _about(project, reads))
+    return Work(unit, do, reads, _options(project), VERSION, _about(project, reads))
 
 
 def metrics_work(unit: str = "mm") -> Work:
@@ -31,7 +31,7 @@ def metrics_work(unit: str = "mm") -> Work:
 
         writer.add("metrics", metrics_table(unit))
 
-    return Work(names.METRICS, do, settings=unit, code=code_version(__name__))
+    return Work(names.METRICS, do, settings=unit, code=VERSION)
 
 
 def _about(project: Project, reads: list[Unit]) -> dict[str, Any]:
@@ -82,7 +82,7 @@ def comparison_work(project: Project, task: Task) -> Work:
             )
 
     unit = names.of_task("leaderboard", task)
-    return Work(unit, do, reads, _options(project), code_version(__name__), _about(project, reads))
+    return Work(unit, do, reads, _options(project), VERSION, _about(project, reads))
 
 
 def subseasonal_work(project: Project, system: str, week: int) -> Work:
@@ -102,4 +102,4 @@ def subseasonal_work(project: Project, system: str, week: int) -> Work:
         study.quality.dry_mm,
         study.subseasonal and study.subseasonal.model_dump(),
     ]
-    return Work(("subseasonal", system, str(week)), do, reads, settings, code_version(__name__))
+    return Work(("subseasonal", system, str(week)), do, reads, settings, VERSION)

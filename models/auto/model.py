@@ -27,6 +27,7 @@ class AutoSettings(Settings):
 class Auto(Model[AutoSettings]):
     """The state keeps the training sample, so that a forecast can be refitted without a late source."""
 
+    version = 1
     settings_type = AutoSettings
     optional_sources = True
 

@@ -35,6 +35,7 @@ class BlendSettings(CombinationSettings):
 class Blend(Combination[BlendSettings]):
     """The outer hindcasts have seen the held-out year, so each fit makes hindcasts of its own."""
 
+    version = 1
     settings_type = BlendSettings
 
     def fit(self, training: Training) -> None:

@@ -8,6 +8,8 @@ from .combination import Combination, CombinationSettings, equal_pool
 
 
 class Mme(Combination[CombinationSettings]):
+    version = 1
+
     def fit(self, training: Training) -> None:
         self.state = self.fit_members(training)
 

@@ -21,6 +21,7 @@ class CalibratedSettings(SystemSettings):
 
 
 class Calibrated(SourceModel[CalibratedSettings]):
+    version = 1
     settings_type = CalibratedSettings
     per_cell = True
 

@@ -69,6 +69,7 @@ class DynamicalSettings(SystemSettings):
 class Dynamical(SourceModel[DynamicalSettings]):
     """Amounts keep the system's bias unless told otherwise; anomalies and tercile probabilities lose it."""
 
+    version = 1
     settings_type = DynamicalSettings
     per_cell = True
 

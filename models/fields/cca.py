@@ -49,6 +49,7 @@ class CcaSettings(SystemSettings):
 class Cca(SourceModel[CcaSettings]):
     """Inner folds score every truncation. `average` weighs each by how often it wins on resampled years."""
 
+    version = 1
     settings_type = CcaSettings
 
     def needs(self) -> Needs:

@@ -52,6 +52,7 @@ class EofLassoSettings(IndexSettings):
 class EofLasso(Model[EofLassoSettings]):
     """Candidates are indices, tendencies and fields' loadings. Features are made of those that pass."""
 
+    version = 1
     settings_type = EofLassoSettings
 
     def needs(self) -> Needs:

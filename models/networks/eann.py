@@ -35,6 +35,7 @@ class Eann(Regression[EannSettings]):
     Each learns from a bootstrap sample of whole seasons, and those that it missed calibrate the ensemble.
     """
 
+    version = 1
     settings_type = EannSettings
 
     def fit(self, training: Training) -> None:

@@ -47,6 +47,8 @@ class Regression(Model[R]):
 class Mlr(Regression[RegressionSettings]):
     """Fitted to standardised anomalies, so that pooled months keep their own spread."""
 
+    version = 1
+
     def fit(self, training: Training) -> None:
         climate = training.climate
         self.state = fit_least_squares(training.table(self.inputs), climate.standardise(training.observed))

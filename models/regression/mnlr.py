@@ -20,6 +20,7 @@ class MnlrSettings(RegressionSettings):
 class Mnlr(Regression[MnlrSettings]):
     """`penalty` is scikit-learn's 1/C on standardised predictors: 30 years often separate a category."""
 
+    version = 1
     settings_type = MnlrSettings
 
     def fit(self, training: Training) -> None:

@@ -35,6 +35,7 @@ class ScikitLearn(Regression[ScikitLearnSettings]):
     calibration from the inner folds, and `predict` does the seeded fit on all those rows.
     """
 
+    version = 1
     settings_type = ScikitLearnSettings
 
     def __init__(self, *arguments: Any, **keywords: Any) -> None:

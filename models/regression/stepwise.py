@@ -31,6 +31,7 @@ class StepwiseSettings(CandidateSettings):
 class Stepwise(Selecting[StepwiseSettings]):
     """The candidate with the largest F enters, then any predictor that has become insignificant leaves."""
 
+    version = 1
     settings_type = StepwiseSettings
     compiles_ahead = ("ranks", "screening", "selection")
 

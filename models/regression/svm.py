@@ -40,6 +40,7 @@ class SvmSettings(CandidateSettings):
 class Svm(Selecting[SvmSettings]):
     """Predictors and target are standardised, and screened afresh in each fold of the tuning."""
 
+    version = 1
     settings_type = SvmSettings
     compiles_ahead = ("ranks", "screening", "support_vectors")
 

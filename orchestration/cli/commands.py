@@ -291,6 +291,26 @@ def verify(
     print_rows(scores.column_names, [tuple(row.values()) for row in scores.to_pylist()], form)
 
 
+@app.command()
+def diff(
+    first: Annotated[Path, typer.Argument(metavar="WAREHOUSE", show_default=False)],
+    second: Annotated[Path, typer.Argument(metavar="WAREHOUSE", show_default=False)],
+    tolerance: Annotated[
+        float, typer.Option(min=0, help="Smaller differences are rounding. Relative, for numbers above 1.")
+    ] = 1e-6,
+    form: Form = Format.TABLE,
+) -> None:
+    """Say which tables of two warehouses differ, and by how much. Exits 0 if none does, and 1 otherwise."""
+    from ...warehouse.differences import Difference, differences
+
+    found = differences(first, second, tolerance)
+    if found or form != Format.TABLE:
+        print_rows(Difference._fields, found, form)
+    else:
+        print("No table differs beyond rounding.")
+    raise typer.Exit(1 if found else 0)
+
+
 def main() -> None:
     tune_process()
     for stream in (sys.stdout, sys.stderr):

@@ -1,6 +1,5 @@
 """What Dagster is told is true: the edges, the code versions and the data versions."""
 
-import sys
 from collections import defaultdict
 
 import dagster as dg
@@ -9,7 +8,7 @@ import pytest
 from gauge_study import ocean, write_ocean
 from studies_on_disk import redone
 
-from rainhouse.assets.receipts import code, plan
+from rainhouse.assets.receipts import plan
 from rainhouse.assets.receipts.work import Work
 from rainhouse.assets.resources.project import Project
 from rainhouse.assets.steps import features
@@ -109,29 +108,18 @@ def test_a_data_version_follows_the_content_and_the_launchpad_can_force(issued):
 
 
 @pytest.mark.parametrize(
-    ("module", "edit", "changed"),
+    ("declared", "changed"),
     [
-        ("models/networks/telnet/network.py", "x = 1", set()),
-        ("models/regression/mlr.py", "# a comment", set()),
-        ("models/regression/least_squares.py", "x = 1", {"mlr"}),
-        ("studies/seasons.py", "x = 1", {"mlr", "climatology"}),
+        ("rainhouse.models.regression.mnlr.Mnlr.version", set()),
+        ("rainhouse.models.regression.mlr.Mlr.version", {"mlr"}),
+        ("rainhouse.assets.receipts.versions.FOLDS_VERSION", {"mlr", "climatology"}),
     ],
 )
-def test_a_model_s_version_follows_its_own_code(issued_once, monkeypatch, module, edit, changed):
+def test_a_fit_s_version_follows_its_model_s_declared_version(issued_once, monkeypatch, declared, changed):
     def versions():
-        for cached in (code.code_version, code._read):
-            cached.cache_clear()
         graph = definitions(issued_once).resolve_asset_graph()
         return {name: graph.get(dg.AssetKey(["fits", name])).code_version for name in ("mlr", "climatology")}
 
-    before, read = versions(), code.Path.read_text
-
-    def edited(path, *arguments, **options):
-        return read(path, *arguments, **options) + f"\n{edit}\n" * path.as_posix().endswith(module)
-
-    assert (code.Path(sys.modules["rainhouse"].__file__).parent / module).is_file()
-    with monkeypatch.context() as patch:
-        patch.setattr(code.Path, "read_text", edited)
-        after = versions()
-    assert versions() == before
-    assert {name for name in before if before[name] != after[name]} == changed
+    before = versions()
+    monkeypatch.setattr(declared, 99)
+    assert {name for name, version in versions().items() if version != before[name]} == changed

@@ -20,7 +20,7 @@ from rainhouse.warehouse.views import frame
 STORED = Path(__file__).with_name("stored")
 
 
-@pytest.fixture(params=range(1, FORMAT + 1))
+@pytest.fixture(params=[1, 2])
 def stored(request, tmp_path):
     with zipfile.ZipFile(STORED / f"format-{request.param}.zip") as archive:
         archive.extractall(tmp_path)

@@ -23,8 +23,8 @@ from ....models.folds.schemes import Fold
 from ....studies.seasons import Task
 from ....warehouse.writer import Writer
 from ...receipts import names
-from ...receipts.code import code_version, model_version
 from ...receipts.systems import system_of
+from ...receipts.versions import model_version
 from ...receipts.work import Work
 from ...resources.project import Project
 from .. import fits
@@ -33,6 +33,7 @@ from ..rows import FLAGS, forecast_rows
 from ..tiles import Tile, over_tiles, tiles_of
 from .stored import cell_quantiles
 
+VERSION = "1"
 _NO_MEAN = "too few years in which half of the region has rain"
 
 
@@ -45,7 +46,7 @@ def regional_work(project: Project, model: Model[Any], task: Task) -> Work:
         partial(_write, project, model, task),
         reads,
         settings,
-        code_version(__name__) + model_version(model),
+        f"{VERSION} {model_version(model)}",
         {model.name: system_of(project, model)},
     )
 
@@ -61,7 +62,7 @@ def regional_skill_work(project: Project, model: Model[Any], task: Task) -> Work
             writer.add_all(score_regional_means(con, seed=study.seed, confidence=study.validation.confidence))
 
     unit = names.of_task("regional_skill", task, model.name)
-    return Work(unit, do, [hindcasts.unit], settings, code_version(__name__), hindcasts.about)
+    return Work(unit, do, [hindcasts.unit], settings, VERSION, hindcasts.about)
 
 
 def load_regional(

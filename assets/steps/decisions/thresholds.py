@@ -18,7 +18,6 @@ from ....studies.seasons import Task
 from ....studies.study import Study
 from ....warehouse.writer import Writer
 from ...receipts import names
-from ...receipts.code import code_version
 from ...receipts.systems import system_of
 from ...receipts.work import Work
 from ...resources.project import Project
@@ -26,6 +25,8 @@ from ..loading import load_record, plan_of
 from ..tiles import tiles_of
 from .regional import load_regional
 from .stored import cell_quantiles, regional_quantiles
+
+VERSION = "1"
 
 
 def threshold_work(project: Project, model: Model[Any], task: Task) -> Work:
@@ -36,7 +37,7 @@ def threshold_work(project: Project, model: Model[Any], task: Task) -> Work:
         partial(_write, project, model, task),
         [*hindcasts, names.RAINFALL, names.IMPUTED],
         project.study.model_dump(include={"thresholds"}, exclude_none=True),
-        code_version(__name__),
+        VERSION,
         {model.name: system_of(project, model)},
     )
 

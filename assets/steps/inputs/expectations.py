@@ -17,12 +17,12 @@ from ....warehouse.tables import TABLES
 from ....warehouse.views import frame
 from ....warehouse.writer import Writer
 from ...receipts import names
-from ...receipts.code import code_version
 from ...receipts.work import Work
 from ...resources.project import Project
 from ..tiles import Tile, tiles_of
 from .expectations_process import Expectation, validate
 
+VERSION = "1"
 _CHECKED = ("cells", "rainfall", "rainfall_compared", "rainfall_daily", "indices", "fields",
             "forecast_fields", "dynamical", "dynamical_daily")  # fmt: skip
 # A larger table is judged on a summary of each part: its extremes, and its counts of nulls and duplicates.
@@ -63,9 +63,7 @@ class _Part:
 
 def suite_work(project: Project, source: Unit) -> Work:
     """Its receipt's `failures` are those that block, in words."""
-    return Work(
-        names.check(source), partial(_validate, project, source), [source], code=code_version(__name__)
-    )
+    return Work(names.check(source), partial(_validate, project, source), [source], code=VERSION)
 
 
 def require_passed(project: Project, source: Unit) -> None:

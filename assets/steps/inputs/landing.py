@@ -15,7 +15,6 @@ from ....studies.study import Role, Study
 from ....warehouse.receipts import Unit, hash_of
 from ....warehouse.writer import Writer
 from ...receipts import names
-from ...receipts.code import code_version
 from ...receipts.systems import source_settings
 from ...receipts.work import Work
 from ...resources.project import Project
@@ -23,6 +22,7 @@ from ..loading import load_cells
 from ..tiles import tiles_of
 from .landing_rain import add_findings, land_compared, land_rainfall, years_of
 
+VERSION = "1"
 Land = Callable[[Project, Sequence[Path], Writer], dict[str, Any]]
 """Writes a source's tables, and returns its row of `sources`."""
 
@@ -59,7 +59,7 @@ def landing_version(study: Study, unit: Unit) -> str:
         settings += [study.needs_daily_rain, study.domain.model_dump(exclude={"regions", "drop_driest"})]
     elif role == "dynamical":
         settings.append(study.subseasonal is not None)
-    return hash_of(code_version(__name__), settings)[:16]
+    return hash_of(VERSION, settings)[:16]
 
 
 def study_work(project: Project) -> Work:
@@ -119,7 +119,7 @@ def landing_work(project: Project, unit: Unit) -> Work:
         writer.add("sources", {column: [value] for column, value in row.items()})
         writer.info |= row
 
-    return Work(unit, do, settings=settings, code=landing_version(study, unit))
+    return Work(unit, do, settings=[landing_version(study, unit), settings], code=VERSION)
 
 
 def _land_index(name: str, project: Project, files: Sequence[Path], writer: Writer) -> dict[str, Any]:

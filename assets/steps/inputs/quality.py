@@ -19,7 +19,6 @@ from ....warehouse.receipts import Unit
 from ....warehouse.views import frame
 from ....warehouse.writer import Writer
 from ...receipts import names
-from ...receipts.code import code_version
 from ...receipts.systems import fold_settings
 from ...receipts.work import Work
 from ...resources.project import Project
@@ -29,6 +28,7 @@ from ..tiles_driest import with_driest
 from .cell_checks import find_dry, find_gaps, find_imputed, find_outliers
 from .landing import study_work
 
+VERSION = "1"
 Find = Callable[[Project, Record], pl.DataFrame]
 
 # Two products that agree in fewer years than this are nearer to chance, a third, than to each other.
@@ -54,7 +54,7 @@ def flag_counts(project: Project) -> Counter[str]:
 
 
 def quality_work(project: Project) -> list[Work]:
-    study, code = project.study, code_version(__name__)
+    study, code = project.study, VERSION
     series = names.sources(study, Needs(tuple(name for name, one in study.indices.items() if not one.fields)))
     stale = {"now": first_day(month_of(datetime.now(UTC))), "months": study.quality.stale_months}
     works = [

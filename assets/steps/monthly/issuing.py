@@ -21,8 +21,8 @@ from ....warehouse.record.places import add_places
 from ....warehouse.store import Warehouse
 from ....warehouse.writer import Writer
 from ...receipts import names
-from ...receipts.code import code_version, model_version
 from ...receipts.systems import system_of
+from ...receipts.versions import model_version
 from ...receipts.work import Work
 from ...resources.project import Project
 from .. import fits
@@ -30,6 +30,7 @@ from ..decisions.issue import Decisions, issue_decisions
 from ..loading import load_cells, plan_of
 from ..rows import forecast_rows, term_rows
 
+VERSION = "1"
 _VERSIONS = "forecast"
 
 
@@ -68,7 +69,7 @@ def issue_work(project: Project, month: int) -> Work:
     reads = sorted({unit for reads, _ in inputs for unit in reads})
     settings = [list(project.chosen), [one for _, one in inputs], [str(task) for task in project.study.tasks]]
     settings += [project.study.model_dump(include={"thresholds"}), project.only_new]
-    code = code_version(__name__) + "".join(map(model_version, project.chosen.values()))
+    code = " ".join([VERSION, *map(model_version, project.chosen.values())])
     about = {name: system_of(project, model) for name, model in project.chosen.items()}
     return Work(("issue", label(month)), partial(_issue, project, month), reads, settings, code, about)
 

@@ -19,7 +19,6 @@ from ....warehouse.tables import TABLES
 from ....warehouse.views import Connection, frame
 from ....warehouse.writer import Writer
 from ...receipts import names
-from ...receipts.code import code_version
 from ...receipts.systems import fold_settings
 from ...receipts.work import Work
 from ...resources.project import Project
@@ -28,11 +27,12 @@ from ..rows import words
 from ..tiles import tiles_of
 from . import issuing
 
+VERSION = "1"
 _MOST_NAMED = 5
 
 
 def outcomes_version(study: Study) -> str:
-    return hash_of(code_version(__name__), fold_settings(study), study.validation.confidence)[:16]
+    return hash_of(VERSION, fold_settings(study), study.validation.confidence)[:16]
 
 
 def outcomes_work(project: Project) -> list[Work]:

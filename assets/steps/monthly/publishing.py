@@ -4,22 +4,24 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+from .... import __version__
 from ....studies.errors import InputError
 from ....studies.months import label
 from ....studies.study import Study
 from ....warehouse.receipts import hash_of
 from ....warehouse.writer import Writer
-from ...receipts.code import code_version
 from ...receipts.work import Work
 from ...resources.project import Project
 from .issuing import whole_versions
 
+# Pages and exports hold no numbers of their own, and any release may word them anew.
+VERSION = __version__
 FOLDER = "bulletins"
 _EXPORTS = {"netcdf": "forecasts.nc", "csv": "forecasts.csv", "cpt": "forecasts.tsv"}
 
 
 def products_version(study: Study) -> str:
-    return hash_of(code_version(__name__), study.operation.model_dump(exclude={"logo", "translations"}))[:16]
+    return hash_of(VERSION, study.operation.model_dump(exclude={"logo", "translations"}))[:16]
 
 
 def bulletin_work(project: Project, month: int) -> Work:

@@ -7,13 +7,14 @@ from typing import Any
 from ....warehouse.views import frame
 from ....warehouse.writer import Writer
 from ...receipts import names
-from ...receipts.code import code_version
 from ...receipts.systems import System, fold_settings, model_settings
+from ...receipts.versions import same_version
 from ...receipts.work import Work
 from ...resources.project import Project
 from .issuing import whole_versions
 from .samples import is_same_data
 
+VERSION = "1"
 _NEWEST = "from issuances qualify version = max(version) over (partition by model, issued) order by all"
 
 
@@ -29,7 +30,7 @@ def unverified_work(project: Project) -> Work:
     )
     confirmed = {one.unit[1]: one.info.get("confirmed", {}) for one in warehouse.receipts("issue")}
     write = partial(_write, project, issued, list(dict.fromkeys(results)), confirmed)
-    return Work(names.UNVERIFIED, write, issued, [results, confirmed], code_version(__name__))
+    return Work(names.UNVERIFIED, write, issued, [results, confirmed], VERSION)
 
 
 def difference(project: Project, issued: System, verified: System | str) -> str | None:
@@ -37,8 +38,10 @@ def difference(project: Project, issued: System, verified: System | str) -> str 
     if isinstance(verified, str):
         # The results of format 1, whose code has changed since.
         return "code"
-    if part := next((part for part in ("settings", "code") if issued[part] != verified[part]), None):
-        return part
+    if issued["settings"] != verified["settings"]:
+        return "settings"
+    if not same_version(issued["code"], verified["code"]):
+        return "code"
     then, now = verified["data"], issued["data"]
     same = then.keys() == now.keys() and all(
         then[name]["delay"] == now[name]["delay"]

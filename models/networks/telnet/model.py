@@ -25,6 +25,7 @@ _VALIDATION_SHARE = 1 / 6
 class TelNet(Model[TelNetSettings]):
     """Each resample has validation years, a ranking of the indices and a network of its own."""
 
+    version = 1
     settings_type = TelNetSettings
     shared = True
 
