@@ -72,7 +72,7 @@ STEPS = {
 ROWS = {
     "features": "feature like 'ocean%'",
     "source": "true",
-    "leaderboard": "reference = 'climatology' and ",
+    "leaderboard": "reference = 'cca' and ",
 }
 # Networks train in single precision, which differs a little from one processor to another.
 TOLERANCES = {"eann": 2e-3, "telnet": 2e-2, "svm": 1e-3}
@@ -102,7 +102,9 @@ def digests_of(study):
     for step, (table, columns, order) in STEPS.items():
         rows = ROWS.get(step, "")
         if step not in ("source", "features"):
-            rows += "model = 'mlr'" + " and metric in ('rpss', 'rps', 'mae', 'crpss')" * ("metric" in order)
+            rows += "model = 'mlr'" + " and metric in ('rpss', 'mae', 'crpss', 'mae_skill')" * (
+                "metric" in order
+            )
         own = version[step] if step == "source" else f"{version[step]}, mlr {found['mlr']['version']}"
         found[f"step {step}"] = {"version": own, "numbers": digest(study, table, columns, order, rows)}
     return found
