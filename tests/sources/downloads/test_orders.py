@@ -184,7 +184,7 @@ def test_daily_seas5_follows_the_subseasonal_table(user, provider):
     user.write("dynamical", "ecmwf", 'provider = "seas5"\nproduct = "daily"', url="/api", rest=weeks)
     runs = list(read_runs(user.fetch(), user.source, cells_at(-4.5, -39.5), daily=True))
     assert [str(run.start) for run in runs] == [f"{y}-0{m}-01" for y in range(2012, 2017) for m in (3, 4)]
-    assert runs[0].daily_values[:, 0, 0] == pytest.approx(np.full(32, 2))
+    assert runs[0].daily_mm[:, 0, 0] == pytest.approx(np.full(32, 2))
 
 
 def test_the_key_appears_nowhere_even_if_the_store_echoes_it(era5, monkeypatch, caplog, capfd, recwarn):
