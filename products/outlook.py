@@ -117,7 +117,7 @@ class Outlook:
             return _("No reliable forecast")
         if line.lean is None:
             return _("No clear lean")
-        way = _(self.subject.leans[line.lean])
+        way = _(self.subject.words.leans[line.lean])
         return _("Likely {way}", way=way) if line.likely else _("Leans {way}", way=way)
 
     def entries(self, line: Line) -> dict[str, str]:

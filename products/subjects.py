@@ -1,54 +1,62 @@
-"""How the products speak of each target: its words, its colours, and how its values are written."""
+"""How the products speak of a quantity: its words, its colours, and how its values are written."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
-from ..studies.quantities import QUANTITIES, Quantity, date_of_day
+from ..studies import quantities
+from ..studies.quantities import Quantity, date_of_day, stored_quantity
+from ..studies.words import Three, Words
 from ..warehouse.views import Connection, frame
 from .language import DASH, N_, _, ngettext, number, short_date
-from .palette import BLUES, BROWNS, GREENS, GREYS, PURPLES, Scale, chance_scale
+from .palette import GREYS, RAMPS, Scale, chance_scale
 from .targets import Target
 
-Three = tuple[str, str, str]
+_SHORTER = {"Below normal": N_("Below"), "Near normal": N_("Near"), "Above normal": N_("Above")}
 
 
 @dataclass(frozen=True)
 class Subject:
-    """Each `Three` is for the lowest, middle and highest tercile. Texts are messages, still to be translated.
-
-    `labels` head columns, `outcomes` complete "The odds favour", and `leans` complete "Likely".
-    `shifts` name a move down and a move up. `never` stands for a date that did not come.
-    """
+    """A quantity on a page. `words`, `name`, `labels` and `columns` are messages, still to be translated."""
 
     quantity: Quantity
-    name: str
-    title: str
-    labels: Three
-    outcomes: Three
-    leans: Three
-    shifts: tuple[str, str]
-    thirds: str
-    ramps: tuple[tuple[str, ...], tuple[str, ...]] = (BROWNS, BLUES)
-    never: str = ""
 
     @property
-    def is_rain(self) -> bool:
-        return not self.quantity.from_daily_rain
+    def words(self) -> Words:
+        return self.quantity.words
+
+    @property
+    def name(self) -> str:
+        return self.quantity.noun.capitalize()
+
+    @property
+    def labels(self) -> list[str]:
+        """Of the terciles, from the lowest."""
+        return [word.capitalize() for word in self.quantity.terciles]
+
+    @property
+    def columns(self) -> list[str]:
+        """The `labels`, at their shortest."""
+        return [_SHORTER.get(label, label) for label in self.labels]
+
+    @property
+    def whole(self) -> bool:
+        """Whether its values are whole days."""
+        return self.quantity.from_daily_rain
+
+    @property
+    def relative(self) -> bool:
+        """Whether a value may be told as a per cent of the usual one."""
+        return self.quantity.least == 0 and not self.whole
 
     @property
     def unit(self) -> str:
         """Of a difference between two values."""
-        return _("mm") if self.is_rain else _("days")
+        return _("days") if self.whole else self.quantity.unit
 
     @property
     def heading(self) -> str:
         """Of a column or an axis of values."""
         return _(self.name) if self.quantity.is_date else f"{_(self.name)}, {self.unit}"
-
-    @property
-    def columns(self) -> Three:
-        """The `labels`, at their shortest."""
-        return (N_("Below"), N_("Near"), N_("Above")) if self.is_rain else self.labels
 
     def with_centres(self, table: str, key: str) -> str:
         """SQL for a table of forecasts by `key`, with their `expected` and `usual` values.
@@ -65,6 +73,11 @@ class Subject:
                 from {table} where model = 'climatology'
             ) using (issued, season, lead, {key})
         )"""
+
+    @property
+    def ramps(self) -> tuple[tuple[str, ...], ...]:
+        """The shades of the lowest and of the highest tercile."""
+        return tuple(RAMPS[colour] for colour in self.words.colours)
 
     @cached_property
     def scales(self) -> tuple[Scale, ...]:
@@ -83,8 +96,8 @@ class Subject:
             return DASH
         if self.quantity.is_date:
             day = date_of_day(target.start, value)
-            return short_date(day) if target.start <= day < target.end else _(self.never)
-        return number(value, 1 if self.is_rain and 0 < value < 10 else 0)
+            return short_date(day) if target.start <= day < target.end else _(self.words.never)
+        return number(value, sum(0 < abs(value) < size for size in self.words.decimals_under))
 
     def tick(self, value: float, target: Target) -> str:
         """For an axis."""
@@ -94,77 +107,15 @@ class Subject:
         """With its unit."""
         if self.quantity.is_date:
             return self.value(value, target)
-        if self.is_rain:
-            return f"{self.value(value, target)} {self.unit}"
-        return ngettext("{count} day", "{count} days", round(value))
+        if self.whole:
+            return ngettext("{count} day", "{count} days", round(value))
+        return f"{self.value(value, target)} {self.unit}"
 
 
-RAIN = Subject(
-    QUANTITIES["rain"],
-    N_("Rainfall"),
-    N_("Rainfall outlook"),
-    (N_("Below normal"), N_("Near normal"), N_("Above normal")),
-    (N_("below-normal rain"), N_("near-normal rain"), N_("above-normal rain")),
-    (N_("drier"), N_("near normal"), N_("wetter")),
-    (N_("Less rain"), N_("More rain")),
-    N_("Below, near and above normal are the driest, middle and wettest thirds of past years."),
-)
-_TIMING = (N_("Early"), N_("Normal"), N_("Late")), (N_("early"), N_("on time"), N_("late"))
-SUBJECTS = {
-    "wet_days": Subject(
-        QUANTITIES["wet_days"],
-        N_("Wet days"),
-        N_("Wet-day outlook"),
-        (N_("Few"), N_("Normal"), N_("Many")),
-        (N_("fewer wet days than usual"), N_("a usual number of wet days"), N_("more wet days than usual")),
-        (N_("fewer"), N_("near normal"), N_("more")),
-        (N_("Fewer wet days"), N_("More wet days")),
-        N_("Few, normal and many divide past years into thirds, as nearly as whole days allow."),
-    ),
-    "longest_dry_spell": Subject(
-        QUANTITIES["longest_dry_spell"],
-        N_("Longest dry spell"),
-        N_("Dry-spell outlook"),
-        (N_("Short"), N_("Normal"), N_("Long")),
-        (N_("shorter dry spells than usual"), N_("usual dry spells"), N_("longer dry spells than usual")),
-        (N_("shorter"), N_("near normal"), N_("longer")),
-        (N_("Shorter dry spells"), N_("Longer dry spells")),
-        N_("Short, normal and long divide past years into thirds, as nearly as whole days allow."),
-        (BLUES, BROWNS),
-    ),
-    "onset": Subject(
-        QUANTITIES["onset"],
-        N_("Onset of the rains"),
-        N_("Outlook for the onset of the rains"),
-        _TIMING[0],
-        (N_("an early onset"), N_("an onset at the usual time"), N_("a late onset")),
-        _TIMING[1],
-        (N_("An earlier onset"), N_("A later onset")),
-        N_(
-            "Early, normal and late divide past years into thirds, as nearly as whole days allow. "
-            "A season without an onset counts as late."
-        ),
-        (GREENS, PURPLES),
-        N_("no onset"),
-    ),
-    "cessation": Subject(
-        QUANTITIES["cessation"],
-        N_("End of the rains"),
-        N_("Outlook for the end of the rains"),
-        _TIMING[0],
-        (N_("an early end to the rains"), N_("an end at the usual time"), N_("a late end to the rains")),
-        _TIMING[1],
-        (N_("An earlier end"), N_("A later end")),
-        N_(
-            "Early, normal and late divide past years into thirds, as nearly as whole days allow. "
-            "A season whose rains never set in counts as early."
-        ),
-        (PURPLES, GREENS),
-        N_("not in the period"),
-    ),
-}
+RAIN = Subject(quantities.RAIN)
 
 
 def subject_of(con: Connection) -> Subject:
     """That of the study that wrote the warehouse."""
-    return SUBJECTS.get(frame(con, "select any_value(target) from study").item(), RAIN)
+    study = next(frame(con, "from study").iter_rows(named=True), {})
+    return Subject(stored_quantity(study.get("quantity"), study.get("target")))

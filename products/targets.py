@@ -48,10 +48,11 @@ class Target:
 
 def use_issued_target(con: Connection, issued: date, model: str) -> None:
     """Make the table `study` name what this issue forecast, which the study file may have changed since."""
-    sql = """select arg_max(settings ->> '$.study.target', version) from issuances
-        where model = $model and issued = $issued"""
-    if target := frame(con, sql, {"model": model, "issued": issued}).item():
-        con.register("issued_study", frame(con, "from study").with_columns(target=pl.lit(target)).to_arrow())
+    sql = """select settings ->> '$.study.quantity' as quantity, settings ->> '$.study.target' as target
+        from issuances where model = $model and issued = $issued order by version desc limit 1"""
+    named = frame(con, sql, {"model": model, "issued": issued})
+    if named["target"].count():
+        con.register("issued_study", frame(con, "from study").with_columns(*named).to_arrow())
         con.execute("create or replace temp view study as from issued_study")
 
 

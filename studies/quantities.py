@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from .errors import suggest
+from .words import Words
 
 Check = Literal["imputed", "dry", "gauge", "negative", "gap", "outlier", "stale", "disagreement"]
 _ANY_RECORD: tuple[Check, ...] = ("gap", "outlier", "stale", "disagreement")
@@ -23,6 +24,7 @@ class Quantity:
         noun: Its name in English sentences.
         unit: The unit, as it is printed.
         cf_unit: The unit, as a NetCDF file spells it.
+        words: How pages speak of it, and its colours.
         standard_name: Its name in the CF conventions, if it has one.
         converts: The units that a file may have, each with the scale and the offset that give `unit`.
         over_time: Whether a period's value is the sum or the mean of its parts.
@@ -42,6 +44,7 @@ class Quantity:
     noun: str
     unit: str
     cf_unit: str
+    words: Words
     standard_name: str | None = None
     converts: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     over_time: Literal["sum", "mean"] = "sum"
@@ -88,6 +91,22 @@ RAIN = Quantity(
     plausible=(0, 10_000),
     checks=("imputed", "dry", "gauge", *_ANY_RECORD),
     thresholds=("below", "above", "below_mm", "above_mm", "below_spi"),
+    words=Words(
+        "Rainfall outlook",
+        ("below-normal rain", "near-normal rain", "above-normal rain"),
+        ("drier", "near normal", "wetter"),
+        ("Less rain", "More rain"),
+        "Below, near and above normal are the driest, middle and wettest thirds of past years.",
+        decimals_under=(10,),
+        headlines=(
+            "Rainfall leans drier than normal",
+            "Rainfall leans near normal",
+            "Rainfall leans wetter than normal",
+            "Rainfall is likely to be drier than normal",
+            "Rainfall is likely to be near normal",
+            "Rainfall is likely to be wetter than normal",
+        ),
+    ),
 )
 TEMPERATURE = Quantity(
     "temperature",
@@ -100,6 +119,15 @@ TEMPERATURE = Quantity(
     least=-inf,
     plausible=(-90, 60),
     baseline="trend",
+    words=Words(
+        "Temperature outlook",
+        ("below-normal temperatures", "near-normal temperatures", "above-normal temperatures"),
+        ("cooler", "near normal", "warmer"),
+        ("Cooler weather", "Warmer weather"),
+        "Below, near and above normal are the coolest, middle and warmest thirds of past years.",
+        colours=("blue", "red"),
+        decimals_under=(100,),
+    ),
 )
 FLOW = Quantity(
     "flow",
@@ -114,6 +142,14 @@ FLOW = Quantity(
     transform="log",
     baseline="persistence",
     checks=("negative", *_ANY_RECORD),
+    words=Words(
+        "River flow outlook",
+        ("below-normal flow", "near-normal flow", "above-normal flow"),
+        ("low", "near normal", "high"),
+        ("Less flow", "More flow"),
+        "Below, near and above normal are the lowest, middle and highest thirds of past years' flows.",
+        decimals_under=(100, 10, 1, 0.1),
+    ),
 )
 
 
@@ -121,6 +157,7 @@ def _in_days(
     name: str,
     noun: str,
     terciles: tuple[str, str, str],
+    words: Words,
     *,
     rises: bool,
     is_date: bool = False,
@@ -131,6 +168,7 @@ def _in_days(
         noun,
         unit="days",
         cf_unit="day",
+        words=words,
         least=least,
         checks=RAIN.checks,
         thresholds=("before", "after") if is_date else ("below_days", "above_days"),
@@ -142,18 +180,69 @@ def _in_days(
 
 
 _TIMING = ("early", "normal", "late")
-QUANTITIES: dict[str, Quantity] = {
-    quantity.name: quantity
-    for quantity in (
-        RAIN,
-        TEMPERATURE,
-        FLOW,
-        _in_days("wet_days", "wet days", ("few", "normal", "many"), rises=True),
-        _in_days("longest_dry_spell", "longest dry spell", ("short", "normal", "long"), rises=False),
-        _in_days("onset", "onset of the rains", _TIMING, rises=False, is_date=True, least=1),
-        _in_days("cessation", "end of the rains", _TIMING, rises=True, is_date=True),
-    )
-}
+WET_DAYS = _in_days(
+    "wet_days",
+    "wet days",
+    ("few", "normal", "many"),
+    Words(
+        "Wet-day outlook",
+        ("fewer wet days than usual", "a usual number of wet days", "more wet days than usual"),
+        ("fewer", "near normal", "more"),
+        ("Fewer wet days", "More wet days"),
+        "Few, normal and many divide past years into thirds, as nearly as whole days allow.",
+    ),
+    rises=True,
+)
+DRY_SPELL = _in_days(
+    "longest_dry_spell",
+    "longest dry spell",
+    ("short", "normal", "long"),
+    Words(
+        "Dry-spell outlook",
+        ("shorter dry spells than usual", "usual dry spells", "longer dry spells than usual"),
+        ("shorter", "near normal", "longer"),
+        ("Shorter dry spells", "Longer dry spells"),
+        "Short, normal and long divide past years into thirds, as nearly as whole days allow.",
+        colours=("blue", "brown"),
+    ),
+    rises=False,
+)
+ONSET = _in_days(
+    "onset",
+    "onset of the rains",
+    _TIMING,
+    Words(
+        "Outlook for the onset of the rains",
+        ("an early onset", "an onset at the usual time", "a late onset"),
+        ("early", "on time", "late"),
+        ("An earlier onset", "A later onset"),
+        "Early, normal and late divide past years into thirds, as nearly as whole days allow. "
+        "A season without an onset counts as late.",
+        colours=("green", "purple"),
+        never="no onset",
+    ),
+    rises=False,
+    is_date=True,
+    least=1,
+)
+CESSATION = _in_days(
+    "cessation",
+    "end of the rains",
+    _TIMING,
+    Words(
+        "Outlook for the end of the rains",
+        ("an early end to the rains", "an end at the usual time", "a late end to the rains"),
+        ("early", "on time", "late"),
+        ("An earlier end", "A later end"),
+        "Early, normal and late divide past years into thirds, as nearly as whole days allow. "
+        "A season whose rains never set in counts as early.",
+        colours=("purple", "green"),
+        never="not in the period",
+    ),
+    rises=True,
+    is_date=True,
+)
+QUANTITIES = {one.name: one for one in (RAIN, TEMPERATURE, FLOW, WET_DAYS, DRY_SPELL, ONSET, CESSATION)}
 
 
 def quantity_named(name: str) -> Quantity:

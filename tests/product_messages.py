@@ -1,4 +1,4 @@
-"""Every message that the products' code and templates ask to have translated."""
+"""Every message that the products' code, their templates and the quantities ask to have translated."""
 
 import ast
 from pathlib import Path
@@ -6,6 +6,8 @@ from pathlib import Path
 import jinja2
 
 import rainhouse.products
+from rainhouse.products.subjects import Subject
+from rainhouse.studies.quantities import QUANTITIES
 
 PRODUCTS = Path(rainhouse.products.__file__).parent
 _ARGUMENTS = {"_": 1, "N_": 1, "ngettext": 2}
@@ -29,4 +31,9 @@ def messages():
             )
             if texts and all(isinstance(text, ast.Constant | jinja2.nodes.Const) for text in texts):
                 found.setdefault(tuple(text.value for text in texts), file.relative_to(PRODUCTS).as_posix())
+    for subject in map(Subject, QUANTITIES.values()):
+        words = subject.words
+        texts = [subject.name, *subject.labels, words.title, words.thirds, words.never]
+        for text in filter(None, [*texts, *words.outcomes, *words.leans, *words.shifts, *words.headlines]):
+            found.setdefault((text,), "quantities")
     return found

@@ -100,7 +100,7 @@ def _section(report: Report, outlook: Outlook) -> Section:
 def _push(subject: Subject, mean: float, size: float) -> str:
     if size < _LEAST_SHIFT:
         return _("Almost no effect")
-    return _("Differs from place to place") if abs(mean) < size / 2 else _(subject.shifts[mean > 0])
+    return _("Differs from place to place") if abs(mean) < size / 2 else _(subject.words.shifts[mean > 0])
 
 
 def _drivers(report: Report, outlook: Outlook) -> list[Block]:
@@ -145,7 +145,7 @@ def _state(z: float | None) -> str:
 def _link(subject: Subject, link: float | None, z: float | None) -> str:
     if link is None or z is None or abs(z) < 0.5:
         return DASH
-    words = _("No general link") if abs(link) < 0.15 else _(subject.shifts[link * z > 0])
+    words = _("No general link") if abs(link) < 0.15 else _(subject.words.shifts[link * z > 0])
     return f"{words} (r = {number(link)})"
 
 
@@ -229,11 +229,12 @@ def _amounts(atlas: Atlas, outlook: Outlook) -> list[Block]:
     cells, chances, subject = outlook.cells, outlook.chances, outlook.subject
     usual = np.where(chances.dry, np.nan, cells["usual"].to_numpy())
     expected, observed = (
-        100 * values / usual if subject.is_rain else values - usual
+        100 * values / usual if subject.relative else values - usual
         for values in (cells[name].to_numpy() for name in ("expected", "observed_value"))
     )
-    days = N_("Days after the usual date") if subject.quantity.is_date else N_("Days more than usual")
-    scale = PER_CENT if subject.is_rain else about_zero(days, np.r_[expected, observed], subject.ramps)
+    title = _("Difference from the usual, {unit}", unit=subject.unit)
+    title = _("Days after the usual date") if subject.quantity.is_date else title
+    scale = PER_CENT if subject.relative else about_zero(title, np.r_[expected, observed], subject.ramps)
     panel = Panel(_("Expected"), expected, scale, masked=chances.masked)
     panels = [
         panel if chances.verified else replace(panel, title=_("{title} (UNVERIFIED)", title=panel.title))

@@ -188,7 +188,10 @@ def _by_region(report: Report) -> Table:
         "mae": _("MAE, {unit}", unit=subject.unit),
         "bias": _("Bias, {unit}", unit=subject.unit),
     }
-    digits: dict[str, int] = dict.fromkeys(("mae", "bias"), 0 if subject.is_rain else 1)
+    # Errors are written as finely as the largest of them needs.
+    largest = scores.filter(metric="mae").select(pl.max("value")).item() or 0
+    decimals = max(subject.whole, sum(largest < 10 * size for size in subject.words.decimals_under))
+    digits: dict[str, int] = dict.fromkeys(("mae", "bias"), int(decimals))
     rows = []
     for (region,), own in scores.group_by("region", maintain_order=True):
         score = {metric: ends for metric, *ends in own.select("metric", "value", "low", "high").iter_rows()}

@@ -7,17 +7,6 @@ from ..confidence import ESTABLISHED, MINOR_SHARE, NONE, TENTATIVE
 from ..language import N_, _, listing, ngettext, per_cent
 from ..outlook import ABSENT, LOCAL_SHARE, Outlook
 
-_RAIN_IS_LIKELY = (
-    N_("Rainfall is likely to be drier than normal"),
-    N_("Rainfall is likely to be near normal"),
-    N_("Rainfall is likely to be wetter than normal"),
-)
-_RAIN_LEANS = (
-    N_("Rainfall leans drier than normal"),
-    N_("Rainfall leans near normal"),
-    N_("Rainfall leans wetter than normal"),
-)
-
 
 def headline(outlook: Outlook) -> str:
     whole, chances = outlook.whole, outlook.chances
@@ -36,8 +25,6 @@ def headline(outlook: Outlook) -> str:
             return _("No clear lean overall")
         if any(line.trusted for line in lines) or chances.shown.any():
             return _("No reliable forecast for most of the area: plan for the usual range")
-        if outlook.subject.is_rain:
-            return _("No reliable forecast: plan for the usual range of rainfall")
         return _("No reliable forecast: plan for the usual range")
     if list(claims) == [whole.lean] and _holds_widely(outlook):
         words, firm = _general(outlook), whole.standing == ESTABLISHED
@@ -64,9 +51,9 @@ def _holds_widely(outlook: Outlook) -> bool:
 
 def _general(outlook: Outlook) -> str:
     whole, lean = outlook.whole, outlook.whole.lean or 0
-    if outlook.subject.is_rain:
-        return _((_RAIN_IS_LIKELY if whole.likely else _RAIN_LEANS)[lean])
-    outcome = _(outlook.subject.outcomes[lean])
+    if headlines := outlook.subject.words.headlines:
+        return _(headlines[3 * whole.likely + lean])
+    outcome = _(outlook.subject.words.outcomes[lean])
     if whole.likely:
         return _("The odds strongly favour {outcome}", outcome=outcome)
     return _("The odds favour {outcome}", outcome=outcome)
@@ -74,7 +61,7 @@ def _general(outlook: Outlook) -> str:
 
 def _claim(outlook: Outlook, tercile: int) -> tuple[str, bool] | None:
     """Where the odds favour a tercile, if anywhere, and whether the skill behind that is established."""
-    whole, outcome = outlook.whole, _(outlook.subject.outcomes[tercile])
+    whole, outcome = outlook.whole, _(outlook.subject.words.outcomes[tercile])
     area = _forecast_area(outlook) * (outlook.chances.lean == tercile)
     on_map = area.sum() >= MINOR_SHARE
     # Among many stations, as among many cells, a few pass by luck.
@@ -122,7 +109,7 @@ def _expectation(outlook: Outlook) -> str:
             _(
                 "{chance} for {outcome}",
                 chance=per_cent(shares[n]),
-                outcome=_(subject.outcomes[n]),
+                outcome=_(subject.words.outcomes[n]),
             )
             for n in order
         ]
@@ -169,7 +156,7 @@ def _where(outlook: Outlook, gridded: bool) -> str:
     chances, area = outlook.chances, outlook.cells["area"].to_numpy()
     kinds = [
         (N_("{share} leans towards {outcome}"), {"outcome": _(outcome)}, chances.lean == tercile)
-        for tercile, outcome in enumerate(outlook.subject.outcomes)
+        for tercile, outcome in enumerate(outlook.subject.words.outcomes)
     ]
     kinds.sort(key=lambda kind: -(area @ kind[2]))
     kinds += [
@@ -204,7 +191,7 @@ def _sureness(outlook: Outlook) -> str:
     if line is not None:
         values = {
             "chance": per_cent(max(line.chances) / 100),
-            "outcome": _(outlook.subject.outcomes[line.lean or 0]),
+            "outcome": _(outlook.subject.words.outcomes[line.lean or 0]),
             "rest": per_cent(1 - max(line.chances) / 100),
         }
         if line is whole:
@@ -268,12 +255,12 @@ def _outcome(outlook: Outlook) -> str:
         return ""
     if outlook.lone:
         amount = subject.amount(cells["observed_value"][0], outlook.target)
-        outcome = _(subject.outcomes[CATEGORIES.index(category[0])])
+        outcome = _(subject.words.outcomes[CATEGORIES.index(category[0])])
         result = _("It brought {outcome}: {amount}.", outcome=outcome, amount=amount)
     else:
         kinds = [
             (N_("{share} had {outcome}"), {"outcome": _(outcome)}, category.eq_missing(name).to_numpy())
-            for name, outcome in zip(CATEGORIES, subject.outcomes, strict=True)
+            for name, outcome in zip(CATEGORIES, subject.words.outcomes, strict=True)
         ]
         kinds.sort(key=lambda kind: -(cells["area"].to_numpy() @ kind[2]))
         result = _("Of the places scored, {shares}.", shares=_shares(outlook, kinds))

@@ -93,7 +93,7 @@ def _event(outlook: Outlook, side: str, value: float | None) -> str:
     if value is None:
         return DASH
     subject = outlook.subject
-    if not subject.is_rain:
+    if subject.whole:
         # Whole days that lie strictly beyond the value also lie strictly beyond this day.
         value = ceil(value) if side == "below" else floor(value)
     amount = subject.amount(value, outlook.target)

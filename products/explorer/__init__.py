@@ -37,7 +37,7 @@ def explorer(
     chosen = chosen_places(atlas, max(1, MOST_BYTES // (len(outlooks) * bytes_a_place(years.item()))))
     data = {
         "locale": str(current_language().locale).replace("_", "-"),
-        "kind": "date" if subject.quantity.is_date else "rain" if subject.is_rain else "days",
+        "kind": "date" if subject.quantity.is_date else "days" if subject.whole else "amount",
         "levels": frame(con, "select quantile_levels()").item().to_list(),
         "words": script_words(subject),
         "places": {

@@ -48,12 +48,12 @@
       return day >= 1 && day <= period.dates.length - 2 ? day : NaN;
     }
     if (!(amount.valueAsNumber >= 0)) return NaN;
-    return data.kind === "rain" ? amount.valueAsNumber : Math.ceil(amount.valueAsNumber);
+    return data.kind === "amount" ? amount.valueAsNumber : Math.ceil(amount.valueAsNumber);
   }
 
   function ask(value) {
     if (data.kind !== "date") {
-      amount.value = Math.max(0, data.kind === "rain" && value < 10 ? Number(value.toFixed(1)) : Math.round(value));
+      amount.value = Math.max(0, data.kind === "amount" && value < 10 ? Number(value.toFixed(1)) : Math.round(value));
       return;
     }
     const day = Math.min(Math.max(Math.round(value), 1), period.dates.length - 2);
@@ -61,14 +61,14 @@
   }
 
   // Whole days are told apart halfway between them.
-  const boundary = (value) => (data.kind === "rain" ? value : value - 0.5);
+  const boundary = (value) => (data.kind === "amount" ? value : value - 0.5);
 
   // ---- Words
 
   const fill = (text, values) => text.replace(/\{(\w+)\}/g, (_, name) => values[name]);
   const number = (value, digits) => value.toLocaleString(data.locale, { maximumFractionDigits: digits });
 
-  function written(value, digits = data.kind === "rain" && value < 10 ? 1 : 0) {
+  function written(value, digits = data.kind === "amount" && value < 10 ? 1 : 0) {
     if (Number.isNaN(value)) return words.dash;
     if (data.kind !== "date") return number(value, digits);
     return period.dates[Math.min(Math.max(Math.round(value), 0), period.dates.length - 1)];
@@ -90,7 +90,7 @@
   }
 
   function roundTicks(low, high, most) {
-    const rough = Math.max((high - low) / most, data.kind === "rain" ? 0.1 : 1);
+    const rough = Math.max((high - low) / most, data.kind === "amount" ? 0.1 : 1);
     const power = 10 ** Math.floor(Math.log10(rough));
     const step = power * [1, 2, 5, 10].find((times) => times * power >= rough);
     const first = Math.ceil(low / step);

@@ -14,9 +14,10 @@ def script_words(subject: Subject) -> dict[str, Any]:
     if subject.quantity.is_date:
         below, above = _("Before {value}", value=value), _("Not before {value}", value=value)
         curve = _("Chance that it comes after each date")
-    elif subject.is_rain:
-        below, above = _("Under {value} mm", value=value), _("Over {value} mm", value=value)
-        curve = _("Chance of more rain than each amount")
+    elif not subject.whole:
+        value += f" {subject.unit}"
+        below, above = _("Under {value}", value=value), _("Over {value}", value=value)
+        curve = _("Chance of exceeding each value")
     else:
         below, above = _("Under {value} days", value=value), _("{value} days or more", value=value)
         curve = _("Chance of more than each number of days")

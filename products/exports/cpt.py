@@ -17,6 +17,7 @@ from ..targets import Target
 from .issue import Issue
 
 _MISSING = -999
+_FIELDS = {"rain": "prcp"}
 
 
 def write_cpt(issue: Issue, file: Path) -> None:
@@ -33,7 +34,8 @@ def _lines(issue: Issue) -> Iterator[str]:
         yield "cpt:ncats=3"
         columns, factor, units = ["p_below", "p_normal", "p_above"], 100, "probability (%)"
     else:
-        columns, factor, units = [issue.amount("forecast")], 1, issue.quantity.unit
+        units = issue.quantity.unit if issue.quantity.unit.isascii() else issue.quantity.cf_unit
+        columns, factor = [issue.amount("forecast")], 1
     start = f"cpt:S={issue.issued}T00:00, " * (len(issue.targets) == 1)
     for field, targets in fields.items():
         for group in [[target] for target in targets] if places.gridded else [targets]:
@@ -50,7 +52,7 @@ def _lines(issue: Issue) -> Iterator[str]:
 
 def _fields(issue: Issue) -> dict[str, list[Target]]:
     """A field holds a period only once, and cannot mix months with seasons. Those get a field a season."""
-    name = "synthetic_" * issue.synthetic + (issue.target if issue.quantity.from_daily_rain else "prcp")
+    name = "synthetic_" * issue.synthetic + _FIELDS.get(issue.quantity.name, issue.quantity.name)
     shared = len({_period(target) for target in issue.targets}) < len(issue.targets)
     mixed = any(target.months > 1 for target in issue.targets)
     fields: dict[str, list[Target]] = {}

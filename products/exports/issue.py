@@ -17,7 +17,7 @@ from ..targets import Target, targets_of
 
 _TASK = ("model", "season", "lead")
 _OF_THE_ISSUE = "issued = $issued and model = coalesce($model, model)"
-# {unit} ends the name of an amount: `mm` for rain, and `value` for a target in days.
+# {unit} ends the name of an amount: `mm` for rain, and `value` for any other quantity.
 _ROWS = f"""
     select model, issued, version, season, lead, target_start, {{place}},
         forecast_value as forecast_{{unit}}, p_below, p_normal, p_above,
@@ -48,6 +48,7 @@ class Issue:
     study: str
     issued: date
     synthetic: bool
+    quantity: Quantity
     target: str
     places: Places
     targets: list[Target]
@@ -62,8 +63,8 @@ class Issue:
     ) -> "Issue":
         """`con` is the catalogue after `as_issued`, which gave `unverified`."""
         which = {"issued": issued, "model": model}
-        target = _target_of(con, study, which)
-        unit = _suffix(stored_quantity(None, target))
+        quantity, target = _forecast_of(con, study, which)
+        unit = quantity.suffix
         chances = frame(con, f"from threshold_forecasts where {_OF_THE_ISSUE} order by threshold", which)
         thresholds = dict(chances.select("threshold", "side").unique(maintain_order=True).iter_rows())
 
@@ -81,7 +82,9 @@ class Issue:
         rows = read_rows(_CELLS, "cell_id", "cell_id, name, lat, lon, region", cell_confidence(con, **which))
         synthetic, places = study.synthetic or is_synthetic(con), Places.read(con)
         targets = targets_of(con, rows)
-        issue = cls(study.name, issued, synthetic, target, places, targets, rows, thresholds, unverified)
+        issue = cls(
+            study.name, issued, synthetic, quantity, target, places, targets, rows, thresholds, unverified
+        )
         rows = read_rows("regional_forecasts", "region", "region", region_confidence(con, **which))
         if rows.is_empty():
             return issue
@@ -91,13 +94,9 @@ class Issue:
         rows = rows.with_columns(cell_id=pl.col("region").replace_strict(names, regions.id))
         return replace(issue, regions=replace(issue, places=regions, rows=rows))
 
-    @property
-    def quantity(self) -> Quantity:
-        return stored_quantity(None, self.target)
-
     def amount(self, name: str) -> str:
         """The column of an amount, as in `q10_mm`."""
-        return f"{name}_{_suffix(self.quantity)}"
+        return f"{name}_{self.quantity.suffix}"
 
     def values(self, model: str, target: Target, columns: list[str] | list[pl.Expr]) -> np.ndarray:
         """`(cell, column)`, NaN where there is none."""
@@ -105,18 +104,15 @@ class Issue:
         return cells.select(columns).cast(pl.Float64).to_numpy()
 
 
-def _suffix(quantity: Quantity) -> str:
-    return "value" if quantity.from_daily_rain else "mm"
-
-
-def _target_of(con: Connection, study: Study, which: dict[str, object]) -> str:
-    """What was forecast, which the study file may have changed since."""
-    sql = f"""select arg_max(coalesce(settings ->> '$.study.target', $target), version)
-        from issuances where {_OF_THE_ISSUE} group by model"""
-    targets = sorted({target for (target,) in con.execute(sql, which | {"target": study.target}).fetchall()})
-    if len(targets) > 1:
+def _forecast_of(con: Connection, study: Study, which: dict[str, object]) -> tuple[Quantity, str]:
+    """The quantity and the target that were forecast, which the study file may have changed since."""
+    sql = f"""select settings ->> '$.study.quantity', coalesce(settings ->> '$.study.target', $target)
+        from issuances where {_OF_THE_ISSUE} qualify version = max(version) over (partition by model)"""
+    rows = con.execute(sql, which | {"target": study.target}).fetchall()
+    found = {(stored_quantity(name, target), target) for name, target in rows}
+    if len(found) > 1:
+        names = ", ".join(sorted(f"{quantity.noun} ({target})" for quantity, target in found))
         raise InputError(
-            f"The models of that month forecast different targets: {', '.join(targets)}. Export one at a "
-            "time with --model."
+            f"The models of that month forecast different targets: {names}. Choose one with --model."
         )
-    return targets[0]
+    return found.pop()

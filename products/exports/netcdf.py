@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 
 _EPOCH = date(1970, 1, 1)
 _TIME = {"units": f"days since {_EPOCH}", "calendar": "standard"}
-_RAIN = {"standard_name": "lwe_thickness_of_precipitation_amount", "cell_methods": "time: sum"}
 _DAY_OF_SEASON = (
     "A day of the period, counted from 1. A day after the period's last means none within it, and 0 that the "
     "rains never set in."
@@ -101,14 +100,15 @@ def _save(data: "Dataset", file: Path) -> None:
 
 def _variables(issue: Issue, models: list[str], space: tuple[str, ...]) -> dict[str, Any]:
     quantity = issue.quantity
-    # With `days`, xarray would read a count as a duration.
-    unit = {"units": "day" if quantity.from_daily_rain else "mm"}
+    unit = {"units": quantity.cf_unit}
     unit |= {"comment": _DAY_OF_SEASON} if quantity.is_date else {}
     described: dict[str, dict[str, Any]] = {
         issue.amount(name): {"long_name": f"{quantity.noun}: {words}", **unit}
         for name, words in _AMOUNTS.items()
     }
-    described[issue.amount("forecast")] |= {} if quantity.from_daily_rain else _RAIN
+    if quantity.standard_name:
+        standard = {"standard_name": quantity.standard_name, "cell_methods": f"time: {quantity.over_time}"}
+        described[issue.amount("forecast")] |= standard
     for name, words in zip(("below", "normal", "above"), quantity.terciles, strict=True):
         described[f"p_{name}"] = {"long_name": f"{quantity.noun}: probability of {words}", "units": "1"}
         if quantity.from_daily_rain and name != "normal":

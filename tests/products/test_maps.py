@@ -23,6 +23,7 @@ from rainhouse.products.figures.sheet import house_style
 from rainhouse.products.places import Places
 from rainhouse.studies.keys.domain import Domain
 from rainhouse.studies.months import first_day
+from rainhouse.studies.quantities import QUANTITIES
 from rainhouse.warehouse.catalogue import open_catalogue
 
 # Full protanopia and deuteranopia in linear RGB, from Machado et al. 2009.
@@ -63,7 +64,7 @@ def test_each_cell_takes_the_colour_of_its_likeliest_tercile_unless_it_is_masked
 
 
 @pytest.mark.parametrize("matrix", BLINDNESS)
-@pytest.mark.parametrize("subject", [subjects.RAIN, subjects.SUBJECTS["onset"]], ids=["rain", "onset"])
+@pytest.mark.parametrize("subject", [*map(subjects.Subject, QUANTITIES.values())], ids=QUANTITIES)
 def test_colour_blind_readers_can_tell_the_outcomes_apart(matrix, subject):
     def seen(colour):
         return np.clip(matrix @ np.array(to_rgb(colour)) ** 2.2, 0, 1) ** (1 / 2.2)
