@@ -23,6 +23,8 @@ from .keys.fields import FieldSource
 from .keys.indices import IndexSource
 from .keys.sources import Source
 from .keys.subseasonal import Subseasonal
+from .keys.weekly import Weekly
+from .months import DAYS, MONTHS, Clock
 from .quantities import QUANTITIES, RAIN, Quantity, quantity_named
 from .seasons import ALL_SEASONS, Season, Task
 from .section import AnyCase, FilePath, Names, OneOrMany, Section, Years, validate
@@ -184,6 +186,9 @@ class Study(Section):
     models: dict[AssetName, dict[str, Any]] = Field(
         default_factory=dict, description="The models, by name. Climatology and the baseline always run too."
     )
+    weekly: Weekly | None = Field(
+        default=None, description="Forecasts of windows of days, such as week 2.", exclude_if=_unset
+    )
     subseasonal: Subseasonal | None = Field(default=None, description="Verification of daily runs, by week.")
 
     _file: Path = PrivateAttr(default=Path("study.toml"))
@@ -203,7 +208,7 @@ class Study(Section):
                     )
         if self.seasons and not self.leads:
             raise ValueError("leads is empty. Give at least one, as in leads = [1]")
-        if self.models and not self.seasons:
+        if self.models and not self.tasks:
             raise ValueError('the study has models but no seasons. Add some, as in seasons = ["FMA"]')
         if self.subseasonal and not self.dynamical:
             raise ValueError("[subseasonal] needs daily runs to verify. Add a [dynamical.NAME] table")
@@ -223,6 +228,18 @@ class Study(Section):
         ):
             raise ValueError(f'target = "{self.target}" does not suit quantity = "{self.quantity.name}"')
         vars(self).update(quantity=named, target=named.name if named.from_daily_rain else self.target)
+        return self
+
+    @model_validator(mode="after")
+    def _keys_suit_the_weeks(self) -> Self:
+        for_seasons = {
+            "seasons": bool(self.seasons),
+            "leads": self.leads != (1,),
+            f'target = "{self.target}"': self.target != "total",
+            "a field of forecasts": any(field.forecast for field in self.fields.values()),
+        }
+        if self.weekly and (given := [key for key, is_set in for_seasons.items() if is_set]):
+            raise ValueError(f"[weekly] does not go with {given[0]}. Give the seasons a study of their own")
         return self
 
     @model_validator(mode="after")
@@ -265,14 +282,21 @@ class Study(Section):
 
     @property
     def needs_daily_rain(self) -> bool:
-        return self.quantity.from_daily_rain or self.subseasonal is not None
+        return self.quantity.from_daily_rain or bool(self.subseasonal or self.weekly)
 
     @property
     def file(self) -> Path:
         return self._file
 
     @property
+    def clock(self) -> Clock:
+        """What its issues and targets are counted in: days for a weekly study, and else months."""
+        return DAYS if self.weekly else MONTHS
+
+    @property
     def tasks(self) -> tuple[Task, ...]:
+        if self.weekly:
+            return tuple(map(Task.of, self.weekly.windows))
         monthly = self.target == "months"
         return tuple(Task(Season.parse(name), lead, monthly) for name in self.seasons for lead in self.leads)
 
