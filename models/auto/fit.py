@@ -1,6 +1,7 @@
 """The fit of `auto` on plain arrays: from its predictors to the centre and spread of the rain's score."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -42,6 +43,7 @@ class Sample:
     other_ties: np.ndarray
     systems: np.ndarray
 
+    @cached_property
     def neighbours(self) -> Neighbours:
         return Neighbours.of(self.scores, self.area, self.wet)
 
@@ -51,7 +53,7 @@ def fit(sample: Sample, kept: np.ndarray) -> State:
 
     `coefficients` `(cell, column + 1)` are per deviation of each column of `x`, and of the year.
     """
-    neighbours, known = sample.neighbours(), sample.x.shape[1]
+    neighbours, known = sample.neighbours, sample.x.shape[1]
     raw = np.column_stack([np.where(np.tile(kept[sample.source], 2), sample.x, np.nan), sample.year])
     mean, sd = _moments(raw)
     x, trend = np.split(np.nan_to_num((raw - mean) / sd), [known], axis=1)
@@ -111,7 +113,7 @@ def system_shifts(state: State, sample: Sample, systems: np.ndarray) -> np.ndarr
     """`(system, row, cell)`: how far each of the standardised ensemble means moves the rain's score."""
     if not state["system_weights"].any():
         return np.zeros(systems.shape)
-    smooth = sample.neighbours().smoothed(np.nan_to_num(systems), _SMOOTHED)
+    smooth = sample.neighbours.smoothed(np.nan_to_num(systems), _SMOOTHED)
     return smooth * state["system_weights"][:, None, None] * state["system_slope"]
 
 

@@ -107,23 +107,23 @@ class Inputs:
 
     def _other_ties(self, training: Training) -> np.ndarray:
         """`(series,)`: each one's tie to the rain in the rest of the training years, in standard errors."""
-        record = training.record.take(slice(None, None, 1 + len(training.cells) // _OTHER_CELLS))
-        first = replace(training, target_start=training.target_start[training.position == 0])
+        step = 1 + len(training.cells) // _OTHER_CELLS
+        record = training.record.take(slice(None, None, step)) if step > 1 else training.record
+        starts = training.target_start[training.position == 0, None] - np.array(_OTHER_SEASONS)
+        scores = _scores_of(record.totals(starts, 3), training)
+        series = self._read(replace(training, target_start=starts.ravel()), training.task.lead + 3, 3)
+        series = detrended(series.reshape(*starts.shape, len(self.series)), starts[:, 0] // 12)
         total = np.zeros(len(self.series))
-        for before in _OTHER_SEASONS:
-            scores = _scores_of(record.totals(first.target_start - before, 3), training)
-            neighbours = Neighbours.of(scores, record.cells.area, np.ones(len(record.cells), bool))
+        for season in range(len(_OTHER_SEASONS)):
+            neighbours = Neighbours.of(scores[:, season], record.cells.area, np.ones(len(record.cells), bool))
             if neighbours.anchors.size:
-                series = self._read(first, training.task.lead + 3 - before, 3)
-                total += ties(detrended(series, first.year), neighbours)
+                total += ties(series[:, season], neighbours)
         return total / np.sqrt(len(_OTHER_SEASONS))
 
 
 def _scores_of(totals: np.ndarray, training: Training) -> np.ndarray:
-    """Totals `(row, cell)` as normal scores of their own climatology; NaN where they never vary."""
-    climate = Climate.learn(totals[:, None], fewest=training.fold.fewest_years).rows(
-        np.zeros(len(totals), int)
-    )
+    """Totals `(row, season, cell)` as normal scores of their own climatology; NaN where they never vary."""
+    climate = Climate.learn(totals, fewest=training.fold.fewest_years)
     return np.where(climate.varies, climate.normal_score(totals), np.nan)
 
 
@@ -135,7 +135,8 @@ def _pooled_scores(training: Training) -> np.ndarray:
     # A shorter target has fewer months in common with its neighbours, and a single month none.
     share = min(_ADJACENT_SHARE, (months - 1) / 4) * plain_totals
     pooled = (1 - share) * scores
-    for shift in (-1, 1) if share else ():
-        other = _scores_of(record.totals(training.target_start + shift, months), training)
-        pooled += share / 2 * np.where(np.isnan(other), scores, other)
+    if share:
+        adjacent = _scores_of(record.totals(training.target_start[:, None] + [-1, 1], months), training)
+        for other in adjacent.transpose(1, 0, 2):
+            pooled += share / 2 * np.where(np.isnan(other), scores, other)
     return np.clip(pooled, -_FARTHEST_SCORE, _FARTHEST_SCORE).astype("float32")

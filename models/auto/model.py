@@ -50,7 +50,7 @@ class Auto(Model[AutoSettings]):
         self.state = inputs.state | nest(
             {"sample": {part.name: getattr(sample, part.name) for part in fields(sample)}}
         )
-        if sample.neighbours().anchors.size:
+        if sample.neighbours.anchors.size:
             self.state |= nest(
                 {"fit": fit(sample, np.asarray(_present(sample, sample.x, sample.systems).any(axis=0)))}
             )
@@ -68,7 +68,7 @@ class Auto(Model[AutoSettings]):
         # By source, the trend last.
         shifts = np.zeros((len(names) + 1, *climate.mean.shape), "float32")
         scale = np.ones(climate.mean.shape)
-        for kept in np.unique(arrived, axis=0):
+        for kept in {row.tobytes(): row for row in arrived}.values():
             rows, state = (arrived == kept).all(axis=1), unnest(self.state, "fit")
             if (kept != learned).any():
                 state = fit(sample, kept)

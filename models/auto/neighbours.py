@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -33,12 +34,18 @@ class Neighbours:
         rain = (rain / np.where(length > 1e-4, length, np.inf)).astype("float32")
         varies = rain.any(axis=0)
         usable = np.flatnonzero(varies & wet if (varies & wet).any() else varies)
-        anchors = np.sort(np.random.default_rng(0).permutation(usable)[:_MOST_ANCHORS])
+        anchors = usable
+        if len(usable) > _MOST_ANCHORS:
+            anchors = np.sort(np.random.default_rng(0).permutation(usable)[:_MOST_ANCHORS])
         return cls(rain, np.maximum(area, 1e-6).astype("float32"), anchors)
 
     def domain_mean(self, at_anchors: np.ndarray) -> np.ndarray:
+        return at_anchors @ self._shares
+
+    @cached_property
+    def _shares(self) -> np.ndarray:
         area = self.area[self.anchors]
-        return at_anchors @ (area / area.sum())
+        return area / area.sum()
 
     def independent_cells(self) -> float:
         """How many unrelated cells would hold as much evidence as the domain (Bretherton et al. 1999)."""

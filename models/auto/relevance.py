@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ..folds.record import mean_of_known
 from .neighbours import Neighbours
 
 _MOST_SERIES = 10
@@ -19,10 +18,12 @@ def detrended(values: np.ndarray, time: np.ndarray) -> np.ndarray:
 
     A gap becomes 0, and so does all of a series that is constant or nothing but a line.
     """
-    time = np.where(np.isnan(values), np.nan, time.reshape(-1, *[1] * (values.ndim - 1)))
-    time, centred = (np.nan_to_num(one - mean_of_known(one)) for one in (time, values))
+    known = ~np.isnan(values)
+    values, count = np.where(known, values, 0), np.maximum(known.sum(axis=0), 1)
+    time = known * time.reshape(-1, *[1] * (values.ndim - 1))
+    time, centred = (known * (one - one.sum(axis=0) / count) for one in (time, values))
     left = centred - time * (centred * time).sum(axis=0) / np.maximum((time**2).sum(axis=0), 1e-30)
-    return left * (np.linalg.norm(left, axis=0) > 1e-6 * np.linalg.norm(np.nan_to_num(values), axis=0))
+    return left * (np.linalg.norm(left, axis=0) > 1e-6 * np.linalg.norm(values, axis=0))
 
 
 def ties(x: np.ndarray, neighbours: Neighbours) -> np.ndarray:
@@ -59,16 +60,20 @@ def _best_ties(forms: np.ndarray, share: np.ndarray, neighbours: Neighbours) -> 
     """
     anchors = neighbours.anchors
     rain, best = neighbours.rain[:, anchors], np.full(forms.shape[2], -np.inf)
-    for _ in range(1 + _BESIDE if forms.size else 0):
+    for taken in range(1 + _BESIDE if forms.size else 0):
         left = Neighbours(rain, neighbours.area[anchors], np.arange(len(anchors)))
         by_form = ties(forms.reshape(len(forms), -1), left).reshape(share.shape)
         tie = (share * by_form).sum(axis=0)
         best, strongest = np.maximum(best, tie), forms[:, by_form[:, tie.argmax()].argmax(), tie.argmax()]
-        rain, forms = (
-            _unit(one - np.multiply.outer(strongest, np.tensordot(strongest, one, 1)))
-            for one in (rain, forms)
-        )
+        if taken < _BESIDE:
+            rain, forms = _without(rain, strongest), _without(forms, strongest)
     return best
+
+
+def _without(values: np.ndarray, series: np.ndarray) -> np.ndarray:
+    """What `series` `(row,)`, of length 1, leaves of `values` `(row, ...)`, again of length 1."""
+    flat = values.reshape(len(values), -1)
+    return _unit(flat - series[:, None] * (series @ flat)).reshape(values.shape)
 
 
 def _credibility(forms: np.ndarray, other_ties: np.ndarray) -> np.ndarray:
