@@ -143,7 +143,7 @@ def _runs(cubes: list[Cube], source: Source) -> xr.DataArray:
     blocks = [run.mm if run.daily_mm is None else run.daily_mm for run in runs]
     start = np.repeat([run.start for run in runs], [len(block) for block in blocks])
     if daily:
-        days = np.concatenate([np.arange(1, len(block) + 1) for block in blocks])
+        days = np.concatenate([run.windows[:, 1] for run in runs if run.windows is not None])
         steps = replace(Steps.of_dates(start + days), start=start, hours=24.0 * days)
     else:
         lead, months = (np.concatenate([getattr(run, name) for run in runs]) for name in ("lead", "months"))

@@ -47,13 +47,16 @@ class Index:
     """A monthly series as published, `(month,)`, without its missing months.
 
     `raw` says that the values carry a seasonal cycle and are not anomalies. `delay` is the months by which
-    a recognised centred mean is known late.
+    a recognised centred mean is known late. A daily index also has `day` (`datetime64[D]`) and
+    `daily_values` `(day, component)`. Only the MJO has two components.
     """
 
     month: np.ndarray
     value: np.ndarray
     raw: bool = False
     delay: int = 0
+    day: np.ndarray | None = None
+    daily_values: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -76,8 +79,9 @@ class Run:
 
     `lead` and `months` are `(period,)`: months from the start's month to each period, and its length.
     `mm` is `(period, member, cell)`; an ensemble mean is one member. With `anomaly`, values are departures
-    from the system's own climate. `daily_mm` is `(day, member, cell)`, each day's own rain from the start
-    date on, set only when days were asked for.
+    from the system's own climate. `daily_mm` is `(window, member, cell)`, set only when days were asked for.
+    `windows` `(window, 2)` has the first and last day of each, where day 1 is the start date. A quantity
+    other than rain is in its own unit.
     """
 
     start: np.datetime64
@@ -86,3 +90,4 @@ class Run:
     mm: np.ndarray
     anomaly: bool = False
     daily_mm: np.ndarray | None = None
+    windows: np.ndarray | None = None

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...studies.months import days_in, to_numbers
+from ...studies.months import days_in, in_year, to_numbers
 from ..records import Observed, Run
 
 # Monthly means taken for season totals are off by three, which few systems are over a whole domain.
@@ -19,7 +19,7 @@ Climate = Sequence[float | None]
 def observed_climate(rain: Observed) -> list[float | None]:
     total, count = np.zeros(12), np.zeros(12)
     for month, months, mm in zip(rain.month, rain.months, rain.values, strict=True):
-        known, calendar = mm[np.isfinite(mm)], (month + np.arange(months)) % 12
+        known, calendar = mm[np.isfinite(mm)], in_year(month + np.arange(months))
         total[calendar] += known.sum() / days_in(month, months)
         count[calendar] += known.size
     return [float(rate / values) if values else None for rate, values in zip(total, count, strict=True)]
@@ -34,11 +34,15 @@ class SystemClimate:
         self.count = 0
 
     def add(self, run: Run) -> None:
-        for lead, months, mm in zip(run.lead, run.months, run.mm, strict=True):
-            month = int(to_numbers(run.start) + lead)
-            observed = self.observed[(month + np.arange(months)) % 12].mean()
+        months = to_numbers(run.start) + run.lead
+        periods = list(zip(months, run.months, days_in(months, run.months), run.mm, strict=True))
+        if not periods and run.windows is not None and run.daily_mm is not None:
+            windows = zip(run.windows, run.daily_mm, strict=True)
+            periods = [(to_numbers(run.start + (a + b) // 2), 1, b - a + 1, mm) for (a, b), mm in windows]
+        for month, length, days, mm in periods:
+            observed = self.observed[in_year(month + np.arange(length))].mean()
             if not run.anomaly and np.isfinite(observed) and np.isfinite(mm).any():
-                self.system_sum += float(np.nanmean(mm) / days_in(month, months))
+                self.system_sum += float(np.nanmean(mm) / days)
                 self.observed_sum += float(observed)
                 self.count += 1
 

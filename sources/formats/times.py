@@ -29,8 +29,8 @@ class Steps:
     `month` is the step's first month, and `day` the days from that month's beginning to its time stamp, so
     that 30 February of a model's calendar can be told. `months` is a period's length, and 0 where the step is
     shorter than a month or the file does not say. `daily` is set where the file says so, and `parts` where it
-    says `dekadal` or `pentadal`. Forecasts have `start`, and with steps of a day or less also `hours` since
-    the start.
+    says `dekadal` or `pentadal`. Forecasts have `start`, and with steps shorter than a month also `hours`
+    since the start. Where such steps are known to cover `days` days each, as weeks do, those end at `hours`.
     """
 
     month: np.ndarray
@@ -41,6 +41,7 @@ class Steps:
     start: np.ndarray | None = None
     hours: np.ndarray | None = None
     parts: str = ""
+    days: np.ndarray | None = None
 
     @classmethod
     def of_months(cls, month: np.ndarray, months: np.ndarray | int = 1) -> "Steps":
@@ -178,6 +179,17 @@ def from_first_to_last(first: Steps, last: Steps, where: str) -> Steps:
             "Give months, seasons or days."
         )
     return first
+
+
+def windows_of_days(first: Steps, last: Steps, start: np.ndarray) -> Steps | None:
+    """A forecast's steps from their first and last days, if those are several days but not whole months."""
+    days = (last.dates - first.dates).astype("int64")
+    if days.min() < 2 or ((first.day < 1).all() and (days > 26).all()):
+        return None
+    # The last day may be given as the midnight that ends it, which shows in whole weeks and in a next step.
+    begun, ended = ({*zip(start, edge.dates, strict=True)} for edge in (first, last))
+    days += not (begun & ended or (days % 7 == 0).all())
+    return replace(first, start=start, hours=(first.dates + days - start).astype(float) * 24, days=days)
 
 
 def with_own_starts(steps: Steps) -> tuple[Steps, tuple[str, ...]]:

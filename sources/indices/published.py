@@ -11,7 +11,7 @@ import polars as pl
 
 from ...studies.errors import InputError, suggest
 from ...studies.keys.sources import Source
-from ...studies.months import NAMES, label, to_dates, to_numbers
+from ...studies.months import NAMES, in_year, label, to_dates, to_numbers
 from ...studies.seasons import ALL_SEASONS
 from ..formats.archives import Part, unpacked
 from ..formats.cpt.cubes import open_cpt
@@ -34,21 +34,25 @@ from ..observed.tables.table import Table
 from ..observed.units.conversion import without_index_fills
 from ..observed.units.variables import wanted
 from ..records import Index
+from .mjo import Mjo, mjo_rows
 from .year_rows import NUMBER, Published, year_rows
 
 # Centred means, and the months by which they are known late: ONI spans three months, and PSL's TNI five.
 _DELAYS = {r"(?<![a-z])r?oni(?![a-z])|oceanic ni[nñ]o": 1, r"(?<![a-z])tni(?![a-z])|trans-?ni[nñ]o": 2}
+_MJO = ("rmm1", "rmm2")
 
 
 def read_index(files: Sequence[Path], source: Source, name: str) -> Index:
     """`name` is the study's for the index, which picks its column in a file that has several."""
     found: dict[int, tuple[float, str]] = {}
+    days: dict[np.datetime64, np.ndarray] = {}
     delay = _delay(name)
     for file in files:
         with unpacked(file, source.unpack_limit_gb) as parts:
             for part in parts:
                 published = read_published(part, source, source.product or name)
                 delay = max(delay, published.delay, _delay(f"{Path(part.name).name} {published.variable}"))
+                days |= _days(published, source)
                 for month, value in zip(*monthly(published, source, part.name), strict=True):
                     kept, origin = found.setdefault(int(month), (value, part.name))
                     if abs(kept - value) > 1e-6:
@@ -57,7 +61,21 @@ def read_index(files: Sequence[Path], source: Source, name: str) -> Index:
         raise InputError(f"{', '.join(map(str, files))}: every value of '{name}' is missing. Check the file.")
     month = np.array(sorted(found), dtype="int64")
     value = np.array([found[number][0] for number in month])
-    return Index(month, value, raw=is_raw(month, value), delay=delay)
+    index, day = Index(month, value, raw=is_raw(month, value), delay=delay), sorted(days)
+    return (
+        replace(index, day=np.array(day), daily_values=np.array([days[one] for one in day])) if day else index
+    )
+
+
+def _days(published: Published, source: Source) -> dict[np.datetime64, np.ndarray]:
+    """Each day's components, if the index is daily."""
+    dates, codes = published.dates.astype("datetime64[D]"), (*published.codes, *source.missing)
+    if len(dates) < 2 or np.median(np.diff(np.sort(dates)).astype(int)) != 1:
+        return {}
+    components = [published.value, published.second] if isinstance(published, Mjo) else [published.value]
+    values = np.column_stack([without_index_fills(one, codes) for one in components])
+    known = np.isfinite(values).all(axis=1)
+    return dict(zip(dates[known], values[known], strict=True))
 
 
 def _delay(text: str) -> int:
@@ -84,8 +102,9 @@ def is_raw(month: np.ndarray, value: np.ndarray) -> bool:
         return False
     if abs(value.mean()) > 3 * value.std():
         return True
-    means = np.bincount(month % 12, value, 12) / np.maximum(np.bincount(month % 12, minlength=12), 1)
-    return len(value) >= 60 and bool(means[month % 12].var() > 0.4 * value.var())
+    calendar = in_year(month)
+    means = np.bincount(calendar, value, 12) / np.maximum(np.bincount(calendar, minlength=12), 1)
+    return len(value) >= 60 and bool(means[calendar].var() > 0.4 * value.var())
 
 
 def read_published(part: Part, source: Source, name: str | None) -> Published:
@@ -98,7 +117,9 @@ def read_published(part: Part, source: Source, name: str | None) -> Published:
     if part.kind == "grib":
         raise InputError(f"{part.name} is a GRIB field. Give it under [fields], and compute the index.")
     text = read_text(part, source.encoding).replace("−", "-")
-    found = year_rows(text, part.name, source.variable)
+    found = mjo_rows(text, part.name) or year_rows(text, part.name, source.variable)
+    if isinstance(found, Mjo) and (asked := plain(source.variable or name or "")) in _MJO:
+        found = Published(found.format, asked, found.dates, found.second if asked == "rmm2" else found.value)
     if found is None:
         kind = "KNMI series" if re.search(r"^#.*(knmi|climexp)", text, re.I | re.M) else "table"
         table = read_part(part, source) if source.columns else parse_table(text, part.name)
@@ -129,7 +150,7 @@ def _from_cube(part: Part, source: Source, name: str | None) -> Published:
 
 def _from_table(table: pl.DataFrame, source: Source, name: str | None, kind: str) -> Published:
     origin, delay = table[FILE][0], 0
-    middles = {season.name: str((season.first % 12) + 1) for season in ALL_SEASONS}
+    middles = {season.name: str(in_year(season.first) + 1) for season in ALL_SEASONS}
     if seasons := find_column(table, ["seas", "season"]):
         upper = table[seasons].str.to_uppercase()
         if not find_column(table, ["month", "mon", "date"]):
@@ -153,7 +174,9 @@ def _from_table(table: pl.DataFrame, source: Source, name: str | None, kind: str
             f"table, a column per {times.step}", "index", times.dates[real], value[real], delay=delay
         )
     series = _series_names([column for column in columns(table) if column not in times.keys])
-    chosen = _choose(series, source.variable, name, origin)
+    known = {plain(key): key for key in series}
+    is_mjo = set(_MJO) <= known.keys() and source.variable is None and plain(name or "") not in known
+    chosen = known["rmm1"] if is_mjo else _choose(series, source.variable, name, origin)
     if series[chosen] != chosen:
         kind = "CPC index"
     elif columns(table) == ["1", "2"] and table["1"].str.contains(r"^\d{6}$").all():
@@ -163,7 +186,12 @@ def _from_table(table: pl.DataFrame, source: Source, name: str | None, kind: str
     codes = re.findall(rf"missing\s*values?\W*?({NUMBER})", " ".join(columns(table)), re.I)
     others = tuple(other for other in series if other != chosen)
     variable = "index" if chosen.isdecimal() else chosen
-    return Published(kind, variable, times.dates[:, 0], value, tuple(map(float, codes)), delay, others)
+    found = Published(kind, variable, times.dates[:, 0], value, tuple(map(float, codes)), delay, others)
+    return (
+        Mjo(**vars(found), second=parse_numbers(table, known["rmm2"], decimal=source.decimal))
+        if is_mjo
+        else found
+    )
 
 
 def _series_names(names: list[str]) -> dict[str, str]:

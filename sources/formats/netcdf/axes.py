@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ....studies.errors import InputError
-from ....studies.months import to_numbers
+from ....studies.months import in_year, month_number, to_numbers, year_of
 from ...limits import MOST_STEPS, require_at_most
 from ..times import (
     Steps,
@@ -17,6 +17,7 @@ from ..times import (
     from_first_to_last,
     require_sound,
     whole_months,
+    windows_of_days,
     within_bounds,
 )
 
@@ -46,7 +47,15 @@ _ROLES = {
     "month": ("month", ""),
 }
 _BY_UNITS = {"lat": r"degrees?_?n(orth)?$", "lon": r"degrees?_?e(ast)?$", "time": r"\w+ since "}
-_HOURS = {"nanosecond": 1 / 3.6e12, "second": 1 / 3600, "minute": 1 / 60, "hour": 1.0, "day": 24.0}
+_HOURS = {
+    "nanosecond": 1 / 3.6e12,
+    "second": 1 / 3600,
+    "minute": 1 / 60,
+    "hour": 1.0,
+    "day": 24.0,
+    "week": 168.0,
+}
+_COUNTED_LEAD = r"(lead_?|forecast_?)?(day|week)s?"
 TIME_ROLES = ("hdate", "time", "start", "lead", "year", "month")
 
 
@@ -75,6 +84,11 @@ def find_roles(dataset: "Dataset", variable: str) -> dict[str, str]:
         dated := [name for name in free if _has_units(free[name], _BY_UNITS["time"])]
     ):
         roles["time"] = dated[0]
+    # A dimension that counts days or weeks is a lead only beside one of dates.
+    if "lead" not in roles and (dates := roles.get("start") or roles.get("hdate") or roles.get("time")):
+        counted = [name for name in free if name in dims and re.fullmatch(_COUNTED_LEAD, name.lower())]
+        if counted and counted[0] not in dataset.variables[dates].dims:
+            roles["lead"] = counted[0]
     # ECMWF's converters call the start `time` or `date`, beside `step` and perhaps `valid_time`.
     if "lead" in roles and "start" not in roles and roles.get("time", "").lower() in ("time", "date"):
         roles["start"] = roles.pop("time")
@@ -117,7 +131,7 @@ class TimeAxes:
             return start
         if "year" in names and ("month" in names or seasonal):
             month = self._values("month") if "month" in names else 1
-            return Steps.of_months((self._values("year") - 1970) * 12 + month - 1)
+            return Steps.of_months(month_number(self._values("year"), month))
         remedy = (
             'Say which season its years stand for, as in season = "OND"' if "year" in names else "Add one"
         )
@@ -137,9 +151,14 @@ class TimeAxes:
     def _forecast_steps(self) -> Steps:
         start = self._starts()
         first = to_numbers(start)
+        if self.ends and (windows := windows_of_days(*self._first_and_last(), start)):
+            return windows
         if "lead" not in self.names or self.ends:
             valid = self._dates("time")
             hours = (valid.stamps - start) / np.timedelta64(1, "h")
+            if len(np.unique(start)) == len(start):
+                # Refuses one step a run, dated some days apart: it is no month, and has no stated length.
+                frequency(valid, self.origin)
             if frequency(valid.take(start == start[0]), self.origin) in ("monthly", None):
                 return replace(Steps.of_months(valid.month, np.maximum(valid.months, 1)), start=start)
             return replace(valid, start=start, hours=hours)
@@ -151,6 +170,8 @@ class TimeAxes:
             ahead, months = whole_months(lead, float(self.dataset.variables[name].attrs.get("pointwidth", 0)))
             return replace(Steps.of_months(first + ahead, months), start=start)
         end = Steps.of_dates(start + np.rint(hours * 60).astype("timedelta64[m]"))
+        if width := self._days_in_a_step():
+            return replace(end, start=start, hours=hours, days=np.full(len(hours), width))
         days = np.unique(hours) / 24
         if days[0] >= 27 and (np.ptp(days) <= 3 or np.diff(days).max() > 20) and (end.day == 0).any():
             # Monthly means from GRIB: a step ends with its month, and steps of other starts are empty.
@@ -165,20 +186,55 @@ class TimeAxes:
             return hindcast.dates
         # IRI gives a reforecast's year alone; the day is that of the real-time start.
         real = self._dates("start")
-        month = hindcast.month // 12 * 12 + real.month % 12
+        month = month_number(year_of(hindcast.month)) + in_year(real.month)
         moved = replace(real, month=month)
         return replace(moved, day=np.minimum(moved.day, moved.month_days - 1)).dates
 
     def _hours(self) -> np.ndarray | None:
         """The lead in hours, or None if it counts months."""
         name = self.names["lead"]
-        units = str(self.dataset.variables[name].attrs.get("units", "")).lower().strip()
+        units = self._lead_units()
+        if " since " in units:
+            return self._dated_hours()
+        if units.startswith("week"):
+            # Weeks are numbered, from 1 or from 0.
+            return (self._values("lead") + (self._values("lead").min() == 0)) * _HOURS["week"]
+        if width := self._days_in_a_step():
+            # IRI gives the middle of each step.
+            return (self._values("lead") + width / 2) * _HOURS["day"]
         for word, hours in _HOURS.items():
             if units.startswith(word) or units == word[0]:
                 return self._values("lead") * hours
         if units.startswith("mon") or "month" in name.lower() or self._values("lead").max() <= 24:
             return None
         raise InputError(f"{self.origin}: '{name}' has no units. Give it 'months', 'days' or 'hours'.")
+
+    def _lead_units(self) -> str:
+        name = self.names["lead"]
+        counted = re.fullmatch(_COUNTED_LEAD, name.lower())
+        units = str(self.dataset.variables[name].attrs.get("units", "")).lower().strip()
+        return counted[2] if counted and units in ("", "1") else units
+
+    def _days_in_a_step(self) -> int | None:
+        """The days that each step covers, where the lead says that they are several."""
+        units, attrs = self._lead_units(), self.dataset.variables[self.names["lead"]].attrs
+        width = 7 if units.startswith("week") else round(float(attrs.get("pointwidth", 0)))
+        return width if width > 1 and re.fullmatch(r"(day|week)s?", units) else None
+
+    def _dated_hours(self) -> np.ndarray:
+        """Leads written as dates. Those of S2S reforecasts lie in the year of the real-time run."""
+        valid, start = self._dates("lead").stamps, Steps.of_dates(self._starts())
+        if "hdate" in self.names:
+            latest = to_numbers(valid.min())
+            start = replace(start, month=latest - in_year(latest - start.month))
+        return (valid - start.stamps) / np.timedelta64(1, "h")
+
+    def _first_and_last(self) -> tuple[Steps, Steps]:
+        first, last = (
+            decode_times(end.values.ravel(), dict(end.attrs), f"{self.origin}: 'Ti' or 'Tf'")
+            for end in self.ends
+        )
+        return first.take(self._spread("time")), last.take(self._spread("time"))
 
     def _spread(self, role: str) -> np.ndarray:
         """For each step, the flat position of its value in the role's coordinate."""
@@ -196,12 +252,10 @@ class TimeAxes:
         steps = decode_times(found.values.ravel(), attrs, where)
         bounds = self.dataset.variables.get(str(attrs.get("bounds", f"{name}_bnds")))
         if role == "time" and self.ends:
-            first, last = (
-                decode_times(end.values.ravel(), dict(end.attrs), f"{self.origin}: 'Ti' or 'Tf'")
-                for end in self.ends
-            )
-            steps = from_first_to_last(first, last, self.origin)
-        elif role == "time" and bounds is not None and bounds.shape == (*found.shape, 2):
+            steps = from_first_to_last(*self._first_and_last(), self.origin)
+            require_sound(steps, where)
+            return steps
+        if role == "time" and bounds is not None and bounds.shape == (*found.shape, 2):
             edges = bounds.values.reshape(-1, 2).astype(float)
             # Some files declare bounds and leave them empty.
             if (edges[:, 1] > edges[:, 0]).all() and (np.abs(edges) < 1e19).all():
