@@ -8,11 +8,16 @@ from types import ModuleType
 
 MOVED = {
     "rainhouse.models.climate": "rainhouse.models.folds.climate",
-    "rainhouse.models.forecasting": "rainhouse.models.folds.forecasting",
+    "rainhouse.models.dynamical.forecast_field": "rainhouse.models.folds.forecast_field",
+    "rainhouse.models.folds.forecasting": "rainhouse.models.forecasting",
+    "rainhouse.models.folds.out_of_sample": "rainhouse.models.regression.out_of_sample",
+    "rainhouse.models.folds.regions": "rainhouse.models.regions",
+    "rainhouse.models.folds.thresholds": "rainhouse.models.thresholds",
     "rainhouse.models.least_squares": "rainhouse.models.regression.least_squares",
     "rainhouse.models.mlr": "rainhouse.models.regression.mlr",
     "rainhouse.models.record": "rainhouse.models.folds.record",
     "rainhouse.products.export": "rainhouse.products.exports.forecasts",
+    "rainhouse.studies.targets": "rainhouse.studies.quantities",
 }
 
 

@@ -24,8 +24,8 @@ from predictable_worlds import STRENGTHS, SYSTEMS, World, hindcast, make_world, 
 from threadpoolctl import threadpool_limits
 
 from rainhouse.models.folds.climate import CATEGORIES
-from rainhouse.models.folds.forecasting import fitted
 from rainhouse.models.folds.record import Monthly, Record, System
+from rainhouse.models.forecasting import fitted
 from rainhouse.models.registry import build_model
 from rainhouse.studies.cells import Cells, grid_ids
 from rainhouse.studies.months import month_number

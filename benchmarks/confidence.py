@@ -13,9 +13,9 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from rainhouse.models.cases import Training
-from rainhouse.models.folds.forecasting import fitted
 from rainhouse.models.folds.record import IndexSeries, Monthly, Published, Record
 from rainhouse.models.folds.schemes import Plan, target_starts
+from rainhouse.models.forecasting import fitted
 from rainhouse.models.registry import build_model
 from rainhouse.products.confidence import MINOR_SHARE, grade_cells, grade_regions
 from rainhouse.products.evidence import Lattice, Sums, evidence_in_cells, evidence_in_regions

@@ -22,10 +22,10 @@ from rainhouse.assets.resources.project import Project
 from rainhouse.assets.steps.inputs.landing import landing_work
 from rainhouse.assets.steps.inputs.quality import quality_work
 from rainhouse.assets.steps.loading import load_record
-from rainhouse.models.folds.forecasting import Forecasts, hindcast_fold
 from rainhouse.models.folds.record import IndexSeries, Monthly, Published, Record
 from rainhouse.models.folds.schemes import Plan
 from rainhouse.models.folds.terciles import CATEGORIES
+from rainhouse.models.forecasting import Forecasts, hindcast_fold
 from rainhouse.models.registry import build_model
 from rainhouse.studies.keys.indices import IndexSource
 from rainhouse.studies.seasons import Task

@@ -24,9 +24,9 @@ from threadpoolctl import threadpool_limits
 
 from rainhouse.models.base import Model
 from rainhouse.models.cases import Training
-from rainhouse.models.folds.forecasting import fitted
 from rainhouse.models.folds.record import Record
 from rainhouse.models.folds.schemes import Fold, Plan
+from rainhouse.models.forecasting import fitted
 from rainhouse.models.registry import build_model
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))

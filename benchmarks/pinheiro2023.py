@@ -17,9 +17,9 @@ from typing import Any, Literal
 import numpy as np
 from scipy import stats
 
-from rainhouse.models.folds.forecasting import Forecasts, fit_state, hindcast_fold
 from rainhouse.models.folds.record import IndexSeries, Monthly, Published, Record
 from rainhouse.models.folds.schemes import Plan
+from rainhouse.models.forecasting import Forecasts, fit_state, hindcast_fold
 from rainhouse.models.registry import build_model
 from rainhouse.sources.indices.published import read_index
 from rainhouse.sources.observed.reader import read_observed

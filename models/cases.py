@@ -9,9 +9,10 @@ from typing import Any, Self
 import numpy as np
 
 from ..studies.cells import Cells
+from ..studies.quantities import Quantity
 from ..studies.seasons import Task
-from .dynamical.forecast_field import ForecastField
 from .folds.climate import Climate, among_driest, moments
+from .folds.forecast_field import ForecastField
 from .folds.record import Monthly, Record, Trend, mean_of_known, seasonal_cycle
 from .folds.schemes import Fold, target_starts
 from .predictors import Predictor
@@ -48,6 +49,10 @@ class Cases:
         return self.record.cells
 
     @property
+    def quantity(self) -> Quantity:
+        return self.record.quantity
+
+    @property
     def issued(self) -> np.ndarray:
         return self.target_start - self.task.lead
 
@@ -68,7 +73,16 @@ class Cases:
     def with_trend(self, values: np.ndarray) -> np.ndarray:
         """Amounts `(..., row, cell)` with the trend put back, if the fold took one out."""
         trend = self.record.trend
-        return values if trend is None else np.maximum(values + trend.at(self.target_start), 0)
+        return values if trend is None else self.quantity.bounded(values + trend.at(self.target_start))
+
+    def _less_warming(self, values: np.ndarray) -> np.ndarray:
+        """Predictors `(..., row, cell)` of a quantity that follows a trend lose it when the target does."""
+        trend = self.record.trend if self.quantity.baseline == "trend" else None
+        return values if trend is None else values - trend.at(self.target_start)
+
+    def own_past(self, lag: int | None = None, months: int = 1) -> Predictor:
+        """The predictor that is each place's own anomaly, `lag` months before the target."""
+        return Predictor("rain", self.quantity.observed.name, lag, months)
 
     def values(self, predictor: Predictor) -> np.ndarray:
         """`(row,)` for an index, `(row, cell)` otherwise; NaN where missing or hidden."""
@@ -83,12 +97,35 @@ class Cases:
         def mean_over(months: np.ndarray) -> np.ndarray:
             if predictor.kind == "index":
                 return self.record.observed(self._index(predictor.source), months).mean(axis=1)
-            return (self.record.totals(months) - self._cycle("rain", self.record.totals)[months % 12]).mean(1)
+            anomalies = self.record.totals(months) - self._cycle("own", self.record.totals)[months % 12]
+            return self._less_warming(anomalies.mean(axis=1))
 
         return mean_over(window) - mean_over(window - 1) if predictor.change else mean_over(window)
 
+    def indices(self, names: tuple[str, ...], months: int = 1) -> np.ndarray:
+        """`(row, index)`: each index's mean over the newest `months` months that are known at the issue."""
+        if ("indices", names) not in self.cache:
+            self.cache["indices", names] = self._as_published(names)
+        window = self.issued - np.arange(months, 0, -1)[:, None]
+        means = self.cache["indices", names].at(window).sum(axis=0) / months
+        newest = window[-1, :, None] - [self.record.indices[name].delay for name in names]
+        return np.where(newest < self.record.until, means, np.nan)
+
+    def _as_published(self, names: tuple[str, ...]) -> Monthly:
+        """The indices side by side, each value in the month in which it becomes known."""
+        series = [self._index(name) for name in names]
+        firsts = [
+            one.first + self.record.indices[name].delay for name, one in zip(names, series, strict=True)
+        ]
+        first = min(firsts, default=0)
+        end = max((start + len(one.values) for start, one in zip(firsts, series, strict=True)), default=0)
+        values = np.full((end - first, len(names)), np.nan)
+        for column, (start, one) in enumerate(zip(firsts, series, strict=True)):
+            values[start - first :][: len(one.values), column] = one.values
+        return Monthly(first, values)
+
     def window(self, predictor: Predictor) -> np.ndarray:
-        """The months that an index or rain predictor reads: `(row, month)`."""
+        """The months that an index or the place's own past reads: `(row, month)`."""
         newest = self.newest_lag(predictor.source if predictor.kind == "index" else None)
         lag = newest if predictor.lag is None else predictor.lag
         if lag < newest:
@@ -96,7 +133,7 @@ class Cases:
         return (self.target_start - lag)[:, None] - np.arange(predictor.months)[::-1]
 
     def newest_lag(self, index: str | None = None) -> int:
-        """The smallest lag, counted from the target, at which rain or an index is known at the issue."""
+        """The smallest lag, counted from the target, at which the issue knows an index or an observation."""
         return self.task.lead + 1 + (0 if index is None else self.record.indices[index].delay)
 
     def table(self, predictors: Sequence[Predictor]) -> np.ndarray:
@@ -110,9 +147,9 @@ class Cases:
         For a target in days, each total becomes the target's value that is as unusual in the training years:
         a wetter run has more wet days, or an earlier onset.
         """
-        totals, quantity = self._system_totals(system), self.record.quantity
-        if not quantity.from_daily_rain:
-            return totals
+        totals, quantity = self._system_totals(system), self.quantity
+        if quantity is quantity.observed:
+            return self._less_warming(totals.swapaxes(0, 1)).swapaxes(0, 1)
         if ("totals", system) not in self.cache:
             past = self.of_years(self.fold.train)._system_totals(system)
             self.cache["totals", system] = moments(past.reshape(-1, len(self.cells)), 2)
@@ -186,7 +223,7 @@ class Cases:
 
 @dataclass(frozen=True)
 class Training(Cases):
-    """The fold's training rows, on a record in which the held-out rain reads as missing.
+    """The fold's training rows, on a record in which the held-out observations read as missing.
 
     So a row whose predictors overlap a held-out target has NaN among them, and a model must drop it.
     """
@@ -244,10 +281,12 @@ class Training(Cases):
 
 def _climate_of(record: Record, fold: Fold) -> Climate:
     sample = record.target(_climatology_starts(fold), fold.task.months)
-    climate = Climate.learn(sample, fewest=fold.fewest_years, dry_mm=fold.rules.dry_mm)
-    if record.targets is not None and record.targets.step is not None:
-        climate = climate.in_days(record.targets.step, fold.task.season.days)
-    return replace(climate, dry=climate.dry | _driest(record, fold))
+    climate = Climate.learn(
+        sample, fewest=fold.fewest_years, dry_mm=fold.rules.dry_mm, quantity=record.quantity
+    )
+    if record.step is not None:
+        climate = climate.in_days(record.step, fold.task.season.days)
+    return replace(climate, dry=climate.dry | _driest(record, fold)) if fold.rules.drop_driest else climate
 
 
 def _climatology_starts(fold: Fold) -> np.ndarray:
@@ -256,13 +295,11 @@ def _climatology_starts(fold: Fold) -> np.ndarray:
 
 def mean_rain(record: Record, fold: Fold) -> np.ndarray:
     """`(position, cell)`: the mean by which the driest cells are chosen, from a `Training`'s record."""
-    rain = record.totals if record.quantity.from_daily_rain else record.target
+    rain = record.target if record.targets is None else record.totals
     return moments(rain(_climatology_starts(fold), fold.task.months), fold.fewest_years)[1]
 
 
-def _driest(record: Record, fold: Fold) -> np.ndarray | bool:
-    if not fold.rules.drop_driest:
-        return False
+def _driest(record: Record, fold: Fold) -> np.ndarray:
     mean = mean_rain(record, fold)
     if fold.rules.driest is None:
         return among_driest(mean, fold.rules.drop_driest)

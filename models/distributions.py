@@ -1,13 +1,13 @@
 """Predictive distributions. Amounts, tercile probabilities and quantiles all come from these.
 
-Parameters are `(row, cell)`, and NaN where there is no forecast. An argument named `mm` is in the target's
-own unit, which may be days.
+Parameters are `(row, cell)`, and NaN where there is no forecast. Values are in the quantity's unit.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
@@ -19,7 +19,7 @@ from .predictors import Term
 LEVELS = (np.arange(100) + 0.5) / 100
 """Equal slices of probability, over which means and the CRPS are summed."""
 TERCILE_Z = float(ndtri(2 / 3))
-_TINY_MM = 1e-6
+_TINY = 1e-6
 
 
 @dataclass(kw_only=True)
@@ -27,27 +27,40 @@ class Distribution(ABC):
     """`note` holds `(row, cell)` objects, text or None: why a forecast is null or climatology.
 
     `terms` are weights that belong to single forecasts. `anomaly` replaces the amount's standardised
-    anomaly, for a model that standardises by a climate of its own.
+    anomaly, for a model that standardises by a climate of its own. `least` is the lowest possible value,
+    which Rainhouse sets from the quantity: a model need not.
     """
 
     note: np.ndarray | None = None
     terms: Sequence[Term] = ()
     anomaly: np.ndarray | None = None
+    least: float = 0
+
+    def within(self, least: float) -> Self:
+        """Set `least`, in any parts too. This comes before any amount or quantile is read."""
+        self.least = least
+        for part in self.components():
+            part.within(least)
+        return self
+
+    def components(self) -> Sequence["Distribution"]:
+        """The distributions that this one is made of."""
+        return ()
 
     @abstractmethod
-    def cdf(self, mm: np.ndarray) -> np.ndarray:
-        """The chance of less than `mm` `(row, cell)`, for positive amounts."""
+    def cdf(self, value: np.ndarray) -> np.ndarray:
+        """The chance of less than `value` `(row, cell)`, for values above `least`."""
 
     @abstractmethod
     def quantiles(self, levels: np.ndarray) -> np.ndarray:
-        """`(level, row, cell)` millimetres, never negative, at the levels `(level,)`."""
+        """`(level, row, cell)` values, never under `least`, at the levels `(level,)`."""
 
     @cached_property
     def slices(self) -> np.ndarray:
         return self.quantiles(LEVELS)
 
     def amount(self) -> np.ndarray:
-        """The single best amount, never negative."""
+        """The single best amount, never under `least`."""
         return self.slices.mean(axis=0)
 
     def terciles(self, climate: Climate) -> np.ndarray:
@@ -55,7 +68,7 @@ class Distribution(ABC):
         return _from_bounds(self.cdf(climate.lower), self.cdf(climate.upper))
 
     def bell(self) -> np.ndarray | None:
-        """`(row, cell, 3)`: the centre, scale and degrees of freedom, if this is a bell curve cut at 0."""
+        """`(row, cell, 3)`: the centre, scale and degrees of freedom of a bell curve cut at `least`."""
         return None
 
     def members_counted(self) -> np.ndarray | float:
@@ -67,14 +80,14 @@ class Distribution(ABC):
         # A quantile q at level p scores max(q, observed) - p q - (1 - p) observed.
         total = -np.einsum("l,l...->...", LEVELS, self.slices) - observed * (len(LEVELS) / 2)
         # A few levels at a time, which keeps the temporaries in the processor's cache.
-        for mm in np.split(self.slices, 10):
-            total += np.maximum(mm, observed).sum(axis=0)
+        for value in np.split(self.slices, 10):
+            total += np.maximum(value, observed).sum(axis=0)
         return np.maximum(2 * total / len(LEVELS), 0)
 
     def pit(self, observed: np.ndarray, uniform: np.ndarray) -> np.ndarray:
         """The chance of less than was observed. `uniform` spreads a point mass, such as no rain at all."""
-        low = np.where(observed <= 0, 0, self.cdf(observed - _TINY_MM))
-        return low + uniform * (self.cdf(observed + _TINY_MM) - low)
+        low = np.where(observed <= self.least, 0, self.cdf(observed - _TINY))
+        return low + uniform * (self.cdf(observed + _TINY) - low)
 
 
 def _from_bounds(below: np.ndarray, not_above: np.ndarray) -> np.ndarray:
@@ -108,17 +121,20 @@ class _Bell(Distribution, ABC):
 
 @dataclass
 class Normal(_Bell):
-    """A bell curve in millimetres, whose negative part is no rain. The amount is its centre."""
+    """A bell curve, whose part under `least` counts as `least`. The amount is its centre."""
 
-    def cdf(self, mm: np.ndarray) -> np.ndarray:
-        return self._chance(mm)
+    def cdf(self, value: np.ndarray) -> np.ndarray:
+        return self._chance(value)
 
     def quantiles(self, levels: np.ndarray) -> np.ndarray:
         values = self._value(levels)
-        return np.maximum(values, 0, out=values)
+        return np.maximum(values, self.least, out=values)
 
     def amount(self) -> np.ndarray:
-        return np.maximum(self.centre, 0)
+        return np.maximum(self.centre, self.least)
+
+    def pit(self, observed: np.ndarray, uniform: np.ndarray) -> np.ndarray:
+        return self.cdf(observed) * np.where(observed <= self.least, uniform, 1)
 
     def bell(self) -> np.ndarray:
         df = np.inf if self.df is None else self.df
@@ -131,8 +147,8 @@ class NormalScores(_Bell):
 
     climate: Climate
 
-    def cdf(self, mm: np.ndarray) -> np.ndarray:
-        return self._chance(self.climate.normal_score(mm))
+    def cdf(self, value: np.ndarray) -> np.ndarray:
+        return self._chance(self.climate.normal_score(value))
 
     def quantiles(self, levels: np.ndarray) -> np.ndarray:
         return self.climate.at_score(self._value(levels))
@@ -149,8 +165,8 @@ class Reweighted(Distribution):
     chances: np.ndarray
     climate: Climate
 
-    def cdf(self, mm: np.ndarray) -> np.ndarray:
-        level, usual = self.climate.level(mm), self.climate.chances
+    def cdf(self, value: np.ndarray) -> np.ndarray:
+        level, usual = self.climate.level(value), self.climate.chances
         return (self.chances * np.stack(list(_passed(level, usual)))).sum(axis=0)
 
     def quantiles(self, levels: np.ndarray) -> np.ndarray:
@@ -174,8 +190,8 @@ class Climatological(Distribution):
 
     climate: Climate
 
-    def cdf(self, mm: np.ndarray) -> np.ndarray:
-        return self.climate.level(mm)
+    def cdf(self, value: np.ndarray) -> np.ndarray:
+        return self.climate.level(value)
 
     def quantiles(self, levels: np.ndarray) -> np.ndarray:
         # All rows of one calendar position share their quantiles.
@@ -185,7 +201,7 @@ class Climatological(Distribution):
         return self.climate.rows(first).at_levels(levels)[:, which]
 
     def amount(self) -> np.ndarray:
-        return self.climate.mean
+        return np.maximum(self.climate.mean, self.least)
 
     def terciles(self, climate: Climate) -> np.ndarray:
         return self.climate.chances
@@ -203,15 +219,15 @@ class Ensemble(Distribution):
 
     @cached_property
     def _ordered(self) -> np.ndarray:
-        return np.sort(np.maximum(self.members, 0), axis=0)
+        return np.sort(np.maximum(self.members, self.least), axis=0)
 
     @cached_property
     def _size(self) -> np.ndarray:
         size = np.isfinite(self.members).sum(axis=0)
         return np.where(size > 0, size, np.nan)
 
-    def cdf(self, mm: np.ndarray) -> np.ndarray:
-        return np.where(np.isnan(mm), np.nan, (self._ordered < mm).sum(axis=0) / self._size)
+    def cdf(self, value: np.ndarray) -> np.ndarray:
+        return np.where(np.isnan(value), np.nan, (self._ordered < value).sum(axis=0) / self._size)
 
     def quantiles(self, levels: np.ndarray) -> np.ndarray:
         rank = np.nan_to_num(levels[:, None, None] * self._size).astype("int64")
@@ -243,9 +259,9 @@ class Tabulated(Distribution):
     levels: np.ndarray
     values: np.ndarray
 
-    def cdf(self, mm: np.ndarray) -> np.ndarray:
+    def cdf(self, value: np.ndarray) -> np.ndarray:
         low, high = self.values[:-1], self.values[1:]
-        passed = np.clip((mm - low) / np.maximum(high - low, 1e-12), 0, 1)
+        passed = np.clip((value - low) / np.maximum(high - low, 1e-12), 0, 1)
         return self.levels[0] + np.tensordot(np.diff(self.levels), passed, axes=1)
 
     def quantiles(self, levels: np.ndarray) -> np.ndarray:
@@ -266,8 +282,11 @@ class Patched(Distribution):
     patch: Distribution
     where: np.ndarray
 
-    def cdf(self, mm: np.ndarray) -> np.ndarray:
-        return np.where(self.where, self.patch.cdf(mm), self.usual.cdf(mm))
+    def components(self) -> Sequence[Distribution]:
+        return self.usual, self.patch
+
+    def cdf(self, value: np.ndarray) -> np.ndarray:
+        return np.where(self.where, self.patch.cdf(value), self.usual.cdf(value))
 
     def quantiles(self, levels: np.ndarray) -> np.ndarray:
         return np.where(self.where, self.patch.quantiles(levels), self.usual.quantiles(levels))
@@ -303,13 +322,12 @@ class WholeDays(Distribution):
 
     smooth: Distribution
     step: np.ndarray | float
-    least: int
     most: int
     leap_day: np.ndarray
 
-    def cdf(self, mm: np.ndarray) -> np.ndarray:
-        chance = self.smooth.cdf(np.minimum(mm, self.most - self.step / 2))
-        beyond = [np.isnan(chance), mm <= self.least, mm > self.most + self.leap_day]
+    def cdf(self, value: np.ndarray) -> np.ndarray:
+        chance = self.smooth.cdf(np.minimum(value, self.most - self.step / 2))
+        beyond = [np.isnan(chance), value <= self.least, value > self.most + self.leap_day]
         return np.select(beyond, [np.nan, 0, 1], chance)
 
     def quantiles(self, levels: np.ndarray) -> np.ndarray:
@@ -340,6 +358,8 @@ def or_climatology(forecast: Distribution, climate: Climate, reasons: dict[str, 
 
     The first reason that holds goes into the `note`.
     """
+    if not any(np.any(mask) for mask in reasons.values()):
+        return forecast
     where = np.zeros(climate.mean.shape, dtype=bool)
     note = np.full(where.shape, None, dtype=object) if forecast.note is None else forecast.note.copy()
     for reason, mask in reasons.items():

@@ -12,7 +12,8 @@ TermKind = Literal[
 
 @dataclass(frozen=True)
 class Predictor:
-    """An index, the cell's own monthly rain anomaly, or a dynamical system's ensemble-mean anomaly.
+    """An index, the place's own monthly anomaly (the kind `rain`, whatever the quantity), or
+    a dynamical system's ensemble-mean anomaly.
 
     `source` names the index or system. `lag` counts months back from the target's first month; None is
     the newest month known at the issue. `months` averages that many months, ending there. With `change`,
@@ -39,8 +40,8 @@ class Predictor:
 class Term:
     """Rows of `model_terms`. `weight` is `(cell,)`, with NaN for no row, or one number for the domain.
 
-    `source` is the index, system, field or member behind the term, or `rain`. `target_start` is set where
-    the weight belongs to one forecast.
+    `source` is the index, system, field or member behind the term, or the quantity. `target_start` is set
+    where the weight belongs to one forecast.
     """
 
     name: str

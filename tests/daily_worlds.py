@@ -8,9 +8,16 @@ from worlds import FIRST, FIRST_YEAR, make_record
 
 from rainhouse.assets.steps.decisions.daily import daily_targets, with_targets
 from rainhouse.models.base import Settings
-from rainhouse.models.folds.forecasting import Forecasts, hindcast_fold
 from rainhouse.models.folds.record import Monthly
-from rainhouse.models.folds.regions import MeanOfCells, Regions, fits_regions, for_regions, regional_records
+from rainhouse.models.forecasting import Forecasts, hindcast_fold
+from rainhouse.models.regions import (
+    MeanOfCells,
+    Regions,
+    fits_regions,
+    for_regions,
+    records_from_sums,
+    regional_sums,
+)
 from rainhouse.studies.months import days_in
 
 FIRST_DAY = date(FIRST_YEAR, 1, 1)
@@ -40,6 +47,10 @@ def in_halves(record):
     """With the regions `south` and `north`."""
     south = record.cells.lat < np.median(record.cells.lat)
     return replace(record, cells=replace(record.cells, regions={"south": south, "north": ~south}))
+
+
+def regional_records(regions, tiles, folds):
+    return records_from_sums(regions, tiles[0], [regional_sums(regions, one, folds) for one in tiles], folds)
 
 
 def hindcast_regions(model, record, folds, *, from_cells=False):

@@ -6,9 +6,9 @@ import numpy as np
 from worlds import make_study
 
 from rainhouse.models.cases import Training
-from rainhouse.models.folds.forecasting import fitted
 from rainhouse.models.folds.record import System
 from rainhouse.models.folds.schemes import Plan, target_starts
+from rainhouse.models.forecasting import fitted
 from rainhouse.models.registry import build_model
 
 SPLIT = {"scheme": "split", "train": [1982, 2009], "test": [2010, 2015]}

@@ -52,7 +52,7 @@ def hindcast_table(study, record, model):
     starts, cells = forecasts.target_start, record.cells
     columns = {
         name: pa.array(values.ravel(), from_pandas=True)
-        for name, values in forecasts.columns.items()
+        for name, values in forecasts.for_table(forecasts.columns).items()
         if values.ndim == 2 and values.dtype.kind == "f"
     }
     category = forecasts.columns["observed_category"].ravel()

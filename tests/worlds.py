@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from rainhouse.models.folds.forecasting import Forecasts, hindcast_fold
 from rainhouse.models.folds.record import FieldSeries, IndexSeries, Monthly, Published, Record, System
 from rainhouse.models.folds.schemes import Plan
+from rainhouse.models.forecasting import Forecasts, hindcast_fold
 from rainhouse.models.registry import build_model
 from rainhouse.studies.cells import Cells, grid_ids
 from rainhouse.studies.months import month_number
@@ -74,7 +74,14 @@ def make_record(study, *, years=36, shape=(4, 5), signal=0.7, seed=0):
                     runs[start, task.months, task.lead] = centre + rng.normal(0, 20, (8, len(cells)))
         systems[name] = System(runs)
     indices = {name: IndexSeries(Published(Monthly(FIRST, values))) for name, values in series.items()}
-    return Record(cells, Monthly(FIRST, np.maximum(rain, 0)), indices=indices, fields=fields, systems=systems)
+    return Record(
+        cells,
+        Monthly(FIRST, np.maximum(rain, 0)),
+        indices=indices,
+        fields=fields,
+        systems=systems,
+        quantity=study.quantity,
+    )
 
 
 def hindcast(study, record, name, task=None):

@@ -6,10 +6,10 @@ import numpy as np
 
 from ..base import Needs
 from ..cases import Cases, Training
-from ..dynamical.forecast_field import ForecastField
 from ..dynamical.raw import mean_and_sd, standardise
 from ..fields.eofs import Eofs
 from ..folds.climate import Climate
+from ..folds.forecast_field import ForecastField
 from ..folds.record import mean_of_known
 from ..predictors import Predictor
 from ..state import State, nest, unnest

@@ -10,8 +10,8 @@ from ...studies.seasons import Task
 from ..cases import Cases, Training
 from ..distributions import Climatological, Distribution, NormalScores, Patched, or_climatology
 from ..folds.climate import Climate
-from ..folds.forecasting import fitted
 from ..folds.record import mean_of_known
+from ..forecasting import fitted
 from ..predictors import Term
 from .combination import Combination, CombinationSettings, absence_notes, weights_used
 from .mixture import AmountOnly, Mixture
@@ -66,7 +66,7 @@ class Blend(Combination[BlendSettings]):
             note=absence_notes(list(self.members), np.isfinite(signals)),
             terms=weights_used([*self.members, "climatology"], _as_shares(stacked.weights), cases),
         )
-        return or_climatology(forecast, climate, {"rain never varies": ~climate.varies})
+        return or_climatology(forecast, climate, {climate.never_varies: ~climate.varies})
 
     def terms(self, task: Task) -> list[Term]:
         weights = self.state["weights"]
@@ -83,7 +83,12 @@ def _as_shares(weights: np.ndarray) -> np.ndarray:
 
 def signals_of(forecasts: Mapping[str, Distribution], climate: Climate) -> np.ndarray:
     """`(member, row, cell)`: each forecast's expected normal score, NaN where there is none."""
-    signals = np.stack([_signal(forecast, climate) for forecast in forecasts.values()])
+    signals = np.stack(
+        [
+            _signal(forecast.within(climate.quantity.observed.least), climate)
+            for forecast in forecasts.values()
+        ]
+    )
     return np.where(np.isfinite(climate.mean), np.clip(signals, -_FARTHEST, _FARTHEST), np.nan)
 
 
@@ -109,5 +114,5 @@ def _signal(forecast: Distribution, climate: Climate) -> np.ndarray:
             return _score(forecast.quantiles(_LEVELS), climate).mean(axis=0)
 
 
-def _score(mm: np.ndarray, climate: Climate) -> np.ndarray:
-    return np.clip(climate.normal_score(mm), -_FARTHEST, _FARTHEST)
+def _score(value: np.ndarray, climate: Climate) -> np.ndarray:
+    return np.clip(climate.normal_score(value), -_FARTHEST, _FARTHEST)

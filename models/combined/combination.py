@@ -10,8 +10,8 @@ from ...studies.section import Names
 from ..base import Model, Needs, Settings
 from ..cases import Cases, Training
 from ..distributions import Distribution
-from ..folds.forecasting import fitted
 from ..folds.record import mean_of_known
+from ..forecasting import fitted
 from ..predictors import Predictor, Term
 from ..state import State, nest, unnest
 from .mixture import Mixture
@@ -68,7 +68,7 @@ class Combination(Model[C]):
 
 def equal_pool(forecasts: Mapping[str, Distribution], cases: Cases) -> Distribution:
     """The mean of the forecasts that are present, saying which those were."""
-    parts = list(forecasts.values())
+    parts = [forecast.within(cases.quantity.observed.least) for forecast in forecasts.values()]
     if len(parts) == 1:
         return parts[0]
     names, pool = list(forecasts), Mixture(parts)

@@ -19,16 +19,16 @@ _KNOTS = np.sort(np.r_[_TAILS, LEVELS])
 class AmountOnly(Distribution):
     """An amount with no distribution around it, so with no probabilities, quantiles, CRPS or PIT."""
 
-    mm: np.ndarray
+    value: np.ndarray
 
-    def cdf(self, mm: np.ndarray) -> np.ndarray:
-        return np.full(self.mm.shape, np.nan)
+    def cdf(self, value: np.ndarray) -> np.ndarray:
+        return np.full(self.value.shape, np.nan)
 
     def quantiles(self, levels: np.ndarray) -> np.ndarray:
-        return np.full((len(levels), *self.mm.shape), np.nan)
+        return np.full((len(levels), *self.value.shape), np.nan)
 
     def amount(self) -> np.ndarray:
-        return np.maximum(self.mm, 0)
+        return np.maximum(self.value, self.least)
 
 
 def ensemble_or_amount(members: np.ndarray, chances: np.ndarray | None = None) -> Distribution:
@@ -44,6 +44,9 @@ class Mixture(Distribution):
 
     parts: Sequence[Distribution]
 
+    def components(self) -> Sequence[Distribution]:
+        return self.parts
+
     @cached_property
     def amounts(self) -> np.ndarray:
         """`(part, row, cell)`."""
@@ -52,8 +55,8 @@ class Mixture(Distribution):
     def amount(self) -> np.ndarray:
         return mean_of_known(self.amounts)
 
-    def cdf(self, mm: np.ndarray) -> np.ndarray:
-        return _mean(part.cdf(mm) for part in self.parts)
+    def cdf(self, value: np.ndarray) -> np.ndarray:
+        return _mean(part.cdf(value) for part in self.parts)
 
     def terciles(self, climate: Climate) -> np.ndarray:
         return _mean(part.terciles(climate) for part in self.parts)
@@ -68,7 +71,7 @@ class Mixture(Distribution):
 
     def quantiles(self, levels: np.ndarray) -> np.ndarray:
         """The inverse of the mean of the parts' distribution functions, each linear between its knots."""
-        from ..kernels.ranks import pooled_quantiles
+        from ..kernels.pooling import pooled_quantiles
 
         order = np.argsort(levels)
         pooled = pooled_quantiles(self._knots, _KNOTS, levels[order])

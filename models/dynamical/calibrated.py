@@ -44,15 +44,15 @@ class Calibrated(SourceModel[CalibratedSettings]):
         centre, scale = predict_least_squares(state, standardise(state, means, cases)[..., None])
         forecast = NormalScores(np.where(climate.varies, centre, np.nan), scale, climate, df=state["df"])
         # A run that has not arrived gives no forecast, so that a combination goes on without it.
-        arrived = np.isfinite(means)
+        arrived, observed = np.isfinite(means), cases.quantity.observed.name
         reasons = {
-            "rain never varies": arrived & ~climate.varies,
-            f"too few years in which {source} varies and rain is known": arrived & ~state["fitted"],
+            climate.never_varies: arrived & ~climate.varies,
+            f"too few years in which {source} varies and {observed} is known": arrived & ~state["fitted"],
         }
         return or_climatology(forecast, climate, reasons)
 
     def terms(self, task: Task) -> list[Term]:
-        """The change in the rain's normal score per deviation of the ensemble mean."""
+        """The change in the normal score per deviation of the ensemble mean."""
         if self.settings.method == "quantile_mapping":
             return []
         states = {source: unnest(self.state, source) for source in self.sources}

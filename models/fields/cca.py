@@ -131,14 +131,15 @@ class Cca(SourceModel[CcaSettings]):
     def predict_source(self, source: str, state: State, cases: Cases) -> Distribution:
         climate = cases.climate
         if not state["fitted"].any():
-            note = np.full(climate.mean.shape, f"too few years with both {source} and rain", dtype=object)
+            reason = f"too few years with both {source} and {cases.quantity.observed.name}"
+            note = np.full(climate.mean.shape, reason, dtype=object)
             null = AmountOnly(np.full(note.shape, np.nan), note=note)
-            return or_climatology(null, climate, {"rain never varies": ~climate.varies})
+            return or_climatology(null, climate, {climate.never_varies: ~climate.varies})
         x = Eofs.from_state(state, "x").loadings(self._predictor(source, state, cases))
         centre = state["y_mean"] + (x[:, : len(state["x_mean"])] - state["x_mean"]) @ state["slopes"]
         arrived = np.isfinite(x).all(axis=1, keepdims=True)
         reasons = {
-            "rain never varies": arrived & ~climate.varies,
+            climate.never_varies: arrived & ~climate.varies,
             "too few complete years": arrived & ~(state["fitted"] & np.isfinite(state["scale"])),
         }
         return or_climatology(NormalScores(centre, state["scale"], climate), climate, reasons)

@@ -103,7 +103,8 @@ class EofLasso(Model[EofLassoSettings]):
             return []
         rain = Eofs.from_state(self.state, "rain")
         patterns = np.where(rain.used, rain.patterns, np.nan)
-        terms = [Term(f"eof{i}", pattern, "pattern", "rain") for i, pattern in enumerate(patterns, start=1)]
+        own = self.study.quantity.observed.name
+        terms = [Term(f"eof{i}", pattern, "pattern", own) for i, pattern in enumerate(patterns, start=1)]
         for (name, source), row in zip(self._feature_names(), self.state["coefficients"], strict=True):
             terms += [Term(f"{name}:eof{i}", float(b), source=source) for i, b in enumerate(row, start=1)]
             if row.any():

@@ -1,1 +1,1 @@
-"""Folds: what a fit may see, its climatology, and turning a fit into forecasts."""
+"""Folds: what a fit may see of the record, and its climatology."""

@@ -1,12 +1,12 @@
-"""A fold's climatology: mean, deviation, terciles, dryness, and the map between rain and its rank."""
+"""A fold's climatology: mean, deviation, terciles, dryness, and the map between an amount and its rank."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from math import prod
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from ...studies.quantities import RAIN, Quantity
 from . import samples
 from .record import mean_of_known
 from .terciles import CATEGORIES as CATEGORIES
@@ -15,6 +15,9 @@ from .terciles import between_steps, spread_ties, tercile_bounds, tercile_of, to
 # A cell needs this share of the years that the study asks of the record as a whole.
 _SHARE_OF_YEARS = 0.8
 _FARTHEST_SCORE = 6.0
+# The gap between terciles that tells them apart, for a quantity that has no limit of dryness.
+_DISTINCT = 2e-6
+_BY_ROW = ("count", "mean", "sd", "lower", "upper", "dry")
 
 
 def fewest_years(min_years: int, available: int) -> int:
@@ -31,7 +34,7 @@ def moments(sample: np.ndarray, fewest: int) -> tuple[np.ndarray, np.ndarray, np
 
 
 def varies(mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
-    return sd > 1e-9 * np.maximum(mean, 1)
+    return sd > 1e-9 * np.maximum(np.abs(mean), 1)
 
 
 def among_driest(mean: np.ndarray, share: float) -> np.ndarray:
@@ -48,7 +51,8 @@ class Climate:
     """Arrays are `(row, cell)`, and NaN in a cell with too few years.
 
     `ordered` is `(year, position, cell)`: the sample sorted with NaN last, for each target of the season;
-    `position` `(row,)` says which of those a row is. `dry` cells get no tercile probabilities.
+    `position` `(row,)` says which of those a row is. `dry` cells have no distinct terciles, as in a
+    desert or a river that often dries up, and get no tercile probabilities.
     `step` `(cell,)` is set for a target in days. Its `ordered` then has its ties spread, and its terciles
     lie between possible values, so that their `chances` are only near a third.
     """
@@ -62,18 +66,29 @@ class Climate:
     upper: np.ndarray
     dry: np.ndarray
     step: np.ndarray | None = None
+    quantity: Quantity = RAIN
 
     @classmethod
     def learn(
-        cls, sample: np.ndarray, *, fewest: int = 3, dry_mm: float = 1.0, drop_driest: float = 0.0
+        cls,
+        sample: np.ndarray,
+        *,
+        fewest: int = 3,
+        dry_mm: float = 1.0,
+        drop_driest: float = 0.0,
+        quantity: Quantity = RAIN,
     ) -> "Climate":
         """From a sample `(year, position, cell)`, with one row per position."""
         count, mean, sd = moments(sample, fewest)
-        ordered = np.sort(np.where(count > 0, sample, np.nan), axis=0)
+        ordered = np.sort(sample, axis=0)
+        ordered[:, count == 0] = np.nan
         position = np.arange(sample.shape[1])
         lower, upper = tercile_bounds(ordered, is_sorted=True)
-        dry = too_dry(lower, upper, dry_mm)
-        return cls(ordered, position, count, mean, sd, lower, upper, dry | among_driest(mean, drop_driest))
+        dry = too_dry(
+            lower, upper, dry_mm if "dry" in quantity.checks else _DISTINCT, quantity.observed.least
+        )
+        dry |= among_driest(mean, drop_driest)
+        return cls(ordered, position, count, mean, sd, lower, upper, dry, quantity=quantity)
 
     def in_days(self, step: np.ndarray, season_days: int) -> "Climate":
         """This climatology as one of whole days."""
@@ -83,18 +98,20 @@ class Climate:
         return replace(self, ordered=ordered, lower=lower, upper=upper, dry=dry, step=step)
 
     def rows(self, which: np.ndarray) -> "Climate":
-        per_row = (f.name for f in fields(self) if f.name not in ("ordered", "step"))
-        return replace(self, **{name: getattr(self, name)[which] for name in per_row})
+        return replace(self, **{name: getattr(self, name)[which] for name in ("position", *_BY_ROW)})
 
     def take(self, block: slice) -> "Climate":
-        per_cell = (
-            f.name for f in fields(self) if f.name != "position" and getattr(self, f.name) is not None
-        )
-        return replace(self, **{name: getattr(self, name)[..., block] for name in per_cell})
+        by_cell = [name for name in ("ordered", "step", *_BY_ROW) if getattr(self, name) is not None]
+        return replace(self, **{name: getattr(self, name)[..., block] for name in by_cell})
 
-    @property
+    @cached_property
     def varies(self) -> np.ndarray:
         return varies(self.mean, self.sd)
+
+    @property
+    def never_varies(self) -> str:
+        """The note on a forecast that is climatology because all the years are alike."""
+        return f"{self.quantity.observed.name} never varies"
 
     @cached_property
     def tercile_levels(self) -> np.ndarray:
@@ -110,16 +127,16 @@ class Climate:
             return np.stack([np.where(np.isfinite(self.mean), 1 / 3, np.nan)] * 3)
         return np.diff(self.tercile_levels, axis=0, prepend=0, append=1)
 
-    def standardise(self, mm: np.ndarray) -> np.ndarray:
-        """NaN where rain never varies."""
-        return (mm - self.mean) / np.where(self.varies, self.sd, np.nan)
+    def standardise(self, amount: np.ndarray) -> np.ndarray:
+        """NaN where the quantity never varies."""
+        return (amount - self.mean) / np.where(self.varies, self.sd, np.nan)
 
-    def category(self, mm: np.ndarray) -> np.ndarray:
-        """0, 1 or 2 for below, normal or above; -1 where rain is missing or the cell is dry."""
-        return np.where(self.dry, -1, tercile_of(mm, self.lower, self.upper))
+    def category(self, amount: np.ndarray) -> np.ndarray:
+        """0, 1 or 2 for below, normal or above; -1 where the amount is missing or the cell is dry."""
+        return np.where(self.dry, -1, tercile_of(amount, self.lower, self.upper))
 
     def quantile(self, level: np.ndarray) -> np.ndarray:
-        """The rain at a level of probability `(..., row, cell)`.
+        """The amount at a level of probability `(..., row, cell)`.
 
         The sample's extremes stand at 1/(n+1) and n/(n+1), its terciles at exactly 1/3 and 2/3, and
         beyond the extremes the tails are normal, so a record-breaking season keeps some probability.
@@ -128,39 +145,23 @@ class Climate:
 
     def at_levels(self, levels: np.ndarray) -> np.ndarray:
         """`quantile` `(level, row, cell)` at levels `(level,)` that all cells share."""
-        return samples.amounts_at_levels(self.ordered, self.position, self.count, self.sd, levels)
+        return self._bounded(samples.amounts_at_levels(*self._sample, levels))
 
     def at_score(self, score: np.ndarray) -> np.ndarray:
-        """The rain at a normal score `(..., row, cell)`."""
-        from ..kernels.ranks import amounts_at
+        """The amount at a normal score `(..., row, cell)`."""
+        return self._bounded(samples.amounts_at_scores(*self._sample, score))
 
-        edges = -ndtri(1 / (np.maximum(np.arange(len(self.ordered) + 1), 3) + 1))
-        shape, scores = self._stacked(score)
-        return amounts_at(*self._sample, edges, scores).reshape(shape)
-
-    def level(self, mm: np.ndarray) -> np.ndarray:
+    def level(self, amount: np.ndarray) -> np.ndarray:
         """The inverse of `quantile`. Tied values share their middle level."""
-        levels, beyond = samples.levels_of(self.ordered, self.position, self.count, self.sd, mm)
-        return ndtr(ndtri(levels) + beyond)
+        return ndtr(samples.scores_of(*self._sample, amount))
 
-    def normal_score(self, mm: np.ndarray) -> np.ndarray:
-        """Rain as the standard normal value of the same rank."""
-        from ..kernels.ranks import levels_of
+    def normal_score(self, amount: np.ndarray) -> np.ndarray:
+        """An amount as the standard normal value of the same rank."""
+        return samples.scores_of(*self._sample, amount).clip(-_FARTHEST_SCORE, _FARTHEST_SCORE)
 
-        shape, amounts = self._stacked(mm)
-        levels, beyond = levels_of(*self._sample, amounts)
-        return np.clip(ndtri(levels) + beyond, -_FARTHEST_SCORE, _FARTHEST_SCORE).reshape(shape)
-
-    @cached_property
+    @property
     def _sample(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """In one layout, since the kernels are compiled anew for each."""
-        ordered = np.array(self.ordered.transpose(1, 2, 0), float, order="C")
-        position, count = (np.array(whole, "int64", order="C") for whole in (self.position, self.count))
-        return ordered, position, count, np.array(self.sd, float, order="C")
+        return np.ascontiguousarray(self.ordered), self.position, self.count, self.sd
 
-    def _stacked(self, values: np.ndarray) -> tuple[tuple[int, ...], np.ndarray]:
-        shape = np.broadcast_shapes(np.shape(values), self.count.shape)
-        full = np.require(
-            values if np.shape(values) == shape else np.broadcast_to(values, shape), float, ["C", "W"]
-        )
-        return shape, full.reshape(prod(shape[:-2]), *shape[-2:])
+    def _bounded(self, amounts: np.ndarray) -> np.ndarray:
+        return np.maximum(amounts, self.quantity.observed.least, out=amounts)

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...studies.cells import Cells
+from ...studies.months import days_in
 from ...studies.quantities import RAIN, Quantity
 from ...studies.seasons import Task
-from ..dynamical.forecast_field import ForecastField
 from ..predictors import Predictor
+from .forecast_field import ForecastField
 
 _NO_MONTHS = np.empty(0, dtype="int64")
 _NO_LIMIT = 10**6
@@ -39,11 +40,10 @@ class Monthly:
     def at(self, months: np.ndarray) -> np.ndarray:
         """A copy of the values in these months, of any shape; NaN outside the series."""
         position = np.asarray(months) - self.first
-        inside = (position >= 0) & (position < len(self.values))
-        if inside.all():
-            return np.asarray(self.values.take(position, axis=0), float)
-        found = np.full((*position.shape, *self.values.shape[1:]), np.nan)
-        found[inside] = self.values[position[inside]]
+        if not len(self.values):
+            return np.full((*position.shape, *self.values.shape[1:]), np.nan)
+        found = np.asarray(self.values.take(position, axis=0, mode="clip"), float)
+        found[(position < 0) | (position >= len(self.values))] = np.nan
         return found
 
     def take(self, block: slice) -> "Monthly":
@@ -91,9 +91,10 @@ class System:
 
 def mean_of_known(values: np.ndarray, axis: int = 0) -> np.ndarray:
     """`np.nanmean`, without its warning where nothing is known."""
+    total = values.sum(axis)
+    if values.size and np.isfinite(total).all():
+        return total / values.shape[axis]
     known = np.isfinite(values)
-    if known.size and known.all():
-        return values.sum(axis) / values.shape[axis]
     with np.errstate(invalid="ignore"):
         return np.where(known, values, 0).sum(axis) / known.sum(axis)
 
@@ -155,11 +156,12 @@ class Trend:
 class Record:
     """The inputs of a study. Read it through its methods, which blank whatever is hidden.
 
-    `monthly` is `(month, cell)` rain. `seasonal` holds the totals of a source that has no single months,
+    `monthly` is `(month, cell)` observations. `seasonal` holds those of a source that has no single months,
     keyed by first month and length. `imputed` is `(month, cell)`, true in the months flagged so.
     `features` holds stored values of the index predictors that no fold changes, by the target's first month.
-    `targets` is set where the target is not the total of `monthly`, and `trend` by a fold that detrends.
-    Rain in the months `hidden`, and every observation from the month `until` on, reads as missing.
+    `targets` is set where the target does not follow from `monthly`, and `trend` by a fold that detrends.
+    The months `hidden` (in order), and every source from the month `until` on, read as missing.
+    `quantity` is what is forecast.
     """
 
     cells: Cells
@@ -174,10 +176,16 @@ class Record:
     features: Mapping[tuple[Task, Predictor], Monthly] = field(default_factory=dict)
     targets: Targets | None = None
     trend: Trend | None = None
+    quantity: Quantity = RAIN
+
+    def __post_init__(self) -> None:
+        if self.targets is not None:
+            object.__setattr__(self, "quantity", self.targets.quantity)
 
     @property
-    def quantity(self) -> Quantity:
-        return RAIN if self.targets is None else self.targets.quantity
+    def step(self) -> np.ndarray | None:
+        """`(cell,)`: the step between a target's possible values, unless it can take any."""
+        return None if self.targets is None else self.targets.step
 
     @property
     def reach(self) -> int:
@@ -188,9 +196,16 @@ class Record:
         return replace(self, hidden=np.union1d(self.hidden, months), until=limit)
 
     def totals(self, starts: np.ndarray, months: int = 1, *, keep_imputed: bool = False) -> np.ndarray:
-        """Rain in `months` months from each of `starts`: `(*starts.shape, cell)`, NaN if any is missing."""
+        """What was observed in `months` months from each of `starts`: `(*starts.shape, cell)`.
+
+        That is the sum, or the mean over the days, as the quantity says. NaN if any month is missing.
+        """
         starts = np.asarray(starts, dtype="int64")
-        totals = self.monthly.at(starts[..., None] + np.arange(months)).sum(axis=-2)
+        window = np.add.outer(np.arange(months), starts)
+        values = self.monthly.at(window)
+        if self.quantity.observed.over_time == "mean" and months > 1:
+            values *= (days_in(window) / days_in(starts, months))[..., None]
+        totals = values.sum(axis=0)
         if self.seasonal:
             for place, start in np.ndenumerate(starts):
                 if (whole := self.seasonal.get((int(start), months))) is not None:
@@ -199,7 +214,7 @@ class Record:
         return totals if keep_imputed else self._without_imputed(totals, starts, months)
 
     def target(self, starts: np.ndarray, months: int = 1, *, keep_imputed: bool = False) -> np.ndarray:
-        """What is forecast, shaped as `totals`: the rain or the study's other target, less any `trend`."""
+        """What is forecast, shaped as `totals`, less any `trend`."""
         starts = np.asarray(starts, dtype="int64")
         if self.targets is None:
             values = self.totals(starts, months, keep_imputed=keep_imputed)
@@ -212,12 +227,14 @@ class Record:
         return self.without_trend(values, starts)
 
     def without_trend(self, values: np.ndarray, starts: np.ndarray) -> np.ndarray:
-        return values if self.trend is None else np.maximum(values - self.trend.at(starts), 0)
+        return values if self.trend is None else self.quantity.bounded(values - self.trend.at(starts))
 
     def hides(self, starts: np.ndarray, months: int) -> np.ndarray:
         """Whether any of the `months` months from each of `starts` is hidden."""
-        window = starts[..., None] + np.arange(months)
-        return np.asarray((np.isin(window, self.hidden) | (window >= self.until)).any(axis=-1))
+        ends = starts + months
+        return np.asarray(
+            (self.hidden.searchsorted(starts) < self.hidden.searchsorted(ends)) | (ends > self.until)
+        )
 
     def _without_imputed(self, values: np.ndarray, starts: np.ndarray, months: int) -> np.ndarray:
         if self.imputed is not None:
@@ -236,7 +253,8 @@ class Record:
         return values
 
     def years_with_rain(self) -> range:
-        months = [*self.monthly.months, *(start for start, _ in self.seasonal)]
+        """The years from the first observation to the last."""
+        months = [*self.monthly.months[:1], *self.monthly.months[-1:], *(start for start, _ in self.seasonal)]
         return range(1970 + min(months) // 12, 1971 + max(months) // 12) if months else range(0)
 
     def take(self, block: slice) -> "Record":

@@ -19,7 +19,7 @@ _PREDICTOR_MONTHS = 3
 
 
 def target_starts(task: Task, years: Sequence[int]) -> np.ndarray:
-    return np.array([start for year in years for start in task.target_starts(year)], dtype="int64")
+    return np.add.outer(12 * (np.array(years, dtype="int64") - 1970), task.target_starts(1970)).ravel()
 
 
 @dataclass(frozen=True)
@@ -90,16 +90,18 @@ class Fold:
 
         They are the twelve months that end with each training season, less those of the held-out years.
         """
-        learn: set[int] = set()
-        avoid: set[int] = set()
+        learn, avoid = [], []
         for task in self.serves or (self.task,):
-            length = task.season.length
-            for year in self.train:
-                learn.update(range(task.season.start(year) + length - 12, task.season.start(year) + length))
-            for year in self.held_out:
-                start = task.season.start(year)
-                avoid.update(range(start - max(12 - length, task.lead + _PREDICTOR_MONTHS), start + length))
-        return np.array(sorted(month for month in learn - avoid if month < self.before), dtype="int64")
+            start, length = task.season.start(1970), task.season.length
+            train, held_out = (
+                12 * (np.array(years, "int64")[:, None] - 1970) for years in (self.train, self.held_out)
+            )
+            learn.append(start + train + np.arange(length - 12, length))
+            avoid.append(
+                start + held_out + np.arange(-max(12 - length, task.lead + _PREDICTOR_MONTHS), length)
+            )
+        months = np.setdiff1d(np.concatenate(learn, axis=None), np.concatenate(avoid, axis=None))
+        return months[months < self.before]
 
     def visible(self, record: Record) -> Record:
         """The record as a fit may see it: without the months that held-out targets read, or any trend."""
@@ -147,7 +149,7 @@ class Plan:
         if not folds:
             raise InputError(
                 f"{self._study.file}: there is no year to test {self._task.season.name} on, since "
-                f"{self._coverage()}. Choose seasons and validation.test that the rainfall covers."
+                f"{self._coverage()}. Choose seasons and validation.test that the observations cover."
             )
         for fold in folds:
             self._require_years(fold)
@@ -192,18 +194,17 @@ class Plan:
         return fold
 
     def _coverage(self) -> str:
+        noun = self._study.quantity.observed.noun
         if not self._observed:
-            return "the rainfall never has the whole season"
-        return f"the rainfall has that season from {self._observed[0]} to {self._observed[-1]}"
+            return f"the {noun} never has the whole season"
+        return f"the {noun} has that season from {self._observed[0]} to {self._observed[-1]}"
 
 
 def _observed_years(record: Record, task: Task) -> tuple[int, ...]:
     span = record.years_with_rain()
-    return tuple(
-        year
-        for year in range(span.start - 1, span.stop)
-        if np.isfinite(record.target(target_starts(task, [year]), task.months, keep_imputed=True)).any()
-    )
+    years = np.arange(span.start - 1, span.stop)
+    targets = record.target(target_starts(task, years.tolist()), task.months, keep_imputed=True)
+    return tuple(years[np.isfinite(targets).reshape(len(years), -1).any(axis=1)].tolist())
 
 
 def _within(years: Sequence[int], bounds: tuple[int, int] | None) -> tuple[int, ...]:

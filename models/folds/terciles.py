@@ -10,7 +10,8 @@ def tercile_bounds(sample: np.ndarray, *, is_sorted: bool = False) -> np.ndarray
     ordered = sample if is_sorted else np.sort(sample, axis=0)
     last = np.maximum(np.isfinite(ordered).sum(axis=0) - 1, 0)
     rank = np.stack([last / 3, last * 2 / 3])
-    low, high = (np.take_along_axis(ordered, at.astype("int64"), 0) for at in (rank, np.ceil(rank)))
+    ends = np.take_along_axis(ordered, np.concatenate([rank, np.ceil(rank)]).astype("int64"), 0)
+    low, high = ends[:2], ends[2:]
     return low + rank % 1 * (high - low)
 
 
@@ -51,7 +52,7 @@ def tercile_shares(members: np.ndarray, lower: np.ndarray | float, upper: np.nda
         return counts / counts.sum(axis=0)
 
 
-def too_dry(lower: np.ndarray, upper: np.ndarray, least: np.ndarray | float) -> np.ndarray:
-    """Where the lower tercile, or the gap between the terciles, is under `least`."""
-    # The margin keeps a tercile of exactly `least` on one side, however it was summed.
-    return np.minimum(lower, upper - lower) < least - 1e-6
+def too_dry(lower: np.ndarray, upper: np.ndarray, gap: np.ndarray | float, least: float = 0) -> np.ndarray:
+    """Where the lower tercile lies within `gap` of the upper one, or of the `least` possible value."""
+    # The margin keeps a tercile of exactly `gap` on one side, however it was summed.
+    return np.minimum(lower - least, upper - lower) < gap - 1e-6

@@ -9,11 +9,11 @@ from ...studies.seasons import Task
 from ...studies.section import AnyCase
 from ..cases import Cases, Training, scramble
 from ..distributions import Distribution, Ensemble, or_climatology
-from ..folds.out_of_sample import WithAmount, calibrate, calibrated, rank_years
 from ..folds.terciles import tercile_shares
 from ..kernels.threads import across_cells
 from ..predictors import Term
 from ..regression.mlr import Regression, RegressionSettings
+from ..regression.out_of_sample import WithAmount, calibrate, calibrated, rank_years
 
 # The paper's tercile of a standardised anomaly.
 _TERCILE = 0.43
@@ -79,14 +79,14 @@ class Eann(Regression[EannSettings]):
             z = members.mean(axis=1).T
             forecast = WithAmount.of(calibrated(state, z, climate), climate.mean + climate.sd * z)
         reasons = {
-            "rain never varies": ~climate.varies,
+            climate.never_varies: ~climate.varies,
             "too few complete years": ~state["fitted"],
             "no predictor varies": ~state["informed"],
         }
         return or_climatology(forecast, climate, reasons)
 
     def terms(self, task: Task) -> list[Term]:
-        """The ensemble's slope in mm per unit, from one deviation under each input's mean to one over."""
+        """The ensemble's slope per unit, from one deviation under each input's mean to one over."""
         state, steps = self.state, np.eye(len(self.inputs))[None]
         change = (_outputs(state["weights"], steps) - _outputs(state["weights"], -steps)).mean(axis=1) / 2
         slopes = change * state["inverse"] * np.where(state["fitted"], state["sd_mm"], np.nan)[:, None]

@@ -10,9 +10,9 @@ from ...studies.section import AnyCase, Names
 from ..base import IndexSettings, Model, Needs
 from ..cases import Cases, Training
 from ..distributions import Distribution, or_climatology
-from ..folds.out_of_sample import WithAmount, blocks_of_years, calibrate, calibrated
 from ..kernels.threads import across_cells
 from ..predictors import Predictor
+from .out_of_sample import WithAmount, blocks_of_years, calibrate, calibrated
 
 # A cell takes so little time that, in shorter runs, threads would mostly wait for Python's lock.
 RUN_OF_CELLS = 200
@@ -30,7 +30,7 @@ class Design(NamedTuple):
     """A run of cells' training data, as the kernels take it. Gaps hold 0.
 
     The candidates are the indices, `shared` `(candidate, row)`, and then `own` `(cell, candidate, row)`.
-    `y` is the anomaly in mm and `rows` says which rows to learn from, both `(cell, row)`.
+    `y` is the anomaly and `rows` says which rows to learn from, both `(cell, row)`.
     `offered` `(cell, candidate)` says which candidates are complete in those rows.
     """
 
@@ -48,7 +48,7 @@ C = TypeVar("C", bound=CandidateSettings)
 
 
 class Selecting(Model[C]):
-    """A model that picks each cell's predictors among lagged indices, its own past rain and the systems."""
+    """A model that picks each cell's predictors among lagged indices, its own past and the systems."""
 
     per_cell = True
 
@@ -61,7 +61,7 @@ class Selecting(Model[C]):
 
     @abstractmethod
     def anomaly(self, shared: np.ndarray, own: np.ndarray) -> np.ndarray:
-        """The forecasts `(cell, row)` in mm from climatology, for candidates laid out as in a `Design`."""
+        """The forecasts `(cell, row)` as anomalies, for candidates laid out as in a `Design`."""
 
     def remember(self, shared: np.ndarray) -> dict[str, np.ndarray]:
         """The part of the state that all cells share."""
@@ -80,8 +80,8 @@ class Selecting(Model[C]):
             for name in needs.indices
             for lag in range(cases.newest_lag(name), settings.index_lags + 1)
         ]
-        rain = [Predictor("rain", lag=lag) for lag in range(cases.newest_lag(), settings.rain_lags + 1)]
-        return indices + rain + [Predictor("system", name) for name in needs.systems]
+        own = [cases.own_past(lag) for lag in range(cases.newest_lag(), settings.rain_lags + 1)]
+        return indices + own + [Predictor("system", name) for name in needs.systems]
 
     def fit(self, training: Training) -> None:
         from ..kernels.screening import settle_gaps
@@ -119,7 +119,7 @@ class Selecting(Model[C]):
         if self.settings.amount == "fitted":
             forecast = WithAmount.of(forecast, climate.mean + anomaly)
         reasons = {
-            "rain never varies": ~climate.varies,
+            climate.never_varies: ~climate.varies,
             "too few complete years": ~self.state["fitted"],
             "no predictor selected": ~selected.any(axis=1),
         }

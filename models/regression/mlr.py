@@ -61,7 +61,7 @@ class Mlr(Regression[RegressionSettings]):
         climate = cases.climate
         centre, scale = predict_least_squares(self.state, cases.table(self.inputs))
         forecast = Normal(climate.mean + climate.sd * centre, climate.sd * scale, df=self.state["df"])
-        reasons = {"rain never varies": ~climate.varies, "too few complete years": ~self.state["fitted"]}
+        reasons = {climate.never_varies: ~climate.varies, "too few complete years": ~self.state["fitted"]}
         return or_climatology(forecast, climate, reasons)
 
     def terms(self, task: Task) -> list[Term]:

@@ -9,10 +9,10 @@ from pydantic import Field, model_validator
 
 from ..cases import Cases, Training
 from ..distributions import Distribution, or_climatology
-from ..folds.out_of_sample import blocks_of_years, calibrate, calibrated
 from ..folds.record import mean_of_known
 from .estimators import build_regressor
 from .mlr import Regression, RegressionSettings
+from .out_of_sample import blocks_of_years, calibrate, calibrated
 
 
 class ScikitLearnSettings(RegressionSettings):
@@ -80,7 +80,7 @@ class ScikitLearn(Regression[ScikitLearnSettings]):
         for group, seed in self._groups(state["seeds"]):
             x, y = (state[name][group][state["rows"][group]] for name in ("x", "y"))
             anomaly[group][known[group]] = self._forecast(x, y, new[group][known[group]], seed)
-        reasons = {"rain never varies": ~climate.varies, "too few complete years": ~state["fitted"]}
+        reasons = {climate.never_varies: ~climate.varies, "too few complete years": ~state["fitted"]}
         return or_climatology(calibrated(state, anomaly.T, climate), climate, reasons)
 
     def _features(self, cases: Cases) -> np.ndarray:
@@ -89,9 +89,9 @@ class ScikitLearn(Regression[ScikitLearnSettings]):
         x = np.broadcast_to(x, (len(cases.cells), *x.shape[1:]))
         if not self.settings.pooled:
             return x
-        lon = np.radians(cases.cells.lon)
+        lon, usual = np.radians(cases.cells.lon), cases.season_climate.mean.mean(axis=0)
         own = np.column_stack(
-            [cases.cells.lat, np.sin(lon), np.cos(lon), np.sqrt(cases.season_climate.mean.mean(axis=0))]
+            [cases.cells.lat, np.sin(lon), np.cos(lon), np.sign(usual) * np.sqrt(np.abs(usual))]
         )
         own -= mean_of_known(own)
         own = np.nan_to_num(own / np.maximum(np.sqrt(mean_of_known(own**2)), 1e-9))

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from daily_worlds import hindcast_regions, in_halves
+from daily_worlds import hindcast_regions, in_halves, regional_records
 from worlds import FIRST, hindcast, make_record, make_study, rpss
 
 from rainhouse.models.folds.record import Monthly
-from rainhouse.models.folds.regions import Regions, regional_records
 from rainhouse.models.folds.schemes import Plan, target_starts
+from rainhouse.models.regions import Regions
 from rainhouse.models.registry import build_model
 
 STUDY = make_study({"mlr": {"indices": ["driver"]}}, dynamical={"system": "system.nc"})

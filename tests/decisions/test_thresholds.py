@@ -12,10 +12,10 @@ from scipy import stats
 from worlds import hindcast, make_record, make_study
 
 from rainhouse.assets.steps.decisions.thresholds import threshold_rows
-from rainhouse.models.folds.forecasting import hindcast_fold
 from rainhouse.models.folds.schemes import Plan
-from rainhouse.models.folds.thresholds import rain_at_spi
+from rainhouse.models.forecasting import hindcast_fold
 from rainhouse.models.registry import build_model
+from rainhouse.models.thresholds import rain_at_spi
 from rainhouse.sql import query
 from rainhouse.studies.errors import InputError
 
@@ -148,7 +148,7 @@ def test_triggers_count_the_years_and_acting_has_the_value_worked_by_hand():
         ({"target": "onset", "thresholds": {"t": {"after": "07-03"}}}, "outside FMA"),
         ({"target": "onset", "thresholds": {"t": {"after": date(2020, 3, 1)}}}, "after"),
         ({"daily": {"wet_mm": 2}}, "no effect"),
-        ({"target": "wet_days", "validation": {"detrend": True}}, "detrend is for rain"),
+        ({"target": "wet_days", "validation": {"detrend": True}}, "detrend is for amounts"),
     ],
 )
 def test_a_key_that_does_not_suit_the_target_is_refused(keys, message):

@@ -11,9 +11,9 @@ from worlds import FIRST, hindcast, make_record, make_study, red_noise, rpss
 
 from rainhouse.models.auto.neighbours import Neighbours
 from rainhouse.models.auto.ridge import average_over_priors
-from rainhouse.models.dynamical.forecast_field import ForecastField
-from rainhouse.models.folds.forecasting import describe
+from rainhouse.models.folds.forecast_field import ForecastField
 from rainhouse.models.folds.record import Monthly, System
+from rainhouse.models.forecasting import describe
 from rainhouse.studies.seasons import Season, Task
 
 USELESS = {f"useless{i}": "useless.data" for i in range(10)}

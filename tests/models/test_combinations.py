@@ -14,8 +14,8 @@ from rainhouse.models.combined.mixture import AmountOnly, Mixture
 from rainhouse.models.combined.neighbourhoods import Neighbourhoods, coherence_km
 from rainhouse.models.combined.stacking import Design, learn_stack, stack
 from rainhouse.models.distributions import Ensemble, Normal
-from rainhouse.models.folds.forecasting import fitted
 from rainhouse.models.folds.record import Monthly
+from rainhouse.models.forecasting import fitted
 from rainhouse.models.registry import build_model
 from rainhouse.studies.errors import InputError
 

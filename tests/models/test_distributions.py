@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from rainhouse.models import distributions as d
 from rainhouse.models.folds.climate import Climate
-from rainhouse.models.folds.forecasting import STORED_LEVELS
+from rainhouse.models.forecasting import STORED_LEVELS
 
 seeds = st.integers(0, 10_000)
 
@@ -82,7 +82,7 @@ def test_the_pit_of_a_true_forecast_is_uniform_even_where_no_rain_is_likely():
 
 
 @given(seeds)
-def test_the_compiled_quantiles_are_numpy_s_interpolation_of_the_sample(seed):
+def test_the_quantiles_are_numpy_s_interpolation_of_the_sample(seed):
     rng = np.random.default_rng(seed)
     climate, sample = climate_of(rng)
     levels = rng.uniform(0.1, 0.9, 7)

@@ -7,9 +7,9 @@ from worlds import FIRST, hindcast, make_record, make_study, rpss
 
 from rainhouse.models.cases import Training
 from rainhouse.models.fields.eof_lasso import normal_scores, screened
-from rainhouse.models.folds.forecasting import fitted, hindcast_fold
 from rainhouse.models.folds.record import IndexSeries, Monthly, Published
 from rainhouse.models.folds.schemes import Plan
+from rainhouse.models.forecasting import fitted, hindcast_fold
 from rainhouse.models.registry import build_model
 from rainhouse.studies.errors import InputError
 

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from fits import index_values, with_index
 from worlds import FIRST, make_record, make_study
 
 from rainhouse.models.cases import Training
@@ -71,3 +72,22 @@ def test_pooled_months_of_djf_belong_to_december_s_year_and_keep_their_own_clima
     ]
     januaries = np.delete(record.monthly.values[::12], 1991 - 1981, axis=0)
     np.testing.assert_allclose(rows.climate.mean[1], januaries.mean(axis=0))
+
+
+def test_indices_read_together_are_those_read_one_by_one():
+    study = make_study(validation={"scheme": "expanding"})
+    record = make_record(study, years=14)
+    record = with_index(record, "noise", index_values(record, "noise")[:-30], delay=2)
+    training = Training.of(record, Plan(study, record, study.tasks[0]).hindcast_folds()[0])
+    cases, names = training.of_years(range(1980, 1997)), ("noise", "driver")
+    for months in (1, 6):
+        expected = cases.table([Predictor("index", name, months=months) for name in names])[:, 0]
+        assert np.isnan(expected).any() and np.isfinite(expected).any()
+        np.testing.assert_allclose(cases.indices(names, months), expected)
+
+
+def test_max_years_keeps_the_latest_years_and_leaves_a_fixed_normal_alone():
+    for normal, expected in ((None, range(2004, 2016)), ([1981, 1995], range(1981, 1996))):
+        study = make_study(validation={"scheme": "expanding", "max_years": 12, "climatology": normal})
+        fold = Plan(study, make_record(study), study.tasks[0]).hindcast_folds()[-1]
+        assert (fold.train, fold.climatology) == (tuple(range(2004, 2016)), tuple(expected))

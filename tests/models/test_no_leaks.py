@@ -9,9 +9,9 @@ from daily_worlds import FIRST_DAY, daily_world, hindcast_regions, in_halves, wi
 from worlds import FIRST, make_record, make_study
 
 from rainhouse.models.cases import Training
-from rainhouse.models.folds.forecasting import fit_state, hindcast_fold
 from rainhouse.models.folds.record import IndexSeries, Monthly, Published, System
 from rainhouse.models.folds.schemes import Plan
+from rainhouse.models.forecasting import fit_state, hindcast_fold
 from rainhouse.models.registry import KINDS, build_model
 
 # Small settings, so that the test is quick. A kind that is not listed runs with its defaults.

@@ -15,11 +15,11 @@ from hypothesis import strategies as st
 from numba.core.caching import CacheImpl
 from worlds import FIRST, hindcast, make_record, make_study, rpss
 
-from rainhouse.models.folds.forecasting import Forecasts, hindcast_fold
-from rainhouse.models.folds.out_of_sample import blocks_of_years
 from rainhouse.models.folds.record import Monthly
+from rainhouse.models.forecasting import Forecasts, hindcast_fold
 from rainhouse.models.kernels.compiling import kernel
 from rainhouse.models.registry import KINDS
+from rainhouse.models.regression.out_of_sample import blocks_of_years
 
 SELECTING = ["stepwise", "svm"]
 MODELS = [*SELECTING, "eann"]

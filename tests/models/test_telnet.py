@@ -9,9 +9,9 @@ import pytest
 from worlds import FIRST, make_record, make_study, rpss
 
 from rainhouse.models.cases import Training
-from rainhouse.models.folds.forecasting import fitted, hindcast_fold
 from rainhouse.models.folds.record import IndexSeries, Monthly, Published
 from rainhouse.models.folds.schemes import Plan
+from rainhouse.models.forecasting import fitted, hindcast_fold
 from rainhouse.models.networks.telnet.model import most_often_best
 from rainhouse.models.registry import build_model
 from rainhouse.studies.errors import InputError

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from bulletin_pages import Page
 
-from rainhouse.models.folds.forecasting import STORED_LEVELS
+from rainhouse.models.forecasting import STORED_LEVELS
 from rainhouse.orchestration.cli.querying import print_summary
 from rainhouse.products.exports.forecasts import export_forecasts
 from rainhouse.studies.months import month_number

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rainhouse.models.folds.forecasting import STORED_LEVELS
+from rainhouse.models.forecasting import STORED_LEVELS
 from rainhouse.studies.errors import InputError
 from rainhouse.warehouse import catalogue
 from rainhouse.warehouse.store import FORMAT, Warehouse

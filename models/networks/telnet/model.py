@@ -48,17 +48,17 @@ class TelNet(Model[TelNetSettings]):
 
     def predictors(self, cases: Cases) -> list[Predictor]:
         times = max(self.settings.time_steps)
-        rain = [Predictor("rain", lag=cases.newest_lag() + back) for back in range(self._length + times - 1)]
+        rain = [cases.own_past(cases.newest_lag() + back) for back in range(self._length + times - 1)]
         return index_predictors(cases, self.needs().indices, self.settings.months, times) + rain
 
     def fit(self, training: Training) -> None:
         if not training.cells.gridded:
             raise self.fault(
-                "TelNet needs rain on a grid, and this study has stations or basins. "
+                "TelNet needs observations on a grid, and this study has stations or basins. "
                 "Grid them, as in [domain] resolution = 0.25, or use another model."
             )
         self.state = {"climate": climate_sample(training, self._length), "fitted": np.array(False)}
-        if self.study.quantity.from_daily_rain or training.fold.rules.detrend:
+        if training.record.targets is not None or training.fold.rules.detrend:
             self.state["target_climate"] = climate_sample(training, self._length, of_target=True)
         reader = self._reader(training.fold)
         samples = reader.learnable(training)
@@ -81,7 +81,7 @@ class TelNet(Model[TelNetSettings]):
         reader, canvas = self._reader(cases.fold), Canvas.of(cases.cells)
         samples = self._scaled(reader.inputs(cases))
         complete = samples.complete(reader.anomalies)
-        members, names = [], ("rain", *reader.indices)
+        members, names = [], (cases.quantity.observed.name, *reader.indices)
         selection = np.zeros((len(self.state["rankings"]), len(cases), len(names)))
         for number, ranking in enumerate(self.state["rankings"]):
             chosen = ranking[: self._choice.top_indices]
@@ -89,7 +89,7 @@ class TelNet(Model[TelNetSettings]):
             values, weights = forecast(
                 unnest(self.state, f"network{number}"), inputs, canvas, self._step(cases.task.lead)
             )
-            members.append(reader.outputs.to_mm(values.astype(float), climate))
+            members.append(reader.outputs.to_amounts(values.astype(float), climate))
             selection[number][:, np.r_[0, 1 + chosen]] = weights
         terms = _selection_terms(names, selection[:, complete], cases.target_start[complete])
         ensemble = Ensemble(np.where(complete[:, None], np.concatenate(members), np.nan), terms=terms)
@@ -118,14 +118,16 @@ class TelNet(Model[TelNetSettings]):
         return self._length - 1 + lead
 
     def _reader(self, fold: Fold) -> Reader:
-        settings, rules = self.settings, fold.rules
+        settings, rules, quantity = self.settings, fold.rules, self.study.quantity
         # The months around a held-out year are not learnable, which costs a season up to two more years.
         fewest, normal = max(fold.fewest_years - 2, 3), settings.anomalies == "normal_scores"
         rain, target = (
-            Climate.learn(sample, fewest=fewest, dry_mm=rules.dry_mm, drop_driest=rules.drop_driest)
+            Climate.learn(
+                sample, fewest=fewest, dry_mm=rules.dry_mm, drop_driest=rules.drop_driest, quantity=quantity
+            )
             for sample in (self.state["climate"], self.state.get("target_climate", self.state["climate"]))
         )
-        if self.study.quantity.from_daily_rain:
+        if quantity is not quantity.observed:
             # The driest cells are not those with the lowest value, and `predict` leaves them out anyway.
             target = replace(target, dry=~target.varies)
         steps = 1 + self._step(max(_PAPER_LEAD, *self.study.leads))

@@ -35,14 +35,14 @@ class Anomalies:
         values = (record.target if self.of_target else record.totals)(distinct, self.length)
         return self.of(values, distinct)[which.reshape(starts.shape)]
 
-    def of(self, mm: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    def of(self, amounts: np.ndarray, starts: np.ndarray) -> np.ndarray:
         climate = self.climate.rows(starts % 12)
-        values = climate.normal_score(mm) if self.normal else climate.standardise(mm)
+        values = climate.normal_score(amounts) if self.normal else climate.standardise(amounts)
         return np.where(climate.dry, np.nan, np.clip(values, -_LARGEST_ANOMALY, _LARGEST_ANOMALY)).astype(
             "f4"
         )
 
-    def to_mm(self, values: np.ndarray, climate: Climate) -> np.ndarray:
+    def to_amounts(self, values: np.ndarray, climate: Climate) -> np.ndarray:
         return climate.at_score(values) if self.normal else climate.mean + climate.sd * values
 
     @cached_property

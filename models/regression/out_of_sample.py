@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..distributions import NormalScores
-from .climate import Climate
+from ..folds.climate import Climate
 
 _FEWEST_FORECASTS = 4
 
@@ -20,7 +20,7 @@ def rank_years(rows: np.ndarray, year: np.ndarray) -> np.ndarray:
 def blocks_of_years(rows: np.ndarray, year: np.ndarray, folds: int) -> list[np.ndarray]:
     """Masks `(cell, row)` that cut each cell's `rows` into runs of whole, consecutive years.
 
-    Runs keep a held-out year from reaching the fit through the next year's lagged rain, except at one edge.
+    Runs keep a held-out year from reaching the fit through the next year's lagged values, except at one edge.
     """
     rank = rank_years(rows, year)
     block = (rank - 1) * folds // np.maximum(rank[:, -1:], 1)
@@ -56,13 +56,13 @@ def calibrated(state: Mapping[str, np.ndarray], anomaly: np.ndarray, climate: Cl
 
 @dataclass
 class WithAmount(NormalScores):
-    """A calibrated distribution that keeps the model's own forecast `mm` as its amount."""
+    """A calibrated distribution that keeps the model's own forecast `value` as its amount."""
 
-    mm: np.ndarray
+    value: np.ndarray
 
     @classmethod
-    def of(cls, scores: NormalScores, mm: np.ndarray) -> "WithAmount":
-        return cls(scores.centre, scores.scale, scores.climate, mm)
+    def of(cls, scores: NormalScores, value: np.ndarray) -> "WithAmount":
+        return cls(scores.centre, scores.scale, scores.climate, value)
 
     def amount(self) -> np.ndarray:
-        return np.maximum(self.mm, 0)
+        return np.maximum(self.value, self.least)

@@ -3,14 +3,14 @@
 import numpy as np
 from scipy.special import digamma, gammaincinv, ndtr, polygamma
 
-from ...studies.keys.decisions import Threshold
-from ...studies.months import first_day
-from ...studies.quantities import day_of_season
-from ..cases import Cases
-from ..distributions import Tabulated
+from ..studies.keys.decisions import Threshold
+from ..studies.months import first_day
+from ..studies.quantities import day_of_season
+from .cases import Cases
+from .distributions import Tabulated
+from .folds.record import mean_of_known
+from .folds.terciles import between_steps
 from .forecasting import STORED_LEVELS, climatological
-from .record import mean_of_known
-from .terciles import between_steps
 
 _TINY = 1e-9
 
@@ -18,7 +18,7 @@ _TINY = 1e-9
 def threshold_value(threshold: Threshold, cases: Cases) -> np.ndarray:
     """`(row, cell)` in the target's unit. A percentile or an SPI comes from the fold's climatology.
 
-    A threshold in days lies between two possible values. NaN where no rain can fall below it.
+    A threshold in days lies between two possible values. NaN where nothing can fall below it.
     """
     climate, given = cases.climate, getattr(threshold, threshold.key)
     if threshold.key == "below_spi":
@@ -32,7 +32,9 @@ def threshold_value(threshold: Threshold, cases: Cases) -> np.ndarray:
             given = np.array([[day_of_season(first_day(start), given)] for start in cases.target_start])
         margin = 0 if climate.step is None else climate.step / (-2 if threshold.is_below else 2)
         return np.full(climate.mean.shape, given + margin, dtype=float)
-    return cases.with_trend(np.where((value > 0) | (not threshold.is_below), value, np.nan))
+    return cases.with_trend(
+        np.where((value > cases.quantity.observed.least) | (not threshold.is_below), value, np.nan)
+    )
 
 
 def threshold_chances(threshold: Threshold, cases: Cases, quantiles: np.ndarray) -> dict[str, np.ndarray]:

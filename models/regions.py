@@ -3,24 +3,25 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ...studies.cells import Cells, station_ids
-from ...studies.months import days_in
-from ..base import Model, Settings
-from ..cases import Cases, Training
-from ..distributions import Distribution, NormalScores, Tabulated, or_climatology
-from .climate import moments
+from ..studies.cells import Cells, station_ids
+from ..studies.months import days_in
+from .base import Model, Settings
+from .cases import Cases, Training
+from .distributions import Distribution, NormalScores, Tabulated, or_climatology
+from .folds.climate import moments
+from .folds.record import Monthly, Record, System, Targets
+from .folds.schemes import Fold, target_starts
 from .forecasting import STORED_LEVELS
-from .record import Monthly, Record, System, Targets
-from .schemes import Fold, target_starts
 
 WHOLE_DOMAIN = "all"
 # A region's mean is missing unless this share of its area has a value.
 _LEAST_SHARE = 0.5
-# Lagged rain reaches at most this many months before a target.
+# A place's own past reaches at most this many months before a target.
 _LONGEST_LAG = 48
 
 
@@ -79,7 +80,7 @@ def for_regions(fold: Fold) -> Fold:
 
 
 def regional_sums(regions: Regions, record: Record, folds: Sequence[Fold]) -> dict[Any, np.ndarray]:
-    """What the cells of `record` add to the regions' rain, targets and runs."""
+    """What the cells of `record` add to the regions' months, targets and runs."""
     starts, months = _span(folds)
     sums: dict[Any, np.ndarray] = {
         "monthly": regions.sums_and_areas(record.cells, record.totals(months)),
@@ -92,18 +93,12 @@ def regional_sums(regions: Regions, record: Record, folds: Sequence[Fold]) -> di
     return sums
 
 
-def regional_records(regions: Regions, parts: Iterable[Record], folds: Sequence[Fold]) -> list[Record]:
-    """`records_from_sums`, for records that share out the cells."""
-    tiles = list(parts)
-    return records_from_sums(regions, tiles[0], (regional_sums(regions, one, folds) for one in tiles), folds)
-
-
 def records_from_sums(
     regions: Regions, record: Record, parts: Iterable[dict[Any, np.ndarray]], folds: Sequence[Fold]
 ) -> list[Record]:
     """For each fold of one task, `record` with regions in place of cells, from each tile's `regional_sums`.
 
-    Cells that lack a year are taken to be as far from their normal, in proportion, as the others, so that a
+    Cells that lack a year are taken to be as far from their normal as the others, so that a
     wet gauge that closes does not make a drought. The normals come from the fold's training years, which is
     why each fold has a record of its own.
     """
@@ -117,17 +112,17 @@ def records_from_sums(
         record, cells=regions.places, monthly=monthly, seasonal={}, systems=systems, imputed=None
     )
     step, most = None, np.inf
-    if record.quantity.from_daily_rain:
+    if record.step is not None:
         step, most = 1 / regions.size, record.quantity.most(0) + days_in(starts, task.months)[:, None]
+    # A temperature has no true zero, so no ratio of two means anything.
+    adjusted = partial(_adjusted_mean, in_proportion=record.quantity.least > -np.inf)
     keys = [(int(start), task.months) for start in starts]
-    means = (
-        dict(zip(keys, np.minimum(_adjusted_mean(*sums), most), strict=True)) for sums in totals["targets"]
-    )
+    means = (dict(zip(keys, np.minimum(adjusted(*sums), most), strict=True)) for sums in totals["targets"])
     return [replace(shared, targets=Targets(one, record.quantity, step, record.reach)) for one in means]
 
 
 def _span(folds: Sequence[Fold]) -> tuple[np.ndarray, np.ndarray]:
-    """The first months of the folds' targets, and all the months whose rain a model may read."""
+    """The first months of the folds' targets, and all the months that a model may read."""
     years = {year for fold in folds for year in (*fold.train, *fold.climatology, *fold.test)}
     starts = target_starts(folds[0].task, sorted(years))
     # A fold that issues a forecast has no test year.
@@ -161,11 +156,21 @@ def _terms(values: np.ndarray, training: np.ndarray, fold: Fold) -> np.ndarray:
 
 
 def _adjusted_mean(
-    total: np.ndarray, known_area: np.ndarray, known_normal: np.ndarray, area: np.ndarray, normal: np.ndarray
+    total: np.ndarray,
+    known_area: np.ndarray,
+    known_normal: np.ndarray,
+    area: np.ndarray,
+    normal: np.ndarray,
+    *,
+    in_proportion: bool,
 ) -> np.ndarray:
-    """The normal-ratio estimate, which is the plain area mean where no cell is missing."""
-    scale = np.where(known_normal > 0, _ratio(normal, known_normal), _ratio(area, known_area))
-    return np.where(known_area >= _LEAST_SHARE * area, _ratio(total, area) * scale, np.nan)
+    """The normal-ratio or the anomaly estimate. Both are the plain area mean where no cell is missing."""
+    if in_proportion:
+        scale = np.where(known_normal > 0, _ratio(normal, known_normal), _ratio(area, known_area))
+        mean = _ratio(total, area) * scale
+    else:
+        mean = _ratio(normal, area) + _ratio(total - known_normal, known_area)
+    return np.where(known_area >= _LEAST_SHARE * area, mean, np.nan)
 
 
 def _systems(record: Record, totals: dict[Any, Any]) -> dict[str, System]:
@@ -187,7 +192,7 @@ class MeanOfCells(Model[Settings]):
     """A region's forecast from its cells' forecasts, for a model that cannot be fitted to regions.
 
     Each training year gives a scenario, in which every cell takes the rank in its forecast that it had in
-    that year (the Schaake shuffle). Cells then vary together as their rain does, the predictable part
+    that year (the Schaake shuffle). Cells then vary together as their observations do, the predictable part
     included, so the range errs wide.
     """
 
@@ -209,4 +214,4 @@ class MeanOfCells(Model[Settings]):
         climate = cases.climate
         scores = climate.normal_score(cases.record.without_trend(self.state["scenarios"], cases.target_start))
         forecast = NormalScores(scores.mean(axis=0), scores.std(axis=0, ddof=1), climate)
-        return or_climatology(forecast, climate, {"rain never varies": ~climate.varies})
+        return or_climatology(forecast, climate, {climate.never_varies: ~climate.varies})

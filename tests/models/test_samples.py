@@ -1,10 +1,10 @@
-"""The NumPy forms of a climatology's quantiles, against the compiled one and against NumPy's own."""
+"""A climatology's quantiles and levels, against each other and against NumPy's own."""
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from rainhouse.models.folds.climate import Climate
-from rainhouse.models.folds.samples import amounts_at_levels, levels_of
+from rainhouse.models.folds.samples import amounts_at_levels, scores_of
 
 LEVELS = np.array([0.001, 0.02, 0.2, 1 / 3, 0.5, 2 / 3, 0.9, 0.97, 0.999])
 
@@ -22,7 +22,7 @@ def gappy_climate():
     )
 
 
-def test_quantiles_at_shared_levels_are_those_of_the_compiled_kernel_and_of_numpy():
+def test_quantiles_at_shared_levels_are_those_at_each_cell_s_own_scores_and_numpy_s():
     sample, climate, arrays = gappy_climate()
     amounts = amounts_at_levels(*arrays, LEVELS)
     np.testing.assert_allclose(amounts, climate.at_score(ndtri(LEVELS)[:, None, None]), rtol=1e-12)
@@ -32,9 +32,8 @@ def test_quantiles_at_shared_levels_are_those_of_the_compiled_kernel_and_of_nump
 
 def test_levels_invert_quantiles_and_ties_share_their_middle_level():
     _, _, arrays = gappy_climate()
-    levels, beyond = levels_of(*arrays, amounts_at_levels(*arrays, LEVELS))
-    found = ndtr(ndtri(levels) + beyond)
+    found = ndtr(scores_of(*arrays, amounts_at_levels(*arrays, LEVELS)))
     np.testing.assert_allclose(found[..., 1:], np.broadcast_to(LEVELS[:, None, None], found[..., 1:].shape))
     assert np.isnan(found[..., 0]).all()
     tied = Climate.learn(np.array([1.0, 5, 5, 5, 9])[:, None, None])
-    assert levels_of(tied.ordered, tied.position, tied.count, tied.sd, np.array([[5.0]]))[0] == 0.5
+    assert tied.level(np.array([[5.0]])) == 0.5

@@ -6,35 +6,34 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ...studies.months import days_in, label
-from ...studies.quantities import Quantity
-from ...studies.seasons import Season
-from ..base import Model
-from ..cases import Cases, Training, scramble
-from ..distributions import Climatological, Distribution, WholeDays
-from ..dynamical.forecast_field import ForecastField
-from ..predictors import Term
-from .record import Record, mean_of_known
-from .schemes import Fold, target_starts
-from .terciles import CATEGORIES
+from ..studies.months import days_in, label
+from ..studies.quantities import RAIN, Quantity
+from ..studies.seasons import Season
+from .base import Model
+from .cases import Cases, Training, scramble
+from .distributions import Climatological, Distribution, WholeDays
+from .folds.forecast_field import ForecastField
+from .folds.record import Record, mean_of_known
+from .folds.schemes import Fold, target_starts
+from .folds.terciles import CATEGORIES
+from .predictors import Term
 
 T = TypeVar("T")
 STORED_LEVELS = np.array([1, 10, 25, *range(50, 951, 50), 975, 990, 999]) / 1000
-"""The levels of `quantiles_mm`. `sql/features/quantiles.sql` lists the same."""
+"""The levels of the stored quantiles. `sql/features/quantiles.sql` lists the same."""
 
 
 @dataclass(frozen=True)
 class Forecasts:
     """`columns` are `(row, cell)`, named as in the `hindcasts` table; `quantiles_mm` adds a last axis.
 
-    The `_mm` columns hold the target in its own unit, which is days if `in_days`. See `for_table`.
     `bell` is `Distribution.bell` for the stored quantiles, NaN where they are not a bell curve.
     """
 
     target_start: np.ndarray
     columns: dict[str, np.ndarray]
     terms: Sequence[Term] = field(default_factory=tuple)
-    in_days: bool = False
+    quantity: Quantity = RAIN
     bell: np.ndarray | None = None
 
     @classmethod
@@ -46,15 +45,11 @@ class Forecasts:
         if axis == 1:
             return replace(parts[0], columns=columns, bell=bell)
         starts = np.concatenate([part.target_start for part in parts])
-        return cls(starts, columns, [term for part in parts for term in part.terms], parts[0].in_days, bell)
+        return cls(starts, columns, [term for part in parts for term in part.terms], parts[0].quantity, bell)
 
     def for_table(self, columns: Mapping[str, T]) -> dict[str, T]:
-        """These columns under their stored names: days go into `_value` columns, never into `_mm` ones."""
-        return under_value_names(columns) if self.in_days else dict(columns)
-
-
-def under_value_names(columns: Mapping[str, T]) -> dict[str, T]:
-    return {name.replace("_mm", "_value"): values for name, values in columns.items()}
+        """These columns under their stored names, which end in `_mm` for rain only."""
+        return {name.replace("_mm", f"_{self.quantity.suffix}"): values for name, values in columns.items()}
 
 
 def fitted(
@@ -151,7 +146,7 @@ def describe(model: Model[Any], cases: Cases, distribution: Distribution) -> For
     note = (
         np.full(amount.shape, None, dtype=object) if distribution.note is None else distribution.note.copy()
     )
-    note[np.isnan(climate.mean)] = "too few years of rain in this cell"
+    note[np.isnan(climate.mean)] = f"too few years of {cases.quantity.observed.name} in this cell"
     unexplained = absent & ~note.astype(bool)
     for row in np.flatnonzero(unexplained.any(axis=1)):
         missing = missing_predictors(model, cases, int(row))
@@ -169,14 +164,17 @@ def describe(model: Model[Any], cases: Cases, distribution: Distribution) -> For
         "dry": climate.dry,
         "note": note,
     }
-    if in_days := climate.step is not None:
+    if climate.step is not None:
         below, _, above = np.where(climate.dry, np.nan, climate.chances)
         columns |= {"climatology_p_below": below, "climatology_p_above": above}
-    bell = distribution.bell() if cases.record.trend is None else None
-    return Forecasts(cases.target_start, columns, distribution.terms, in_days, bell)
+    # A stored bell curve is unpacked into the column for rain.
+    bell = distribution.bell() if cases.record.trend is None and cases.quantity is RAIN else None
+    return Forecasts(cases.target_start, columns, distribution.terms, cases.quantity, bell)
 
 
 def _on_scale(distribution: Distribution, cases: Cases) -> Distribution:
+    """A model's forecast, kept to the values that the quantity can take."""
+    distribution.within(cases.quantity.observed.least)
     if (step := cases.climate.step) is None:
         return distribution
     return in_whole_days(
@@ -190,7 +188,7 @@ def in_whole_days(
     """A model's forecast as one of whole days within the season. `starts` broadcasts to `(row, cell)`."""
     leap_day = days_in(starts, season.length) - season.days
     extras: dict[str, Any] = {name: getattr(smooth, name) for name in ("note", "terms", "anomaly")}
-    return WholeDays(smooth, step, quantity.least, quantity.most(season.days), leap_day, **extras)
+    return WholeDays(smooth, step, quantity.most(season.days), leap_day, least=quantity.least, **extras)
 
 
 def climatological(cases: Cases) -> Distribution:
