@@ -11,7 +11,6 @@ from ..fields.eofs import Eofs
 from ..folds.climate import Climate
 from ..folds.forecast_field import ForecastField
 from ..folds.record import mean_of_known
-from ..predictors import Predictor
 from ..state import State, nest, unnest
 from .fit import Sample
 from .neighbours import Neighbours
@@ -92,9 +91,7 @@ class Inputs:
     def _read(self, cases: Cases, later: int, months: int) -> np.ndarray:
         """`(row, series)`: means of the newest `months` known at an issue `later` months after each row's."""
         moved = replace(cases, target_start=cases.target_start + later)
-        columns = [
-            moved.table([Predictor("index", name, months=months) for name in self.needs.indices])[:, 0]
-        ]
+        columns = [moved.indices(self.needs.indices, months)]
         for number, name in enumerate(self.needs.fields):
             columns.append(np.full((len(cases), _MODES), np.nan))
             # A forecast field speaks of the target alone.
