@@ -7,21 +7,22 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..assets import plan
 from ..assets.receipts import names
-from ..assets.steps import features, fits, hindcasts
-from ..assets.steps.inputs import landing, quality
+from ..assets.resources.progress import OnlyWarnings
+from ..assets.resources.project import Project
 from ..assets.steps.monthly import issuing
+from ..models.registry import build_model
 from ..studies.errors import InputError
 from ..studies.months import label
 from ..studies.section import validate
 from ..studies.study import Role, Study
+from ..warehouse.memory import Memory
 from ..warehouse.receipts import Unit
-from ..warehouse.tables import TABLES
 from ..warehouse.views import frame
 from .arguments import Month, month_number_of, season_of
 from .inputs import Data, as_source
 from .layout import forecast_dataset
-from .memory import MemoryProject
 
 Sources = Mapping[str, Data] | None
 Table = Mapping[str, Any] | None
@@ -72,13 +73,9 @@ def hindcast(
         ('target_start', 'lat', 'lon')
     """
     sources = {"indices": indices, "fields": fields, "dynamical": dynamical}
-    project = _landed("rh.hindcast", rain, sources, season, lead, model, validation, settings, study)
-    chosen, (task,) = project.models[model], project.study.tasks
-    _flag(project, names.dry(task))
-    features.features_work(project, task).ensure(project)
-    for work in fits.fit_work(project, chosen, task):
-        work.ensure(project)
-    unit = hindcasts.hindcast_work(project, chosen, task).ensure(project).receipt.unit
+    project = _project("rh.hindcast", rain, sources, season, lead, model, validation, settings, study)
+    unit = names.of_task("hindcasts", project.study.tasks[0], model)
+    _make(project, unit)
     return _as_dataset(project, "hindcasts", unit)
 
 
@@ -118,17 +115,17 @@ def forecast(
     month = month_number_of(issued)
     lead = (season_of(season).start(1970) - month) % 12 if lead is None else lead
     sources = {"indices": indices, "fields": fields, "dynamical": dynamical}
-    project = _landed("rh.forecast", rain, sources, season, lead, model, validation, settings, study)
+    project = _project("rh.forecast", rain, sources, season, lead, model, validation, settings, study)
     if not issuing.tasks_issued_in(project.study, month):
         raise InputError(
             f"rh.forecast: {season} does not begin {lead} months after {label(month)}. Leave lead out."
         )
-    issuing.issue_work(project, month).ensure(project)
-    (version,) = issuing.versions(project.warehouse)
+    _make(project, ("issue", label(month)))
+    (version,) = issuing.versions(project.store)
     return _as_dataset(project, "forecast_versions", version.unit)
 
 
-def _landed(
+def _project(
     caller: str,
     rain: Data,
     sources: Mapping[str, Sources],
@@ -138,8 +135,8 @@ def _landed(
     validation: Table,
     settings: Table,
     keys: Mapping[str, Any],
-) -> MemoryProject:
-    """The study that the arguments describe, with its sources read and checked."""
+) -> Project:
+    """The study that the arguments describe, on a store in memory."""
     if unknown := [key for key in keys if key not in _STUDY_KEYS]:
         raise TypeError(f"{caller}() got an unexpected keyword argument '{unknown[0]}'")
     lead = int(lead) if isinstance(lead, np.integer) else lead
@@ -162,34 +159,19 @@ def _landed(
         table["models"][model] = dict(settings or {})
     study = validate(Study, table, file=Path(caller))
     study._file = Path(caller)
-    project = MemoryProject(study, model, {str(Path(part.name)): part for part in parts if part})
+    project = Project(
+        study, Memory(), refresh=False, arrays={str(Path(one.name)): one for one in parts if one}
+    )
+    project.chosen, project.progress = {model: build_model(study, model)}, OnlyWarnings()
     project.check()
-    for unit in names.landed(study):
-        landing.landing_work(project, unit).ensure(project)
-        _require_plausible(project, unit)
-    _flag(project, names.IMPUTED)
     return project
 
 
-def _flag(project: MemoryProject, unit: Unit) -> None:
-    next(work for work in quality.quality_work(project) if work.unit == unit).ensure(project)
+def _make(project: Project, unit: Unit) -> None:
+    for work in plan.with_upstream(project, [unit]):
+        work.ensure()
 
 
-def _require_plausible(project: MemoryProject, source: Unit) -> None:
-    """The bounds that a run checks with Great Expectations, which takes seconds to import."""
-    receipt = project.receipt(source)
-    with project.connect(source) as con:
-        for table in (TABLES[name] for name in receipt.rows):
-            for column in (column for column in table.columns if column.low is not None):
-                sql = f'select "{column.name}" from "{table.name}" where "{column.name}" not between ? and ?'
-                bounds = [column.low, np.inf if column.high is None else column.high]
-                if wrong := con.execute(sql, bounds).fetchone():
-                    raise InputError(
-                        f"{receipt.info['files']} gives {column.name} = {wrong[0]:g}, outside {bounds[0]:g} "
-                        f"to {bounds[1]:g}. Correct its units, or make codes for missing values NaN."
-                    )
-
-
-def _as_dataset(project: MemoryProject, table: str, unit: Unit) -> xr.Dataset:
+def _as_dataset(project: Project, table: str, unit: Unit) -> xr.Dataset:
     with project.connect(unit, names.RAINFALL) as con:
         return forecast_dataset(con, frame(con, f"from {table}"), project.study)

@@ -1,35 +1,43 @@
 """Checks: Great Expectations on each landed source, and the checks over time that fill `quality_flags`."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import dagster as dg
 
-from ..warehouse.receipts import Unit, hash_of
+from ..warehouse.receipts import Unit
+from . import plan
+from .bindings import WarehouseResource
 from .receipts import names
-from .receipts.systems import fold_settings
-from .resources.bindings import ComputeResource, WarehouseResource
-from .resources.metadata import asset_of, assets_of, materialised, schema_of
 from .resources.project import Project
-from .steps.inputs import expectations_process, quality
-from .steps.inputs.expectations import suite_work
+from .steps.inputs import quality
+from .steps.inputs.landing import landings
 from .steps.inputs.timeliness import late_sources
 
 
-def expectations_check(source: Unit) -> dg.AssetChecksDefinition:
-    @dg.asset_check(asset=asset_of(source), blocking=True, required_resource_keys={"warehouse", "compute"})
-    def expectations(context: dg.AssetCheckExecutionContext) -> dg.AssetCheckResult:
-        """Great Expectations: schema, ranges, uniqueness and completeness. See the table `check_results`."""
-        warehouse = context.resources.warehouse
-        ((receipt, _),) = warehouse.update(suite_work(warehouse.project, source))
-        metadata = {name: receipt.info[name] for name in ("expectations", "failures")}
-        return dg.AssetCheckResult(passed=not metadata["failures"], metadata=metadata)
+def checks_of(project: Project) -> list[dg.AssetChecksDefinition]:
+    sources = landings(project.study)
+    live = [unit for unit, landing in sources.items() if landing.source.provider]
+    return [*map(_expectations_check, sources), *map(_timeliness_check, live), _flag_checks(project)]
+
+
+def _expectations_check(source: Unit) -> dg.AssetChecksDefinition:
+    @dg.asset_check(asset=dg.AssetKey(plan.key_of(source)), blocking=True)
+    def expectations(warehouse: WarehouseResource) -> dg.AssetCheckResult:
+        """The source's columns, ranges, duplicates and gaps. The table `check_results` has each rule."""
+        work = plan.work_of(warehouse.project, names.check(source))
+        assert work
+        info = work.ensure().receipt.info
+        return dg.AssetCheckResult(
+            passed=not info["failures"],
+            description=" ".join(info["failures"]) or None,
+            metadata={name: info[name] for name in ("expectations", "failures")},
+        )
 
     return expectations
 
 
-def timeliness_check(source: Unit) -> dg.AssetChecksDefinition:
-    @dg.asset_check(asset=asset_of(source))
+def _timeliness_check(source: Unit) -> dg.AssetChecksDefinition:
+    @dg.asset_check(asset=dg.AssetKey(plan.key_of(source)))
     def on_time(warehouse: WarehouseResource) -> dg.AssetCheckResult:
         """The provider has published every month that the source's delay promises."""
         warning = late_sources(warehouse.project).get(source)
@@ -40,30 +48,7 @@ def timeliness_check(source: Unit) -> dg.AssetChecksDefinition:
     return on_time
 
 
-def quality_asset(project: Project) -> dg.AssetsDefinition:
-    study = project.study
-    settings = [fold_settings(study), study.quality.stale_months, study.seasons]
-
-    @dg.asset(
-        group_name="checked",
-        deps=assets_of(names.landed(study)),
-        code_version=hash_of(quality.VERSION, settings)[:16],
-        kinds={"parquet"},
-        metadata=schema_of("quality_flags"),
-    )
-    def quality_flags(
-        context: dg.AssetExecutionContext, warehouse: WarehouseResource, compute: ComputeResource
-    ) -> dg.MaterializeResult[Any]:
-        """What the checks over time found. Imputed and dry targets stay out of the scores."""
-        # Every source has had its own check by now.
-        expectations_process.stop()
-        outcomes = warehouse.update(*quality.quality_work(warehouse.project))
-        return materialised(context, [one for one in outcomes if one.receipt.unit != names.STUDY])
-
-    return quality_flags
-
-
-def flag_checks(project: Project) -> dg.AssetChecksDefinition:
+def _flag_checks(project: Project) -> dg.AssetChecksDefinition:
     flags = [flag for flag in quality.CHECKS if flag != "disagreement" or project.study.quality.compare]
     specs = [
         dg.AssetCheckSpec(f"no_{flag}", asset="quality_flags", description=quality.CHECKS[flag])

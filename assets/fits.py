@@ -1,43 +1,48 @@
-"""Fits: each model on all its training years."""
+"""Forecasting from a stored fit, from Python."""
 
-from typing import Any
+from pathlib import Path
 
-import dagster as dg
+import numpy as np
+import polars as pl
 
-from .receipts.plan import plain_key
-from .resources.bindings import ComputeResource, WarehouseResource
-from .resources.metadata import assets_of, materialised, schema_of
-from .resources.partitions import by_task, tasks_of
+from ..models.cases import Training
+from ..models.folds.forecasting import Forecasts, describe, fitted
+from ..models.folds.schemes import target_starts
+from ..studies.errors import InputError
+from ..studies.seasons import Season, Task
+from ..studies.study import load_study
+from ..warehouse.tables import TABLES
+from ..warehouse.writer import conform
+from . import plan
+from .receipts import names
 from .resources.project import Project
-from .steps.features import reads_features
-from .steps.fits import fit_work, forecast_from_fit
+from .steps.fits import store_unit, stored_state
+from .steps.loading import load_cells, load_record, plan_of
+from .steps.rows import forecast_rows
+from .steps.tiles import tiles_of
+from .steps.tiles_driest import with_driest
 
-__all__ = ["fit_asset", "forecast_from_fit"]
 
+def forecast_from_fit(
+    study: Path | str, model: str, season: str, lead: int, year: int, *, warehouse: Path | str | None = None
+) -> pl.DataFrame:
+    """Forecast the season of `year` from a stored fit, without refitting and without recording an issue.
 
-def fit_asset(project: Project, name: str) -> dg.AssetsDefinition:
-    model = project.models[name]
-    work = fit_work(project, model, project.study.tasks[0])[0]
-
-    @dg.asset(
-        key=plain_key("fits", name),
-        description=f"The model {name}, fitted on all training years: an npz artefact, and its terms.",
-        group_name="fits",
-        deps=assets_of([*work.reads, *[("features",)] * reads_features(model)]),
-        partitions_def=by_task(project.study),
-        backfill_policy=dg.BackfillPolicy.single_run(),
-        code_version=work.version,
-        kinds={"parquet"},
-        metadata=schema_of("model_terms"),
-    )
-    def fits(
-        context: dg.AssetExecutionContext, warehouse: WarehouseResource, compute: ComputeResource
-    ) -> dg.MaterializeResult[Any]:
-        project = warehouse.project
-        model, tasks = project.models[name], tasks_of(context, project.study)
-        # A fit that the tasks share is made once, before they run side by side.
-        warehouse.update(*fit_work(project, model, tasks[0])[:-1])
-        outcomes = compute.each(lambda task: warehouse.update(*fit_work(project, model, task)), tasks)
-        return materialised(context, *outcomes)
-
-    return fits
+    A training year gives an in-sample forecast, which says nothing about skill.
+    """
+    project = Project(load_study(study), warehouse, chosen=[model], refresh=False)
+    chosen, task = project.models[model], Task(Season.parse(season), lead, project.study.target == "months")
+    if task not in project.study.tasks:
+        raise InputError(f"{study} does not forecast {task}. Choose one of its seasons and leads.")
+    plan.require_fresh(project, [store_unit(chosen, task), names.of_task("fits", task, model)])
+    tiles, parts = tiles_of(project, chosen), []
+    (fold,) = with_driest(project, [plan_of(project, task, shared=chosen.shared).final_fold()], tiles)
+    for tile in tiles:
+        record = load_record(project, chosen.needs(), task, tile=tile)
+        training = Training.of(record, fold)
+        fit = fitted(chosen, training, stored_state(project, chosen, fold, tile))
+        cases = training.forecasting(record, target_starts(task, [year]))
+        parts.append(describe(fit, cases, fit.predict(cases)))
+    rows = forecast_rows(Forecasts.join(parts, axis=1), task, load_cells(project), np.array(-1))
+    place = {"model": model, "season": task.season.name, "lead": lead}
+    return pl.DataFrame(conform(TABLES["forecast_versions"], rows, place)).drop("issued", "version")

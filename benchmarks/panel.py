@@ -17,10 +17,9 @@ from predictable_worlds import rpss
 from scipy.signal import lfilter
 from threadpoolctl import threadpool_limits
 
+from rainhouse.assets import plan
 from rainhouse.assets.receipts import names
 from rainhouse.assets.resources.project import Project
-from rainhouse.assets.steps.inputs.landing import landing_work
-from rainhouse.assets.steps.inputs.quality import quality_work
 from rainhouse.assets.steps.loading import load_record
 from rainhouse.models.folds.record import IndexSeries, Monthly, Published, Record
 from rainhouse.models.folds.schemes import Plan
@@ -66,13 +65,9 @@ def cases_of(file: Path, warehouses: Path, scheme: str | None) -> Iterator[Case]
             update={"validation": study.validation.model_copy(update={"scheme": scheme})}
         )
     project = Project(study, warehouses / file.stem, refresh=False)
-    flags = {names.IMPUTED, *(names.dry(task) for task in study.tasks)}
     with project.warehouse.locked(print):
-        for source in names.landed(study):
-            landing_work(project, source).ensure(project)
-        for work in quality_work(project):
-            if work.unit in flags:
-                work.ensure(project)
+        for work in plan.with_upstream(project, [*names.landed(study), *map(names.dry, study.tasks)]):
+            work.ensure()
     for task in study.tasks:
         record = load_record(project, names.everything(study), task)
         with project.connect(names.dry(task)) as con:

@@ -65,8 +65,6 @@ class Model(ABC, Generic[S]):
     """Whether one fit serves every season and lead."""
     optional_sources: ClassVar[bool] = False
     """Whether it goes on without an index or field that has too few years, which is otherwise an error."""
-    compiles_ahead: ClassVar[tuple[str, ...]] = ()
-    """The modules of `kernels.ahead.SIGNATURES` that it uses, which a run compiles early."""
 
     def __init__(
         self, name: str, settings: S, study: Study, members: Mapping[str, "Model[Any]"] | None = None

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 import dagster as dg
 
-from ..assets.resources.bindings import REFRESH_TAG, SCHEDULED_TAG
+from ..assets.bindings import REFRESH_TAG, SCHEDULED_TAG
 from ..assets.resources.project import Project
 from ..assets.steps.monthly import issuing
 from ..sources.formats.files import find_files

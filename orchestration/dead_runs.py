@@ -5,7 +5,7 @@ from pathlib import Path
 
 import dagster as dg
 
-from ..assets.resources.bindings import WAREHOUSE_TAG
+from ..assets.bindings import WAREHOUSE_TAG
 from ..warehouse.store import Warehouse
 
 # Longer than a run takes from its start to the warehouse's lock, or from the lock's release to its end.

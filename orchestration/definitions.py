@@ -4,24 +4,11 @@ import warnings
 
 import dagster as dg
 
-from ..assets import (
-    bulletins,
-    catalogue,
-    checks,
-    decisions,
-    features,
-    fits,
-    forecasts,
-    hindcasts,
-    landing,
-    skill,
-)
-from ..assets.receipts import names
-from ..assets.resources.bindings import resources_of
-from ..assets.resources.partitions import by_month
+from ..assets.bindings import resources_of
+from ..assets.checks import checks_of
+from ..assets.factory import assets_of
+from ..assets.opened import OpenWarehouse
 from ..assets.resources.project import Project
-from ..assets.resources.warehouse import OpenWarehouse
-from ..assets.steps.inputs.landing import landings
 from .automation import monthly_schedule, new_data_sensor
 from .dead_runs import dead_runs_sensor
 from .jobs import jobs_of
@@ -37,29 +24,10 @@ def build_definitions(
 
     With `held`, runs use that warehouse, which the caller keeps open. `earliest` extends the months back.
     """
-    study = project.study
-    sources = names.landed(study)
-    assets = [*(landing.source_asset(study, source) for source in sources), checks.quality_asset(project)]
-    months = by_month(study, earliest)
-    if study.seasons:
-        assets += [features.features_asset(project), skill.leaderboard_asset(project)]
-        factories = [fits.fit_asset, hindcasts.hindcast_asset, skill.skill_asset, decisions.regional_asset]
-        for factory in factories + [decisions.threshold_asset] * bool(study.thresholds):
-            assets += [factory(project, name) for name in project.models]
-        assets += [forecasts.forecasts_asset(project, months), forecasts.forecast_skill_asset(project)]
-    if study.subseasonal:
-        assets.append(skill.subseasonal_asset(project, study.subseasonal.weeks))
-    assets.append(catalogue.catalogue_asset(assets))
-    assets += bulletins.product_assets(study, months) if study.seasons else []
-    live = [unit for unit, one in landings(study).items() if one.source.provider]
-    jobs = jobs_of(study)
+    jobs = jobs_of(project)
     return dg.Definitions(
-        assets=assets,
-        asset_checks=[
-            *map(checks.expectations_check, sources),
-            *map(checks.timeliness_check, live),
-            checks.flag_checks(project),
-        ],
+        assets=assets_of(project, earliest),
+        asset_checks=checks_of(project),
         jobs=list(jobs.values()),
         schedules=[monthly_schedule(project, jobs["issue"])] if "issue" in jobs else [],
         sensors=[dead_runs_sensor(project.warehouse)]

@@ -5,14 +5,11 @@ from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from ..assets import plan
+from ..assets.opened import OpenWarehouse, opened
 from ..assets.receipts import names
-from ..assets.receipts.plan import key_of
-from ..assets.receipts.work import Work
+from ..assets.receipts.work import Work, require_passed
 from ..assets.resources.project import Project
-from ..assets.resources.warehouse import OpenWarehouse, opened
-from ..assets.steps.inputs import expectations_process
-from ..assets.steps.inputs.expectations import require_passed
-from ..models.kernels import ahead
 
 if TYPE_CHECKING:
     import dagster as dg
@@ -25,8 +22,6 @@ def launching(project: Project, earliest: int | None = None) -> Iterator["Launch
     """Hold the warehouse and the cluster for several runs. `earliest` is the first month to be issued."""
     project.check()
     with project.computing(), opened(project) as warehouse, ExitStack() as stack:
-        stack.callback(expectations_process.stop)
-        stack.callback(ahead.stop)
         yield Launcher(warehouse, stack, earliest)
 
 
@@ -38,34 +33,24 @@ class Launcher:
         self.launched = 0
         self._stack, self._earliest = stack, earliest
 
-    def update(self, job: str, works: Iterable[Work], partitions: Sequence[str] = ()) -> bool:
-        """Bring `works` up to date in one run of `job`, over these partitions. Says if one was needed."""
-        works = list(works)
-        due = [work.unit for work in works if work.is_due(self.project)]
-        if any(kind in ("source", "check") for kind, *_ in due):
-            expectations_process.start()
-        fitted = [self.project.models[unit[1]] for unit in due if unit[0] == "fits"]
-        ahead.start(module for model in fitted for module in model.compiles_ahead)
-        stale = set(map(key_of, due))
-        if stale:
-            self._launch(job, stale, {key_of(work.unit) for work in works}, partitions)
+    def update(self, job: str, works: Iterable[Work]) -> bool:
+        """Bring `works` up to date in one run of `job`. Says if one was needed."""
+        works = plan.chosen(works)
+        if stale := plan.stale(works):
+            self._launch(job, stale, [work.key for work in works if work.key])
         self._require_checks_passed()
         return bool(stale)
 
-    def _launch(
-        self, job: str, stale: set[tuple[str, ...]], wanted: set[tuple[str, ...]], partitions: Sequence[str]
-    ) -> None:
+    def _launch(self, job: str, works: Sequence[Work], partitions: Sequence[str]) -> None:
         import dagster as dg
 
-        from ..assets.resources.bindings import WAREHOUSE_TAG
-        from ..assets.resources.partitions import range_tags
+        from ..assets.bindings import WAREHOUSE_TAG
+        from ..assets.partitions import range_tags
         from .instance import COMMAND_LINE_TAG
 
-        graph = self._definitions.resolve_asset_graph()
-        below = dg.AssetSelection.assets(*map(dg.AssetKey, stale)).downstream().resolve(graph)
-        selected = [key for key in below if tuple(key.path) in wanted]
+        selected = [dg.AssetKey(key) for key in {plan.key_of(work.unit) for work in works}]
         tags = dict.fromkeys([WAREHOUSE_TAG, COMMAND_LINE_TAG], str(self.project.warehouse.path))
-        if any(graph.get(key).is_partitioned for key in selected):
+        if any(work.key for work in works):
             tags |= range_tags(partitions[0], partitions[-1])
         self.launched += 1
         try:

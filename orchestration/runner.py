@@ -2,26 +2,25 @@
 
 from datetime import UTC, datetime
 
-from ..assets.receipts import plan
+from ..assets import plan
 from ..assets.resources.project import Project
-from ..assets.steps.hindcasts import hindcast_work
 from ..assets.steps.monthly import issuing
-from ..assets.steps.monthly.outcomes import outcomes_work
-from ..assets.steps.monthly.publishing import PRODUCTS
 from ..studies.errors import InputError, MissingPredictorError, suggest
 from ..studies.months import NAMES, label, month_of
 from ..studies.seasons import Season, Task
 from ..studies.study import Study
 from .due import month_in_force, months_to_run
-from .launcher import Launcher, launching
+from .launcher import launching
 
 
 def run_study(project: Project, *, season: str | None = None, lead: int | None = None) -> None:
     """Bring the chosen models, seasons and leads up to date, through the skill tables."""
     tasks = choose_tasks(project.study, season, lead)
     with launching(project) as launcher:
-        _hindcast(launcher, tasks)
-        launcher.update("issue", outcomes_work(project))
+        works = plan.works(project, *plan.INPUTS, *plan.JOBS["hindcast"], partitions=tasks)
+        launcher.update("hindcast" if tasks else "land", works)
+        launcher.update("subseasonal", plan.works(project, *plan.JOBS["subseasonal"]))
+        launcher.update("issue", plan.works(project, "forecast_skill"))
         _warn_of_stale_results(project)
         if not launcher.launched:
             project.progress.say("Everything is up to date.")
@@ -45,29 +44,21 @@ def _issue(project: Project, months: list[int], publish: bool) -> None:
     """A month that lacks a predictor does not stop the others."""
     failures: dict[int, MissingPredictorError] = {}
     with launching(project, earliest=min(months, default=None)) as launcher:
-        launcher.update("land", plan.input_work(project))
+        launcher.update("land", plan.works(project, *plan.INPUTS))
         for month in months:
             try:
-                if not launcher.update("issue", [issuing.issue_work(project, month)], [label(month)]):
+                if not launcher.update("issue", plan.works(project, "issue", partitions=[month])):
                     project.progress.say(f"{label(month)} has been issued from these inputs already.")
             except MissingPredictorError as error:
                 failures[month] = error
-        launcher.update("issue", outcomes_work(project))
+        launcher.update("issue", plan.works(project, "forecast_skill"))
         for month in (month for month in months if publish and month not in failures):
             launcher.warehouse.publish()
-            launcher.update("issue", [work(project, month) for work in PRODUCTS.values()], [label(month)])
+            launcher.update("issue", plan.works(project, "published", partitions=[month]))
     if failures:
         first, *later = failures.values()
         more = f" {len(later)} later months could not be issued either." if later else ""
         raise MissingPredictorError(f"{first}{more}")
-
-
-def _hindcast(launcher: Launcher, tasks: list[Task]) -> None:
-    project = launcher.project
-    works = [*plan.input_work(project), *plan.hindcast_work(project, tasks, project.chosen)]
-    launcher.update("hindcast" if tasks else "land", works, [plan.task_key(task) for task in tasks])
-    if weekly := project.study.subseasonal:
-        launcher.update("subseasonal", plan.weekly_work(project), ["1", str(weekly.weeks)])
 
 
 def choose_tasks(study: Study, season: str | None, lead: int | None) -> list[Task]:
@@ -104,14 +95,8 @@ def _months_to_issue(study: Study, first: int, last: int) -> list[int]:
 
 
 def _warn_of_stale_results(project: Project) -> None:
-    works = [
-        (name, hindcast_work(project, m, task))
-        for name, m in project.models.items()
-        for task in project.study.tasks
-    ]
-    stale = {
-        name for name, work in works if project.warehouse.receipt(work.unit) and not work.is_fresh(project)
-    }
+    works = plan.works(project, "hindcasts")
+    stale = {work.item.name for work in works if project.store.receipt(work.unit) and not work.is_fresh()}
     if stale:
         project.progress.warn(
             f"the tables still hold results of {', '.join(sorted(stale))} from earlier inputs, "

@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any
 
-from ..assets.receipts import names, plan
+from ..assets import plan
+from ..assets.receipts import names
 from ..assets.resources.project import Project
 from ..assets.steps.inputs.timeliness import late_sources
 from ..assets.steps.monthly import issuing
-from ..assets.steps.monthly.outcomes import outcomes_work
 from ..studies.errors import InputError
 from ..studies.months import label, month_of, parse_month
 from ..warehouse import catalogue
@@ -46,7 +46,9 @@ def status_of(project: Project, now: datetime | None = None) -> Status:
         status.damaged.append(catalogue.FILE)
     status.late = list(late_sources(project).values())
     try:
-        status.stale = _stale_assets(project, {plan.key_of(unit) for unit in damaged})
+        status.stale = sorted(
+            {"/".join(plan.key_of(work.unit)) for work in plan.out_of_date(project, damaged)}
+        )
     except InputError as error:
         status.problems.append(str(error))
     issued = issuing.issued_months(warehouse)
@@ -63,17 +65,6 @@ def status_of(project: Project, now: datetime | None = None) -> Status:
             "waiting_for": _awaited(project, due[0]),
         }
     return status
-
-
-def _stale_assets(project: Project, damaged: set[plan.Key]) -> list[str]:
-    """The assets whose own work is missing or stale, and those that read them."""
-    works = [*plan.input_work(project, downloads=False)]
-    works += plan.hindcast_work(project, project.study.tasks, project.models)
-    works += [*plan.weekly_work(project), *outcomes_work(project)]
-    stale = {work.unit for work in works if not work.is_fresh(project) or plan.key_of(work.unit) in damaged}
-    while below := {work.unit for work in works if stale.intersection(work.reads)} - stale:
-        stale |= below
-    return sorted({"/".join(plan.key_of(unit)) for unit in stale})
 
 
 def _awaited(project: Project, month: int) -> list[str]:

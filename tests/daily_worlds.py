@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 from worlds import FIRST, FIRST_YEAR, make_record
 
-from rainhouse.assets.steps.decisions.daily import daily_targets, with_targets
+from rainhouse.assets.steps.daily import daily_targets, with_targets
 from rainhouse.models.base import Settings
 from rainhouse.models.folds.record import Monthly
 from rainhouse.models.forecasting import Forecasts, hindcast_fold

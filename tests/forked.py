@@ -27,7 +27,6 @@ _CONTEXT.set_forkserver_preload(
         "rainhouse.orchestration.definitions",
         "rainhouse.products.bulletin",
         "rainhouse.orchestration.cli",
-        "great_expectations",
         "xarray",
         "scipy.stats",
     ]
@@ -77,6 +76,8 @@ def _call(function, arguments, now, log):
     output = os.open(log, os.O_WRONLY | os.O_APPEND | os.O_CREAT)
     for stream in (1, 2):
         os.dup2(output, stream)
+    # A shell starts a background job with Ctrl-C ignored, which its children inherit. A terminal does not.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     sleep = time.sleep
     with (
         time_machine.travel(now) if now else nullcontext(),

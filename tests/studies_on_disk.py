@@ -4,7 +4,6 @@ import contextlib
 import io
 import sys
 from dataclasses import dataclass
-from importlib import import_module
 from pathlib import Path
 from unittest import mock
 
@@ -50,9 +49,6 @@ class Outcome:
 
 def command(*arguments):
     out, err = io.StringIO(), io.StringIO()
-    if arguments[0] in ("run", "issue"):
-        # Once for all tests: otherwise each command starts a process to import it.
-        import_module("great_expectations")
     if absl := sys.modules.get("absl.logging"):
         # JAX's logger would close pytest's stream, which it takes for a file, when Dagster resets logging.
         absl.get_absl_handler().python_handler.stream = sys.__stderr__

@@ -1,13 +1,14 @@
-"""The warehouse folder: its format version, its lock, and writes that happen whole or not at all."""
+"""Where steps keep their tables: the `Store`, and the warehouse folder, which is the store of a study."""
 
 import json
 import os
 import shutil
 import uuid
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import cached_property
 from pathlib import Path
+from typing import Any, Protocol
 
 import numpy as np
 from filelock import FileLock, Timeout
@@ -17,11 +18,50 @@ from .hashes import FILE as HASHES
 from .hashes import Hashes
 from .receipts import RECEIPT, Receipt, Unit, hash_file, unit_name
 from .record import copies
+from .views import Connection, connect
 from .writer import Writer
 
 FORMAT = 3
 # The second is a copy, for when the first is lost.
 _FORMAT_FILES = ("rainhouse.json", "record/rainhouse.json")
+# Larger input files are hashed again only when their size or times change.
+_ALWAYS_HASHED_BYTES = 20_000_000
+
+
+class Store(Protocol):
+    """All that a step asks of the place where tables are kept: a `Warehouse`, or a `memory.Memory`."""
+
+    def receipt(self, unit: Unit) -> Receipt | None:
+        """The unit's receipt, if it has been written."""
+        ...
+
+    def receipts(self, *prefix: str) -> list[Receipt]:
+        """The receipts of all units that begin with `prefix`."""
+        ...
+
+    def write(self, unit: Unit, fingerprint: str) -> AbstractContextManager[Writer]:
+        """Replace what `unit` wrote before. If the block fails, nothing changes."""
+        ...
+
+    def connect(
+        self,
+        receipts: Iterable[Receipt],
+        *,
+        also: Iterable[str],
+        only: Collection[str],
+        cells: tuple[int, int] | None,
+        threaded: bool,
+    ) -> Connection:
+        """A connection that sees the tables of these units, and no others. See `views.connect`."""
+        ...
+
+    def arrays(self, path: str) -> dict[str, np.ndarray]:
+        """What a writer's `add_arrays` stored."""
+        ...
+
+    def hash_input(self, path: Path) -> str:
+        """A word that changes whenever the input file does."""
+        ...
 
 
 class Warehouse:
@@ -173,6 +213,12 @@ class Warehouse:
     def arrays(self, path: str) -> dict[str, np.ndarray]:
         with np.load(self.path / path, allow_pickle=False) as stored:
             return dict(stored)
+
+    def connect(self, receipts: Iterable[Receipt], **options: Any) -> Connection:
+        return connect(self.path, receipts, **options)
+
+    def hash_input(self, path: Path) -> str:
+        return self.hashes.of(path, always_under=_ALWAYS_HASHED_BYTES)
 
     def receipt_path(self, unit: Unit) -> Path:
         return self.path / "receipts" / f"{unit_name(unit)}.json"

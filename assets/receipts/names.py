@@ -11,6 +11,7 @@ COMPARED = ("source", "compared")
 IMPUTED = ("flags", "imputed")
 UNVERIFIED = ("unverified",)
 METRICS = ("metrics",)
+CATALOGUE = ("catalogue",)
 OUTCOMES = ("forecast_skill",)
 
 

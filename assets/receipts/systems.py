@@ -24,7 +24,7 @@ _ALWAYS_HASHED = """alpha_enter alpha_remove amount anomalies batch bias boxes c
 
 def system_of(project: Project, model: Model[Any]) -> System:
     """`data` has, for each source that has landed, the hashes of its files and of its rows, and its delay."""
-    landed = map(project.warehouse.receipt, names.sources(model.study, model.needs()))
+    landed = map(project.store.receipt, names.sources(model.study, model.needs()))
     data = {
         one.info["source"]: {"files": one.info["sha256"], "rows": one.digest, "delay": one.info.get("delay")}
         for one in landed

@@ -24,6 +24,6 @@ def keep_earlier_fits(project: Project, works: Iterable[Work]) -> None:
             and same_version(then["code"], now["code"])
             and (then["settings"], then["data"]) == (now["settings"], now["data"])
         ):
-            info = receipt.info | {"about": dict(work.about)}
+            info = receipt.info | {"about": work.about}
             with warehouse.scratch() as folder:
-                warehouse.commit(folder, replace(receipt, fingerprint=work.fingerprint(project), info=info))
+                warehouse.commit(folder, replace(receipt, fingerprint=work.fingerprint(), info=info))

@@ -1,6 +1,6 @@
 """Declared versions. A person raises one when the numbers change, and `tests/test_digests.py` sees to that.
 
-Each step has its `VERSION`, and each kind of model its `version`. Receipts and issues keep them as `code`.
+Each row of the table of steps has its `version`, and so has each kind of model.
 """
 
 import re

@@ -1,1 +1,1 @@
-"""What the assets are handed: the study with its warehouse, a place to compute, and progress."""
+"""What the steps are handed: the study with its store, a place to compute, and progress."""

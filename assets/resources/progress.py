@@ -2,6 +2,7 @@
 
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
@@ -61,3 +62,13 @@ class Progress:
             if time.monotonic() - last > _SECONDS_BETWEEN_LINES:
                 self.say(f"  {label}: {done}" + (f" of {total}" if total else ""))
                 last = time.monotonic()
+
+
+class OnlyWarnings(Progress):
+    """A function call is silent, but for Python's warnings and, on a terminal, a progress bar."""
+
+    def say(self, message: str) -> None:
+        pass
+
+    def warn(self, message: str) -> None:
+        warnings.warn(message, stacklevel=2)

@@ -1,7 +1,7 @@
-"""A study with its warehouse: what every step is handed."""
+"""A study with its store and a place to compute: what every step is handed."""
 
 import os
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,14 +12,11 @@ from ...studies.errors import InputError
 from ...studies.keys.sources import Source
 from ...studies.study import Role, Study
 from ...warehouse.receipts import Receipt, Unit
-from ...warehouse.store import Warehouse
+from ...warehouse.store import Store, Warehouse
 from ...warehouse.tables import TABLES
-from ...warehouse.views import Connection, connect
+from ...warehouse.views import Connection
 from .compute import Cluster, Local, in_pool
 from .progress import Progress
-
-# Larger files are hashed again only when their size or times change.
-_ALWAYS_HASHED_BYTES = 20_000_000
 
 
 class Project:
@@ -27,25 +24,27 @@ class Project:
 
     `chosen` limits the models that run; climatology always does. `refresh` asks providers for news.
     `force` redoes work that is fresh. With `only_new`, no model that has been issued for a month is issued
-    for it again.
+    for it again. `arrays` holds the sources that are not files, each under its `path` in the study.
     """
 
     def __init__(
         self,
         study: Study,
-        warehouse: Path | str | None = None,
+        store: Store | Path | str | None = None,
         *,
         chosen: Iterable[str] | None = None,
         scheduler: str | None = None,
         refresh: bool = True,
         force: bool = False,
         only_new: bool = False,
+        arrays: Mapping[str, Any] | None = None,
     ) -> None:
         self.study = study
-        self.warehouse = Warehouse(warehouse or study.default_warehouse)
+        store = store or study.default_warehouse
+        self.store: Store = Warehouse(store) if isinstance(store, Path | str) else store
         self.progress = Progress()
         self.scheduler, self.refresh, self.force = scheduler, refresh, force
-        self.only_new = only_new
+        self.only_new, self._arrays = only_new, arrays
         self.done: set[Unit] = set()
         self.models: dict[str, Model[Any]] = {name: build_model(study, name) for name in model_tables(study)}
         names = self.models if chosen is None else ["climatology", *chosen]
@@ -57,10 +56,16 @@ class Project:
         self.compute = Local()
         self.memory: dict[Any, Any] = {}
 
+    @property
+    def warehouse(self) -> Warehouse:
+        """The store, for what needs its folder: the lock, the catalogue and downloads."""
+        assert isinstance(self.store, Warehouse)
+        return self.store
+
     def check(self, *, models: bool = True) -> None:
         """Raise `InputError` for whatever can be found wrong before anything is downloaded or written."""
         study = self.study
-        if "?" in str(self.warehouse.path) and "DAGSTER_HOME" not in os.environ:
+        if not self._arrays and "?" in str(self.warehouse.path) and "DAGSTER_HOME" not in os.environ:
             raise InputError(
                 f"{self.warehouse.path} has a question mark in its path, where Dagster cannot keep its "
                 "history. Give --warehouse another folder."
@@ -93,7 +98,7 @@ class Project:
             self.compute = Local()
 
     def receipt(self, unit: Unit) -> Receipt:
-        if (receipt := self.warehouse.receipt(unit)) is None:
+        if (receipt := self.store.receipt(unit)) is None:
             raise InputError(
                 f"{self.warehouse.path} has no {' '.join(unit)} yet. Materialise the assets upstream first, "
                 f"or use `rainhouse run {self.study.file}`."
@@ -109,12 +114,13 @@ class Project:
     ) -> Connection:
         """A connection that sees the tables of these units, and no others. See `warehouse.views.connect`."""
         receipts = map(self.receipt, dict.fromkeys(units))
-        return connect(
-            self.warehouse.path, receipts, also=also, only=only, cells=cells, threaded=not in_pool()
-        )
+        return self.store.connect(receipts, also=also, only=only, cells=cells, threaded=not in_pool())
 
     def files(self, source: Source, role: Role, name: str) -> list[Path]:
         """A source's files on this machine, downloaded first if it names a provider."""
+        if self._arrays:
+            # Every reader takes an array where it takes a path.
+            return [self._arrays[path] for path in source.path]
         key = ("files", role, name)
         if key not in self.memory:
             if source.provider is None:
@@ -140,6 +146,6 @@ class Project:
 
     def hash_input(self, path: Path) -> str:
         try:
-            return self.warehouse.hashes.of(path, always_under=_ALWAYS_HASHED_BYTES)
+            return self.store.hash_input(path)
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}. Check the path in {self.study.file}.") from None

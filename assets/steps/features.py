@@ -11,7 +11,6 @@ from ...models.cases import Cases, Training
 from ...models.folds.record import Monthly, Record
 from ...models.folds.schemes import Fold, target_starts
 from ...models.predictors import Predictor
-from ...studies.errors import InputError
 from ...studies.months import to_dates, to_numbers
 from ...studies.seasons import Task
 from ...warehouse.views import Connection, frame
@@ -19,23 +18,18 @@ from ...warehouse.writer import Writer
 from ..receipts import names
 from ..receipts.systems import fold_settings, index_settings, model_settings
 from ..receipts.versions import model_version
-from ..receipts.work import Work
 from ..resources.project import Project
 from .loading import load_record, plan_of, remembered
 from .rows import words
 from .tiles import Tile, tiles_of, write_tiles
 
-VERSION = "1"
 _CORRELATED_LAGS = 6
 
 
-def features_work(project: Project, task: Task) -> Work:
-    study, models = project.study, project.models
-    reads = [*names.sources(study, names.everything(study)), names.IMPUTED]
-    settings: list[Any] = [fold_settings(study), index_settings(study, study.indices)]
-    settings.append({name: [model_settings(model), model_version(model)] for name, model in models.items()})
-    unit = names.of_task("features", task)
-    return Work(unit, partial(_write, project, task), reads, settings, VERSION)
+def predictor_settings(project: Project, task: Task) -> list[Any]:
+    study = project.study
+    models = {name: [model_settings(model), model_version(model)] for name, model in project.models.items()}
+    return [fold_settings(study), index_settings(study, study.indices), models]
 
 
 def reads_features(model: Model[Any]) -> bool:
@@ -52,11 +46,6 @@ def with_features(project: Project, record: Record, task: Task) -> Record:
         return record
     unit = names.of_task("features", task)
     info = project.receipt(unit).info
-    if any(info.get("landed", {}).get(name) != _landed(project, name) for name in published):
-        raise InputError(
-            f"The features of {task} are older than their indices. Materialise `features` first, or use "
-            f"`rainhouse run {project.study.file}`."
-        )
     stored = remembered(project, unit, "features", partial(_read_features, info["fold_independent"]))
     return replace(record, features={(task, one): stored[one] for one in stored if one.source in published})
 
@@ -69,17 +58,12 @@ def _read_features(predictors: list[dict[str, Any]], con: Connection) -> dict[Pr
     return {one: Monthly.gather(months[where], values[where]) for one, where in own.items()}
 
 
-def _landed(project: Project, index: str) -> str:
-    return project.receipt(names.index(index)).digest
-
-
-def _write(project: Project, task: Task, writer: Writer) -> None:
+def make_features(project: Project, task: Task, writer: Writer) -> None:
     fold, indices = plan_of(project, task).final_fold(), project.study.indices
     writer.add("feature_values", {})
     predictors, *_ = write_tiles(project, partial(_write_tile, fold), tiles_of(project), writer)
     published = [name for name, index in indices.items() if not index.fields]
     fixed = [name for name in published if not project.receipt(names.index(name)).info["raw"]]
-    writer.info["landed"] = {name: _landed(project, name) for name in published}
     writer.info["fold_independent"] = [
         asdict(one) for one in predictors if one.kind == "index" and one.source in fixed
     ]

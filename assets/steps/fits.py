@@ -3,99 +3,52 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from ...models.base import Model
 from ...models.cases import Training
 from ...models.folds.forecasting import (
     Forecasts,
     Issued,
-    describe,
     fit_state,
-    fitted,
     issue_forecast,
     latest_values,
 )
 from ...models.folds.record import Record
-from ...models.folds.schemes import Fold, target_starts
+from ...models.folds.schemes import Fold
 from ...models.predictors import Predictor, Term
-from ...studies.errors import InputError
-from ...studies.seasons import Season, Task
-from ...studies.study import load_study
+from ...studies.seasons import Task
 from ...warehouse.receipts import Unit, escape, hash_of
-from ...warehouse.tables import TABLES
-from ...warehouse.writer import Writer, conform
+from ...warehouse.writer import Writer
 from ..receipts import names
-from ..receipts.systems import fold_settings, model_settings, system_of
-from ..receipts.versions import model_version
-from ..receipts.work import Work
 from ..resources.project import Project
 from .features import with_features
-from .loading import load_cells, load_record, plan_of
-from .rows import forecast_rows, term_rows
+from .loading import load_record, plan_of
+from .rows import term_rows
 from .tiles import Tile, over_tiles, tiles_of, write_tiles
 from .tiles_driest import with_driest
 
-VERSION = "1"
 
-
-def inputs(model: Model[Any]) -> tuple[list[Unit], list[Any]]:
-    """The units and the settings on which a model's results depend."""
-    study = model.study
-    return [*names.sources(study, model.needs()), names.IMPUTED], [
-        fold_settings(study),
-        model_settings(model),
-    ]
+def inputs(model: Model[Any]) -> list[Unit]:
+    """The units on which a model's results depend."""
+    return [*names.sources(model.study, model.needs()), names.IMPUTED]
 
 
 def stored_state(project: Project, model: Model[Any], fold: Fold, tile: Tile) -> dict[str, np.ndarray] | None:
     """The stored fit of this fold, if there is one."""
     path = _path(model, fold, tile)
     stored = path in project.receipt(store_unit(model, fold.task)).files
-    return project.warehouse.arrays(path) if stored else None
+    return project.store.arrays(path) if stored else None
 
 
 def load_inputs(project: Project, model: Model[Any], task: Task, tile: Tile) -> Record:
     return with_features(project, load_record(project, model.needs(), task, tile=tile), task)
 
 
-def require_fresh(project: Project, model: Model[Any], task: Task) -> None:
-    if not all(work.is_fresh(project) for work in fit_work(project, model, task)):
-        raise InputError(
-            f"The fit of {model.name} for {task} is missing or stale. Materialise it first, or use "
-            f"`rainhouse run {project.study.file}`."
-        )
-
-
 def store_unit(model: Model[Any], task: Task) -> Unit:
     return ("shared_fits", model.name) if model.shared else names.of_task("fits", task, model.name)
-
-
-def forecast_from_fit(
-    study: Path | str, model: str, season: str, lead: int, year: int, *, warehouse: Path | str | None = None
-) -> pl.DataFrame:
-    """Forecast the season of `year` from a stored fit, without refitting and without recording an issue.
-
-    A training year gives an in-sample forecast, which says nothing about skill.
-    """
-    project = Project(load_study(study), warehouse, chosen=[model], refresh=False)
-    chosen, task = project.models[model], Task(Season.parse(season), lead, project.study.target == "months")
-    require_fresh(project, chosen, task)
-    tiles, parts = tiles_of(project, chosen), []
-    (fold,) = with_driest(project, [plan_of(project, task, shared=chosen.shared).final_fold()], tiles)
-    for tile in tiles:
-        record = load_record(project, chosen.needs(), task, tile=tile)
-        training = Training.of(record, fold)
-        fit = fitted(chosen, training, stored_state(project, chosen, fold, tile))
-        cases = training.forecasting(record, target_starts(task, [year]))
-        parts.append(describe(fit, cases, fit.predict(cases)))
-    rows = forecast_rows(Forecasts.join(parts, axis=1), task, load_cells(project), np.array(-1))
-    place = {"model": model, "season": task.season.name, "lead": lead}
-    return pl.DataFrame(conform(TABLES["forecast_versions"], rows, place)).drop("issued", "version")
 
 
 def issue(
@@ -137,25 +90,7 @@ def _path(model: Model[Any], fold: Fold, tile: Tile) -> str:
     return f"{folder}/fit-{hash_of(fold.key, fold.train)[:8]}{f'-t{tile.number}' * bool(tile.ids)}.npz"
 
 
-def fit_work(project: Project, model: Model[Any], task: Task) -> list[Work]:
-    """The fit of one task, after the fit that all tasks share if the model has one."""
-    reads, settings = inputs(model)
-    unit, write = names.of_task("fits", task, model.name), partial(_write_fit, project, model, task)
-    own = Work(
-        unit,
-        write,
-        reads,
-        settings,
-        f"{VERSION} {model_version(model)}",
-        {model.name: system_of(project, model)},
-    )
-    if not model.shared:
-        return [own]
-    shared = replace(own, unit=store_unit(model, task), do=partial(_write_shared, project, model))
-    return [shared, replace(own, reads=[*reads, shared.unit])]
-
-
-def _write_fit(project: Project, model: Model[Any], task: Task, writer: Writer) -> None:
+def fit(project: Project, model: Model[Any], task: Task, writer: Writer) -> None:
     model.check()
     fold, tiles = plan_of(project, task, shared=model.shared).final_fold(), tiles_of(project, model)
     (fold,) = with_driest(project, [fold], tiles)
@@ -192,7 +127,7 @@ def _fit_tile(
     return {name: _years_with(training, training.ensemble_mean(name)) for name in record.systems}, warnings
 
 
-def _write_shared(project: Project, model: Model[Any], writer: Writer) -> None:
+def fit_shared(project: Project, model: Model[Any], writer: Writer) -> None:
     """One fit per fold serves every season and lead, so all the folds are fitted and stored here."""
     model.check()
     plans = [plan_of(project, task, shared=True) for task in project.study.tasks]

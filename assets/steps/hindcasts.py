@@ -17,9 +17,6 @@ from ...studies.seasons import Task
 from ...warehouse.views import frame
 from ...warehouse.writer import Writer
 from ..receipts import names
-from ..receipts.systems import system_of
-from ..receipts.versions import model_version
-from ..receipts.work import Work
 from ..resources.project import Project
 from . import fits
 from .loading import plan_of, remembered
@@ -27,26 +24,11 @@ from .rows import FLAGS, forecast_rows, take_cells, term_rows
 from .tiles import Tile, tiles_of, write_tiles
 from .tiles_driest import with_driest
 
-VERSION = "1"
 _GATHERED_ROWS = 600_000
 
 
-def hindcast_work(project: Project, model: Model[Any], task: Task) -> Work:
-    reads, settings = fits.inputs(model)
-    return Work(
-        names.of_task("hindcasts", task, model.name),
-        partial(_write, project, model, task),
-        [*reads, names.dry(task), fits.store_unit(model, task)],
-        settings,
-        f"{VERSION} {model_version(model)}",
-        {model.name: system_of(project, model)},
-    )
-
-
-def _write(project: Project, model: Model[Any], task: Task, writer: Writer) -> None:
+def hindcast(project: Project, model: Model[Any], task: Task, writer: Writer) -> None:
     folds = plan_of(project, task, shared=model.shared).hindcast_folds()
-    # A fit left over from other settings must not be taken for this fold's.
-    fits.require_fresh(project, model, task)
     tiles = tiles_of(project, model)
     folds = with_driest(project, folds, tiles)
     first, *others = write_tiles(project, partial(_write_tile, model, folds), tiles, writer)

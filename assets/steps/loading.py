@@ -22,9 +22,8 @@ from ...warehouse.receipts import Unit
 from ...warehouse.views import Connection, frame
 from ..receipts import names
 from ..resources.project import Project
-from .decisions.daily import with_daily_target
-from .inputs.cell_checks import find_imputed
-from .inputs.expectations import require_passed
+from .cell_checks import find_imputed
+from .daily import with_daily_target
 from .tiles import Tile, over_tiles, tiles_of
 
 T = TypeVar("T")
@@ -45,8 +44,6 @@ def load_record(
 
     With `before`, imputation is judged on the rain before that month alone.
     """
-    for source in names.sources(project.study, needs):
-        require_passed(project, source)
     tile = tile or _whole(project)
     rain = load_rain(project, tile)
     record = replace(

@@ -1,5 +1,8 @@
 """Key maps as PNG, for the Dagster UI."""
 
+from typing import Any
+
+from ...models.base import Model
 from ...sql import query
 from ...studies.months import first_day, label
 from ...studies.seasons import Task
@@ -16,8 +19,8 @@ from .monthly.verified import difference
 _ALL_MAPS_UP_TO = 4
 
 
-def skill_preview(project: Project, model: str, task: Task) -> bytes | None:
-    study = project.study
+def skill_preview(project: Project, scored: Model[Any], task: Task) -> bytes | None:
+    study, model = project.study, scored.name
     if model == "climatology" or (len(study.tasks) > _ALL_MAPS_UP_TO and task.lead != study.leads[0]):
         return None
     from ...products.figures.previews import skill_map
@@ -30,7 +33,7 @@ def forecast_preview(project: Project, month: int) -> bytes | None:
     from ...products.figures.previews import forecast_map
     from ...products.selection import choose_leader
 
-    issued = [receipt.unit for receipt in issuing.whole_versions(project.warehouse, label(month))]
+    issued = [receipt.unit for receipt in issuing.whole_versions(project.store, label(month))]
     if not issued:
         return None
     tasks = issuing.tasks_issued_in(project.study, month)
@@ -56,7 +59,7 @@ def forecast_preview(project: Project, month: int) -> bytes | None:
 
 
 def _is_of_present_systems(project: Project, unit: Unit) -> bool:
-    receipt = project.warehouse.receipt(unit)
+    receipt = project.store.receipt(unit)
     return receipt is not None and all(
         name in project.models and not difference(project, system_of(project, project.models[name]), system)
         for name, system in receipt.info["about"].items()

@@ -3,56 +3,34 @@
 from functools import partial
 from typing import Any
 
+from ...models.base import Model
 from ...studies.seasons import Task
 from ...warehouse.receipts import Unit
 from ...warehouse.writer import Writer
 from ..receipts import names
-from ..receipts.work import Work
 from ..resources.project import Project
-from .hindcasts import hindcast_work
-from .inputs.expectations import require_passed
 from .tiles import PLACES, SCORED, query_tiles
 
-VERSION = "1"
 _HEADLINES = ("rpss", "anomaly_correlation", "mae")
 
 
-def skill_work(project: Project, model: str, task: Task) -> Work:
-    reads = [names.of_task("hindcasts", task, model), names.RAINFALL]
-    unit, do = names.of_task("skill", task, model), partial(_score, project, model, task, reads)
-    return Work(unit, do, reads, _options(project), VERSION, _about(project, reads))
-
-
-def metrics_work(unit: str = "mm") -> Work:
+def list_metrics(project: Project, writer: Writer, *, unit: str) -> None:
     """`unit` is that of the study's target."""
+    from ...verification.scores.seasonal import metrics_table
 
-    def do(writer: Writer) -> None:
-        from ...verification.scores.seasonal import metrics_table
-
-        writer.add("metrics", metrics_table(unit))
-
-    return Work(names.METRICS, do, settings=unit, code=VERSION)
+    writer.add("metrics", metrics_table(unit))
 
 
-def _about(project: Project, reads: list[Unit]) -> dict[str, Any]:
-    """Scores are about the models that made the stored hindcasts."""
-    receipts = filter(None, map(project.warehouse.receipt, reads))
-    return {name: one for receipt in receipts for name, one in receipt.info.get("about", {}).items()}
-
-
-def _options(project: Project) -> dict[str, Any]:
-    return {"seed": project.study.seed, "confidence": project.study.validation.confidence}
-
-
-def _score(project: Project, model: str, task: Task, reads: list[Unit], writer: Writer) -> None:
+def score_model(project: Project, model: Model[Any], task: Task, writer: Writer, **options: Any) -> None:
     from ...verification.scores.seasonal import model_tables
 
-    partition, each_tile = (model, task.season.name, task.lead), partial(query_tiles, project, reads)
+    reads = [names.of_task("hindcasts", task, model.name), names.RAINFALL]
+    partition, each_tile = (model.name, task.season.name, task.lead), partial(query_tiles, project, reads)
     with project.connect(names.RAINFALL, only=PLACES) as con:
-        for name, table in model_tables(con, **_options(project), each_tile=each_tile, partition=partition):
+        for name, table in model_tables(con, **options, each_tile=each_tile, partition=partition):
             writer.add(name, table)
             if name == "skill":
-                writer.info |= _headlines(table.to_pylist(), project.study.validation.confidence)
+                writer.info |= _headlines(table.to_pylist(), options["confidence"])
 
 
 def _headlines(skill: list[dict[str, Any]], confidence: float) -> dict[str, Any]:
@@ -67,39 +45,18 @@ def _headlines(skill: list[dict[str, Any]], confidence: float) -> dict[str, Any]
     return found
 
 
-def comparison_work(project: Project, task: Task) -> Work:
-    """A model left out of this run takes part if its hindcasts are up to date."""
-    hindcasts = [hindcast_work(project, model, task) for model in project.models.values()]
-    reads = [*(work.unit for work in hindcasts if work.is_fresh(project)), names.RAINFALL]
+def compare(project: Project, hindcasts: list[Unit], writer: Writer, **options: Any) -> None:
+    from ...verification.significance.comparisons import compare_models
 
-    def do(writer: Writer) -> None:
-        from ...verification.significance.comparisons import compare_models
-
-        units = [names.of_task("hindcasts", task, "climatology"), *reads]
-        with project.connect(*units, only=SCORED) as con:
-            writer.add_all(
-                compare_models(con, **_options(project), each_tile=partial(query_tiles, project, units))
-            )
-
-    unit = names.of_task("leaderboard", task)
-    return Work(unit, do, reads, _options(project), VERSION, _about(project, reads))
+    units = [*hindcasts, names.RAINFALL]
+    with project.connect(*units, only=SCORED) as con:
+        writer.add_all(compare_models(con, **options, each_tile=partial(query_tiles, project, units)))
 
 
-def subseasonal_work(project: Project, system: str, week: int) -> Work:
-    study, reads = project.study, [names.RAINFALL, names.system(system)]
+def score_week(project: Project, system: str, week: int, writer: Writer) -> None:
+    from ...verification.subseasonal.levels import score_subseasonal
 
-    def do(writer: Writer) -> None:
-        from ...verification.subseasonal.levels import score_subseasonal
-
-        for source in reads:
-            require_passed(project, source)
-        warnings = writer.info["warnings"] = []
-        with project.connect(*reads, also=["rainfall_daily", "dynamical_daily"]) as con:
-            writer.add_all(score_subseasonal(con, study, system=system, week=week, warn=warnings.append))
-
-    settings: list[Any] = [
-        _options(project),
-        study.quality.dry_mm,
-        study.subseasonal and study.subseasonal.model_dump(),
-    ]
-    return Work(("subseasonal", system, str(week)), do, reads, settings, VERSION)
+    warnings = writer.info["warnings"] = []
+    daily = ["rainfall_daily", "dynamical_daily"]
+    with project.connect(names.RAINFALL, names.system(system), also=daily) as con:
+        writer.add_all(score_subseasonal(con, project.study, system=system, week=week, warn=warnings.append))

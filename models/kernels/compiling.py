@@ -5,8 +5,6 @@ from typing import Any, TypeVar, cast
 
 from numba import njit
 
-from . import ahead
-
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -15,7 +13,6 @@ def kernel(function: F) -> F:
 
     Sums may be reordered so that they vectorise; infinities and NaN keep their meaning.
     """
-    ahead.wait()
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
     try:
         return cast(F, njit(cache=True, **options)(function))

@@ -33,7 +33,6 @@ class Stepwise(Selecting[StepwiseSettings]):
 
     version = 1
     settings_type = StepwiseSettings
-    compiles_ahead = ("ranks", "screening", "selection")
 
     def learn(self, design: Design, held_out: list[np.ndarray]) -> tuple[dict[str, np.ndarray], np.ndarray]:
         from ..kernels.selection import select

@@ -42,7 +42,6 @@ class Svm(Selecting[SvmSettings]):
 
     version = 1
     settings_type = SvmSettings
-    compiles_ahead = ("ranks", "screening", "support_vectors")
 
     @property
     def _shape(self) -> tuple[int, int]:

@@ -8,7 +8,7 @@ import pytest
 from gauge_study import ocean, write_ocean
 from studies_on_disk import redone
 
-from rainhouse.assets.receipts import plan
+from rainhouse.assets import plan
 from rainhouse.assets.receipts.work import Work
 from rainhouse.assets.resources.project import Project
 from rainhouse.assets.steps import features
@@ -28,12 +28,12 @@ def test_an_edge_stands_where_one_asset_reads_another_and_nowhere_else(fresh, mo
     monkeypatch.setenv("RAINHOUSE_THREADS", "1")
     read, ensure, connect, doing = defaultdict(set), Work.ensure, Project.connect, []
 
-    def watched_ensure(work, project, **options):
+    def watched_ensure(work):
         # What an earlier step has left in memory would hide a read.
-        project.memory.clear()
+        work.project.memory.clear()
         doing.append(plan.key_of(work.unit))
         try:
-            return ensure(work, project, **options)
+            return ensure(work)
         finally:
             doing.pop()
 

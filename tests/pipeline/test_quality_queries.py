@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rainhouse.assets.steps.inputs import cell_checks
-from rainhouse.assets.steps.inputs.cell_checks import find_dry, find_gaps, find_imputed, find_outliers
+from rainhouse.assets.steps import cell_checks
+from rainhouse.assets.steps.cell_checks import find_dry, find_gaps, find_imputed, find_outliers
 from rainhouse.models.folds.record import Monthly, Record
 from rainhouse.models.folds.schemes import Fold, Rules
 from rainhouse.sql import query

@@ -9,7 +9,7 @@ import forked
 import pytest
 import time_machine
 
-from rainhouse.assets.resources.bindings import WAREHOUSE_TAG
+from rainhouse.assets.bindings import WAREHOUSE_TAG
 from rainhouse.assets.resources.project import Project
 from rainhouse.orchestration.definitions import build_definitions
 from rainhouse.studies.study import load_study

@@ -8,17 +8,13 @@ import pytest
 from polars.testing import assert_frame_equal
 from studies_on_disk import OnDisk
 
+from rainhouse.assets import plan
 from rainhouse.assets.fits import forecast_from_fit
-from rainhouse.assets.receipts import names
+from rainhouse.assets.opened import opened
 from rainhouse.assets.resources import compute
 from rainhouse.assets.resources.project import Project
-from rainhouse.assets.resources.warehouse import opened
 from rainhouse.assets.steps import tiles
-from rainhouse.assets.steps.hindcasts import hindcast_work
 from rainhouse.assets.steps.inputs import expectations, landing_rain
-from rainhouse.assets.steps.inputs.landing import landing_work
-from rainhouse.assets.steps.inputs.quality import quality_work
-from rainhouse.assets.steps.skill import skill_work
 from rainhouse.studies.study import load_study
 from rainhouse.warehouse import catalogue
 
@@ -90,7 +86,7 @@ def test_a_summary_catches_one_bad_row_of_a_large_table_and_it_is_named(fresh, m
         rain.loc[{"time": "2019-03-01", "lat": -11.5, "lon": 340.5}] = 99_000
     outcome = fresh.attempt("run")
     assert outcome.status != 0
-    assert "1 rows break that, such as cell_id 78500160500, month 2019-03-01, mm 99000" in outcome.err
+    assert "1 row breaks that: 99000.0 at latitude -11.5, longitude -19.5 on 2019-03-01" in outcome.err
     assert fresh.sql("select expectation from check_results where not passed").rows() == [
         ("values from 0 to 30000",)
     ]
@@ -116,13 +112,11 @@ def test_workers_give_the_very_numbers_of_a_local_run(whole_and_tiled, tmp_path,
         project = Project(
             load_study(study.study), study.warehouse, scheduler=cluster.scheduler_address, force=True
         )
-        project.progress.log, task = said.append, project.study.tasks[0]
+        project.progress.log = said.append
         with project.computing(), opened(project) as warehouse:
-            warehouse.update(
-                landing_work(project, names.RAINFALL), expectations.suite_work(project, names.RAINFALL)
-            )
-            warehouse.update(*quality_work(project), hindcast_work(project, project.models["mlr"], task))
-            assert not warehouse.update(skill_work(project, "mlr", task))[0].reused
+            warehouse.update(*plan.works(project, *plan.INPUTS))
+            *_, scored = warehouse.update(*plan.with_upstream(project, [("skill", "mlr", "OND", "1")]))
+            assert not scored.reused
     assert bool(compute._VISITED) == shared_disk
     assert any("Not every worker sees" in line for line in said) != shared_disk
     for table in ("rainfall", "quality_flags", "hindcasts", "skill", "skill_by_cell"):

@@ -23,46 +23,20 @@ from ....models.folds.schemes import Fold
 from ....studies.seasons import Task
 from ....warehouse.writer import Writer
 from ...receipts import names
-from ...receipts.systems import system_of
-from ...receipts.versions import model_version
-from ...receipts.work import Work
 from ...resources.project import Project
-from .. import fits
 from ..loading import load_cells, load_record, plan_of
 from ..rows import FLAGS, forecast_rows
 from ..tiles import Tile, over_tiles, tiles_of
 from .stored import cell_quantiles
 
-VERSION = "1"
 _NO_MEAN = "too few years in which half of the region has rain"
 
 
-def regional_work(project: Project, model: Model[Any], task: Task) -> Work:
-    reads, settings = fits.inputs(model)
-    if not fits_regions(model):
-        reads = [*reads, names.of_task("hindcasts", task, model.name)]
-    return Work(
-        names.of_task("regional_hindcasts", task, model.name),
-        partial(_write, project, model, task),
-        reads,
-        settings,
-        f"{VERSION} {model_version(model)}",
-        {model.name: system_of(project, model)},
-    )
+def score_regions(project: Project, model: Model[Any], task: Task, writer: Writer, **options: Any) -> None:
+    from ....verification.scores.seasonal import score_regional_means
 
-
-def regional_skill_work(project: Project, model: Model[Any], task: Task) -> Work:
-    hindcasts, study = regional_work(project, model, task), project.study
-    settings = {"seed": study.seed, "confidence": study.validation.confidence}
-
-    def do(writer: Writer) -> None:
-        from ....verification.scores.seasonal import score_regional_means
-
-        with project.connect(hindcasts.unit) as con:
-            writer.add_all(score_regional_means(con, seed=study.seed, confidence=study.validation.confidence))
-
-    unit = names.of_task("regional_skill", task, model.name)
-    return Work(unit, do, [hindcasts.unit], settings, VERSION, hindcasts.about)
+    with project.connect(names.of_task("regional_hindcasts", task, model.name)) as con:
+        writer.add_all(score_regional_means(con, **options))
 
 
 def load_regional(
@@ -110,7 +84,7 @@ def regional_rows(forecasts: Forecasts, task: Task, regions: Regions) -> dict[st
     return rows
 
 
-def _write(project: Project, model: Model[Any], task: Task, writer: Writer) -> None:
+def hindcast_regions(project: Project, model: Model[Any], task: Task, writer: Writer) -> None:
     folds = plan_of(project, task, shared=model.shared).hindcast_folds()
     regions, records = load_regional(project, model.needs(), folds)
     fitting: list[dict[str, Any]] = [{"model": model}] * len(folds)

@@ -1,7 +1,6 @@
 """The chances of passing the study's thresholds, read from forecasts' quantiles."""
 
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,28 +17,11 @@ from ....studies.seasons import Task
 from ....studies.study import Study
 from ....warehouse.writer import Writer
 from ...receipts import names
-from ...receipts.systems import system_of
-from ...receipts.work import Work
 from ...resources.project import Project
 from ..loading import load_record, plan_of
 from ..tiles import tiles_of
 from .regional import load_regional
 from .stored import cell_quantiles, regional_quantiles
-
-VERSION = "1"
-
-
-def threshold_work(project: Project, model: Model[Any], task: Task) -> Work:
-    """For a study that has thresholds. Changing them refits nothing."""
-    hindcasts = [names.of_task(step, task, model.name) for step in ("hindcasts", "regional_hindcasts")]
-    return Work(
-        names.of_task("threshold_hindcasts", task, model.name),
-        partial(_write, project, model, task),
-        [*hindcasts, names.RAINFALL, names.IMPUTED],
-        project.study.model_dump(include={"thresholds"}, exclude_none=True),
-        VERSION,
-        {model.name: system_of(project, model)},
-    )
 
 
 def threshold_rows(
@@ -76,7 +58,7 @@ def threshold_rows(
         )
 
 
-def _write(project: Project, model: Model[Any], task: Task, writer: Writer) -> None:
+def hindcast_thresholds(project: Project, model: Model[Any], task: Task, writer: Writer) -> None:
     folds = plan_of(project, task, shared=model.shared).hindcast_folds()
 
     def add(record: Record, fold: Fold, quantiles: np.ndarray, regions: Regions | None = None) -> None:

@@ -1,46 +1,55 @@
-"""Great Expectations suites on every landed table: schema, ranges, uniqueness and completeness."""
+"""The rules that every landed table must keep: columns, ranges, no duplicates and few gaps.
 
-from collections.abc import Iterator
+Great Expectations judges a table and finds the rows at fault. It takes seconds to load, so a summary in SQL
+first clears the tables that cannot break a rule.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
+from importlib import import_module
 from itertools import pairwise
-from math import ceil
+from math import ceil, inf
 from typing import Any
 
 import polars as pl
 
 from ....sql import query
-from ....studies.errors import InputError
+from ....studies.cells import Cells
 from ....warehouse.receipts import Unit
 from ....warehouse.schema import Table
 from ....warehouse.tables import TABLES
 from ....warehouse.views import frame
 from ....warehouse.writer import Writer
-from ...receipts import names
-from ...receipts.work import Work
 from ...resources.project import Project
+from ..loading import load_cells
 from ..tiles import Tile, tiles_of
-from .expectations_process import Expectation, validate
 
-VERSION = "1"
 _CHECKED = ("cells", "rainfall", "rainfall_compared", "rainfall_daily", "indices", "fields",
             "forecast_fields", "dynamical", "dynamical_daily")  # fmt: skip
-# A larger table is judged on a summary of each part: its extremes, and its counts of nulls and duplicates.
+# A larger table is summed up, and read, in parts.
 _MOST_ROWS_READ = 200_000
 _PART_ROWS = 2_500_000
 # Below this share of known values a table is reported as incomplete, which stops nothing.
 _COMPLETE = 0.8
+_EXAMPLES = 5
+_DATES = ("month", "day", "start")
+_ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
 class _Rule:
-    """What is expected of which columns, in words, and as expectations of the rows and of their summary."""
+    """What is expected of which columns: in words, and as a class of Great Expectations with its arguments.
+
+    `may_break` says from the summary of some rows whether they could break the rule.
+    """
 
     words: str
     columns: str
-    of_rows: Expectation
-    of_summary: Expectation
-    blocking: bool = True
+    expectation: tuple[str, dict[str, Any]]
+    may_break: Callable[[pl.DataFrame], object]
 
 
 @dataclass(frozen=True)
@@ -61,22 +70,8 @@ class _Part:
         return self.read(project, query("checks/summary").format(key=", ".join(self.table.key)))
 
 
-def suite_work(project: Project, source: Unit) -> Work:
+def check(project: Project, source: Unit, writer: Writer) -> None:
     """Its receipt's `failures` are those that block, in words."""
-    return Work(names.check(source), partial(_validate, project, source), [source], code=VERSION)
-
-
-def require_passed(project: Project, source: Unit) -> None:
-    """Raise `InputError`, naming the rows, if the source's last check failed."""
-    receipt = project.warehouse.receipt(names.check(source))
-    if receipt and receipt.info["failures"] and receipt.info["checked"] == project.receipt(source).digest:
-        raise InputError(
-            f"{project.receipt(source).info['files']} failed its checks, so nothing is built on it. "
-            f"{' '.join(receipt.info['failures'])} Correct the file, or its units in {project.study.file}."
-        )
-
-
-def _validate(project: Project, source: Unit, writer: Writer) -> None:
     receipt = project.receipt(source)
     sizes = {name: size for name, size in sorted(receipt.rows.items()) if name in _CHECKED}
     rows = [
@@ -98,28 +93,28 @@ def _validate(project: Project, source: Unit, writer: Writer) -> None:
 
 
 def _in_words(row: dict[str, Any]) -> str:
-    broken = f"; {row['failed_rows']} rows break that, such as {row['examples']}" if row["examples"] else ""
-    return f"In {row['table_name']}, expected {row['expectation']} ({row['columns']}){broken}."
+    count = row["failed_rows"]
+    broken = f", but {count:,} {'row breaks' if count == 1 else 'rows break'} that" if count else ""
+    examples = f": {row['examples']}" if row["examples"] else ""
+    return f"In {row['table_name']}, expected {row['expectation']} ({row['columns']}){broken}{examples}."
 
 
-def _check_table(project: Project, whole: _Part, size: int) -> list[dict[str, Any]]:
+def _check_table(project: Project, whole: _Part, size: int) -> Iterator[dict[str, Any]]:
     """A row of `check_results` for each rule."""
-    rules = _rules(whole.table, size)
-    if size <= _MOST_ROWS_READ:
-        return _check_rows(whole.read(project), whole.table, rules)
-    parts = list(_parts(project, whole, size))
-    summary = pl.concat(project.compute.spread(project, [part.summary for part in parts]))
-    outcomes = validate(summary.to_arrow(), [rule.of_summary for rule in rules])
-    results = []
-    for rule, (passed, _, rows) in zip(rules, outcomes, strict=True):
-        if rows:
-            # The first part at fault is read whole, to count and name its rows.
-            results += _check_rows(parts[rows[0] // 2].read(project), whole.table, [rule])
-            results[-1]["passed"] = False
-        else:
-            nulls = 0 if rule.blocking else int(summary["nulls_mm"].sum())
-            results.append(_result(whole.table, rule, passed, nulls, None))
-    return results
+    table = whole.table
+    parts = [whole] if size <= _MOST_ROWS_READ else list(_parts(project, whole, size))
+    summaries = list(project.compute.spread(project, [part.summary for part in parts]))
+    for rule in _rules(table, size):
+        suspects = (part for part, one in zip(parts, summaries, strict=True) if rule.may_break(one))
+        # Only the first part at fault is read whole, to count and name its rows.
+        verdicts = (_judge(part.read(project), rule) for part in suspects)
+        passed, count, rows = next((one for one in verdicts if not one[0]), (True, 0, []))
+        examples = "; ".join(_row_in_words(row, rule, load_cells(project)) for row in rows) if rows else None
+        yield _result(table, rule.words, rule.columns, passed, count) | {"examples": examples}
+    for name in (column.name for column in table.columns if column.name == "mm" and not column.required):
+        unknown = sum(int(one[f"nulls_{name}"].sum()) for one in summaries)
+        words, passed = f"at least {_COMPLETE:.0%} known", unknown <= (1 - _COMPLETE) * size
+        yield _result(table, words, name, passed, unknown) | {"blocking": False}
 
 
 def _parts(project: Project, whole: _Part, size: int) -> Iterator[_Part]:
@@ -137,65 +132,81 @@ def _parts(project: Project, whole: _Part, size: int) -> Iterator[_Part]:
             yield _Part(whole.source, table, tile, (first, end - 1))
 
 
-def _check_rows(rows: pl.DataFrame, table: Table, rules: list[_Rule]) -> list[dict[str, Any]]:
-    results = []
-    outcomes = validate(rows.to_arrow(), [rule.of_rows for rule in rules])
-    for rule, (passed, count, positions) in zip(rules, outcomes, strict=True):
-        shown = rows[positions].drop("year", "months", strict=False).to_dicts()
-        examples = "; ".join(", ".join(f"{name} {value}" for name, value in row.items()) for row in shown)
-        results.append(_result(table, rule, passed, count, examples))
-    return results
+def _judge(rows: pl.DataFrame, rule: _Rule) -> tuple[bool, int, list[dict[str, Any]]]:
+    """Whether the rows keep the rule, how many break it, and the first of those."""
+    name, arguments = rule.expectation
+    with _ONE_AT_A_TIME:
+        batch = _batches().get_batch({"dataframe": rows.to_arrow().to_pandas(date_as_object=False)})
+        expectation = getattr(import_module("great_expectations.expectations"), name)(**arguments)
+        detail = {"result_format": "SUMMARY", "partial_unexpected_count": _EXAMPLES}
+        verdict = batch.validate(expectation, result_format=detail)
+    positions = [int(at) for at in verdict.result.get("partial_unexpected_index_list") or []]
+    return bool(verdict.success), int(verdict.result.get("unexpected_count") or 0), rows[positions].to_dicts()
 
 
-def _result(table: Table, rule: _Rule, passed: bool, count: int, examples: Any) -> dict[str, Any]:
+@cache
+def _batches() -> Any:
+    os.environ["GX_ANALYTICS_ENABLED"] = "false"
+    import great_expectations as gx
+    from great_expectations.data_context.types import base
+
+    config = base.DataContextConfig(
+        store_backend_defaults=base.InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
+        analytics_enabled=False,
+        progress_bars=base.ProgressBarsConfig(globally=False),
+    )
+    frames = gx.get_context(project_config=config, mode="ephemeral").data_sources.add_pandas("warehouse")
+    return frames.add_dataframe_asset("landed").add_batch_definition_whole_dataframe("whole")
+
+
+def _row_in_words(row: dict[str, Any], rule: _Rule, cells: Cells) -> str:
+    """What, where and when, as in `-42.0 at Kisumu on 2001-03-01`."""
+    value = row.get(rule.columns)
+    words = ["a row" if value is None else str(value)]
+    if len(at := (cells.id == row.get("cell_id")).nonzero()[0]):
+        name = None if cells.name is None else cells.name[at[0]]
+        words.append(f"at {name or f'latitude {cells.lat[at[0]]:g}, longitude {cells.lon[at[0]]:g}'}")
+    elif "lat" in row:
+        words.append(f"at latitude {row['lat']}, longitude {row['lon']}")
+    return " ".join(words + [f"on {row[name]}" for name in _DATES if name in row][-1:])
+
+
+def _result(table: Table, words: str, columns: str, passed: bool, count: int) -> dict[str, Any]:
     return {
         "table_name": table.name,
-        "expectation": rule.words,
-        "columns": rule.columns,
+        "expectation": words,
+        "columns": columns,
         "passed": passed,
-        "blocking": rule.blocking,
+        "blocking": True,
         "failed_rows": count,
-        "examples": examples or None,
+        "examples": None,
     }
 
 
-def _rules(table: Table, size: int) -> list[_Rule]:
-    def between(column: str, low: float | None, high: float | None) -> Expectation:
-        return "ExpectColumnValuesToBeBetween", {"column": column, "min_value": low, "max_value": high}
-
-    columns = [column.name for column in table.columns]
+def _rules(table: Table, size: int) -> Iterator[_Rule]:
+    names = [column.name for column in table.columns]
     key = [name for name in table.key if name not in table.partition_by]
-    unique: Expectation = (
+    in_order = "ExpectTableColumnsToMatchOrderedList", {"column_list": names}
+    yield _Rule("the table's columns", "all", in_order, lambda part: part.columns[: len(names)] != names)
+    yield _Rule(
+        "at least one row", "all", ("ExpectTableRowCountToBeBetween", {"min_value": 1}), lambda _: not size
+    )
+    unique = (
         ("ExpectCompoundColumnsToBeUnique", {"column_list": key})
         if len(key) > 1
         else ("ExpectColumnValuesToBeUnique", {"column": key[0]})
     )
-    rules = [
-        _Rule(
-            "the table's columns",
-            "all",
-            ("ExpectTableColumnsToMatchOrderedList", {"column_list": columns}),
-            ("ExpectTableColumnsToMatchSet", {"column_set": columns, "exact_match": False}),
-        ),
-        _Rule(
-            "at least one row",
-            "all",
-            ("ExpectTableRowCountToBeBetween", {"min_value": 1}),
-            ("ExpectColumnSumToBeBetween", {"column": "rows", "min_value": size, "max_value": size}),
-        ),
-        _Rule("no duplicate", ", ".join(key), unique, between("duplicates", 0, 0)),
-    ]
+    yield _Rule("no duplicate", ", ".join(key), unique, partial(_is_outside, "duplicates", 0, 0))
     for column in table.columns:
-        name = column.name
+        name, low, high = column.name, column.low, column.high
         if column.required and name not in table.partition_by:
-            known = ("ExpectColumnValuesToNotBeNull", {"column": name})
-            rules.append(_Rule("no null", name, known, between(f"nulls_{name}", 0, 0)))
-        elif name == "mm":
-            mostly = ("ExpectColumnValuesToNotBeNull", {"column": name, "mostly": _COMPLETE})
-            few = ("ExpectColumnSumToBeBetween", {"column": "nulls_mm", "max_value": (1 - _COMPLETE) * size})
-            rules.append(_Rule(f"at least {_COMPLETE:.0%} known", name, mostly, few, blocking=False))
-        if column.low is not None:
-            words = f"values from {column.low}" + ("" if column.high is None else f" to {column.high}")
-            within = between(name, column.low, column.high)
-            rules.append(_Rule(words, name, within, within))
-    return rules
+            known = "ExpectColumnValuesToNotBeNull", {"column": name}
+            yield _Rule("no null", name, known, partial(_is_outside, f"nulls_{name}", 0, 0))
+        if low is not None:
+            words = f"values from {low}" + ("" if high is None else f" to {high}")
+            within = "ExpectColumnValuesToBeBetween", {"column": name, "min_value": low, "max_value": high}
+            yield _Rule(words, name, within, partial(_is_outside, name, low, inf if high is None else high))
+
+
+def _is_outside(column: str, low: float, high: float, summary: pl.DataFrame) -> bool:
+    return any(not low <= value <= high for value in summary[column].drop_nulls())

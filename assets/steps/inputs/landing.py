@@ -16,13 +16,11 @@ from ....warehouse.receipts import Unit, hash_of
 from ....warehouse.writer import Writer
 from ...receipts import names
 from ...receipts.systems import source_settings
-from ...receipts.work import Work
 from ...resources.project import Project
 from ..loading import load_cells
 from ..tiles import tiles_of
 from .landing_rain import add_findings, land_compared, land_rainfall, years_of
 
-VERSION = "1"
 Land = Callable[[Project, Sequence[Path], Writer], dict[str, Any]]
 """Writes a source's tables, and returns its row of `sources`."""
 
@@ -51,20 +49,9 @@ def landings(study: Study) -> dict[Unit, Landing]:
     return {landing.unit: landing for landing in found}
 
 
-def landing_version(study: Study, unit: Unit) -> str:
-    """A hash of the code and the settings that land a source. It opens no input file."""
-    _, role, source, *_ = landings(study)[unit]
-    settings: list[Any] = [source_settings(source)]
-    if unit == names.RAINFALL:
-        settings += [study.needs_daily_rain, study.domain.model_dump(exclude={"regions", "drop_driest"})]
-    elif role == "dynamical":
-        settings.append(study.subseasonal is not None)
-    return hash_of(VERSION, settings)[:16]
-
-
-def study_work(project: Project) -> Work:
+def study_row(project: Project) -> dict[str, Any]:
     study = project.study
-    row = {
+    return {
         "name": study.name,
         "synthetic": study.synthetic,
         "target": study.target,
@@ -72,11 +59,10 @@ def study_work(project: Project) -> Work:
         "settings": json.dumps(_without_places(study.model_dump(mode="json", exclude_none=True))),
     }
 
-    def do(writer: Writer) -> None:
-        writer.add("study", {name: [value] for name, value in row.items()})
-        writer.info["name"] = study.name
 
-    return Work(names.STUDY, do, settings=row)
+def describe_study(project: Project, writer: Writer, **row: Any) -> None:
+    writer.add("study", {name: [value] for name, value in row.items()})
+    writer.info["name"] = row["name"]
 
 
 def _without_places(settings: Any) -> Any:
@@ -87,39 +73,52 @@ def _without_places(settings: Any) -> Any:
     return {key: _without_places(value) for key, value in settings.items() if key not in places}
 
 
-def landing_work(project: Project, unit: Unit) -> Work:
-    study, name = project.study, unit[-1]
-    _, role, source, land, on_cells = landings(study)[unit]
-    files = project.files(source, role, name)
-    hashes = [project.hash_input(file) for file in files]
-    settings: list[Any] = [[file.name for file in files], hashes]
-    if source.coordinates:
-        settings.append(project.hash_input(Path(source.coordinates)))
-    if unit == names.RAINFALL and study.domain.regions:
-        from ....sources.space.domain import region_files
+def files_and_settings(project: Project, unit: Unit) -> list[Any]:
+    """All that decides how a source lands. Asking for it downloads what the source's provider has."""
+    study = project.study
+    _, role, source, _, on_cells = landings(study)[unit]
+    files = project.files(source, role, unit[-1])
+    others = [Path(source.coordinates)] if source.coordinates else []
+    settings: list[Any] = [source_settings(source), [file.name for file in files]]
+    if unit == names.RAINFALL:
+        settings += [study.needs_daily_rain, study.domain.model_dump(exclude={"regions", "drop_driest"})]
+        if study.domain.regions:
+            from ....sources.space.domain import region_files
 
-        settings.append([project.hash_input(file) for file in region_files(study.domain)])
+            others += region_files(study.domain)
+    elif role == "dynamical":
+        settings.append(study.subseasonal is not None)
     if on_cells:
         # New months of rain leave the cells, and so the regridded runs, as they are.
-        rain = project.warehouse.receipt(names.RAINFALL)
+        rain = project.store.receipt(names.RAINFALL)
         settings.append(rain and rain.info["cells_hash"])
+    return [settings, [project.hash_input(file) for file in (*files, *others)]]
 
-    def do(writer: Writer) -> None:
-        about = land(project, files, writer)
-        months = about.pop("months")
-        row = about | {
-            "source": " ".join(unit[1:]),
-            "kind": role,
-            "name": name,
-            "files": files[0].name + (f" to {files[-1].name} ({len(files)} files)" if files[1:] else ""),
-            "sha256": hashes[0] if len(hashes) == 1 else hash_of(hashes),
-            "first_month": first_day(min(months)) if len(months) else None,
-            "last_month": first_day(max(months)) if len(months) else None,
-        }
-        writer.add("sources", {column: [value] for column, value in row.items()})
-        writer.info |= row
 
-    return Work(unit, do, settings=[landing_version(study, unit), settings], code=VERSION)
+def land(project: Project, unit: Unit, writer: Writer) -> None:
+    _, role, source, write, _ = landings(project.study)[unit]
+    files = project.files(source, role, unit[-1])
+    hashes = [project.hash_input(file) for file in files]
+    about = write(project, files, writer)
+    months = about.pop("months")
+    row = about | {
+        "source": " ".join(unit[1:]),
+        "kind": role,
+        "name": unit[-1],
+        "files": files[0].name + (f" to {files[-1].name} ({len(files)} files)" if files[1:] else ""),
+        "sha256": hashes[0] if len(hashes) == 1 else hash_of(hashes),
+        "first_month": first_day(min(months)) if len(months) else None,
+        "last_month": first_day(max(months)) if len(months) else None,
+    }
+    writer.add("sources", {column: [value] for column, value in row.items()})
+    writer.info |= row | {"years": _spans({first_day(month).year for month in set(months)})}
+
+
+def _spans(years: set[int]) -> str:
+    """As in `1981 to 1995, 1997 to 2024`."""
+    firsts, lasts = (sorted(year for year in years if year + step not in years) for step in (-1, 1))
+    spans = (f"{one} to {end}" if end > one else str(one) for one, end in zip(firsts, lasts, strict=True))
+    return ", ".join(spans) or "none"
 
 
 def _land_index(name: str, project: Project, files: Sequence[Path], writer: Writer) -> dict[str, Any]:

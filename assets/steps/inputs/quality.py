@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Callable
-from datetime import UTC, datetime
 from functools import partial
 from typing import Any
 
@@ -13,22 +12,18 @@ from ....models.base import Needs
 from ....models.folds.record import Monthly, Record
 from ....models.folds.schemes import Fold
 from ....sql import query
-from ....studies.months import first_day, month_of
-from ....studies.seasons import ALL_SEASONS, Season, Task
+from ....studies.seasons import ALL_SEASONS, Season
 from ....warehouse.receipts import Unit
 from ....warehouse.views import frame
 from ....warehouse.writer import Writer
 from ...receipts import names
 from ...receipts.systems import fold_settings
-from ...receipts.work import Work
 from ...resources.project import Project
+from ..cell_checks import find_dry, find_gaps, find_imputed, find_outliers
 from ..loading import load_cells, load_published, load_rain, load_record, plan_of
 from ..tiles import Tile, over_tiles, tiles_of, write_tiles
 from ..tiles_driest import with_driest
-from .cell_checks import find_dry, find_gaps, find_imputed, find_outliers
-from .landing import study_work
 
-VERSION = "1"
 Find = Callable[[Project, Record], pl.DataFrame]
 
 # Two products that agree in fewer years than this are nearer to chance, a third, than to each other.
@@ -47,44 +42,30 @@ CHECKS = {
 
 def flag_counts(project: Project) -> Counter[str]:
     """How many cells, or sources, carry each flag."""
-    receipts = [project.receipt(names.RAINFALL), *project.warehouse.receipts("flags")]
+    receipts = [project.receipt(names.RAINFALL), *project.store.receipts("flags")]
     with project.connect(*(receipt.unit for receipt in receipts)) as con:
         sql = "select flag, count(distinct coalesce(cell_id::text, detail)) from quality_flags group by 1"
         return Counter(dict(con.execute(sql).fetchall()))
 
 
-def quality_work(project: Project) -> list[Work]:
-    study, code = project.study, VERSION
-    series = names.sources(study, Needs(tuple(name for name, one in study.indices.items() if not one.fields)))
-    stale = {"now": first_day(month_of(datetime.now(UTC))), "months": study.quality.stale_months}
-    works = [
-        study_work(project),
-        Work(
-            names.IMPUTED,
-            partial(_flag_cells, project, "imputed", find_imputed),
-            [names.RAINFALL],
-            None,
-            code,
-        ),
-        Work(("flags", "gaps"), partial(_flag_gaps, project, series[1:]), series, None, code),
-        Work(
-            ("flags", "outliers"),
-            partial(_flag_cells, project, "outliers", find_outliers),
-            [names.RAINFALL],
-            None,
-            code,
-        ),
-        Work(("flags", "stale"), partial(_flag_stale, project, stale), names.landed(study), stale, code),
-    ]
-    for task in {task.season: task for task in study.tasks}.values():
-        # Only under `expanding` do a season's folds differ from lead to lead.
-        settings = [fold_settings(study), study.leads if study.validation.scheme == "expanding" else None]
-        reads = [names.RAINFALL, names.IMPUTED]
-        works.append(Work(names.dry(task), partial(_flag_dry, project, task), reads, settings, code))
-    if study.quality.compare:
-        reads = [names.RAINFALL, names.COMPARED]
-        works.append(Work(("flags", "agreement"), partial(_compare, project), reads, study.seasons, code))
-    return works
+def series(project: Project) -> list[Unit]:
+    """The observations, then the published indices."""
+    published = (name for name, index in project.study.indices.items() if not index.fields)
+    return [names.RAINFALL, *map(names.index, published)]
+
+
+def folds_of_season(project: Project, season: Season) -> list[Any]:
+    """Only under `expanding` do a season's folds differ from lead to lead."""
+    study = project.study
+    return [fold_settings(study), study.leads if study.validation.scheme == "expanding" else None]
+
+
+def flag_imputed(project: Project, writer: Writer) -> None:
+    _flag_cells(project, "imputed", find_imputed, writer)
+
+
+def flag_outliers(project: Project, writer: Writer) -> None:
+    _flag_cells(project, "outliers", find_outliers, writer)
 
 
 def _flag_cells(project: Project, found_by: str, find: Find, writer: Writer) -> None:
@@ -96,37 +77,37 @@ def _find_in_tile(find: Find, project: Project, tile: Tile) -> pl.DataFrame:
     return find(project, load_rain(project, tile))
 
 
-def _flag_gaps(project: Project, indices: list[Unit], writer: Writer) -> None:
+def flag_gaps(project: Project, writer: Writer) -> None:
     calendar = project.receipt(names.RAINFALL).info["calendar_months"]
     _flag_cells(project, "gaps", partial(find_gaps, calendar_months=calendar), writer)
-    for unit in indices:
-        series, place = load_published(project, unit[-1]), load_cells(project).take(slice(1))
-        calendar = np.unique(series.months[np.isfinite(series.values)] % 12 + 1).tolist()
-        as_rain = Record(place, Monthly(series.first, series.values[:, None]))
+    for unit in series(project)[1:]:
+        index, place = load_published(project, unit[-1]), load_cells(project).take(slice(1))
+        calendar = np.unique(index.months[np.isfinite(index.values)] % 12 + 1).tolist()
+        as_rain = Record(place, Monthly(index.first, index.values[:, None]))
         gaps = find_gaps(project, as_rain, calendar, f"index {unit[-1]}")
         writer.add("quality_flags", gaps.drop("cell_id"), found_by="gaps")
 
 
-def _flag_stale(project: Project, limits: dict[str, Any], writer: Writer) -> None:
+def flag_stale(project: Project, writer: Writer, **limits: Any) -> None:
     with project.connect(*names.landed(project.study)) as con:
         writer.add("quality_flags", frame(con, query("checks/stale"), limits), found_by="stale")
 
 
-def _flag_dry(project: Project, task: Task, writer: Writer) -> None:
-    plans = [plan_of(project, other) for other in project.study.tasks if other.season == task.season]
+def flag_dry(project: Project, season: Season, writer: Writer) -> None:
+    plans = [plan_of(project, other) for other in project.study.tasks if other.season == season]
     folds = {fold.climatology: fold for plan in plans for fold in (*plan.hindcast_folds(), plan.final_fold())}
     tiles = tiles_of(project)
     for flags in over_tiles(
         project, partial(_dry_in_tile, with_driest(project, [*folds.values()], tiles)), tiles
     ):
-        writer.add("quality_flags", flags, found_by="dry", season=task.season.name)
+        writer.add("quality_flags", flags, found_by="dry", season=season.name)
 
 
 def _dry_in_tile(folds: list[Fold], project: Project, tile: Tile) -> pl.DataFrame:
     return find_dry(load_record(project, Needs(), tile=tile), folds)
 
 
-def _compare(project: Project, writer: Writer) -> None:
+def compare_products(project: Project, writer: Writer) -> None:
     write_tiles(project, _compare_tile, tiles_of(project), writer)
 
 

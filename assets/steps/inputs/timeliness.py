@@ -13,7 +13,7 @@ def late_sources(project: Project) -> dict[Unit, str]:
     """Each landed source that lacks a month which its provider should have published, with a warning."""
     study, today, late = project.study, datetime.now(UTC).date(), {}
     for unit, landing in landings(study).items():
-        landed = project.warehouse.receipt(unit)
+        landed = project.store.receipt(unit)
         if landed and (last := landed.info["last_month"]):
             month, delay = parse_month(last[:7]), landed.info.get("delay")
             late[unit] = lateness(

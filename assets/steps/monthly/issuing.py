@@ -4,7 +4,6 @@ import hashlib
 import json
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,19 +17,16 @@ from ....studies.seasons import Task
 from ....studies.study import Study
 from ....warehouse.receipts import Receipt, hash_of
 from ....warehouse.record.places import add_places
-from ....warehouse.store import Warehouse
+from ....warehouse.store import Store
 from ....warehouse.writer import Writer
 from ...receipts import names
-from ...receipts.systems import system_of
-from ...receipts.versions import model_version
-from ...receipts.work import Work
+from ...receipts.systems import fold_settings, model_settings, system_of
 from ...resources.project import Project
 from .. import fits
 from ..decisions.issue import Decisions, issue_decisions
 from ..loading import load_cells, plan_of
 from ..rows import forecast_rows, term_rows
 
-VERSION = "1"
 _VERSIONS = "forecast"
 
 
@@ -48,37 +44,32 @@ def tasks_issued_in(study: Study, month: int) -> list[Task]:
     return [task for task in study.tasks if task.year_of(month + task.lead) is not None]
 
 
-def versions(warehouse: Warehouse, *month_and_model: str) -> list[Receipt]:
+def versions(store: Store, *month_and_model: str) -> list[Receipt]:
     """The receipts of issued forecasts: all, one month's, or one month's of one model."""
-    return warehouse.receipts(_VERSIONS, *month_and_model)
+    return store.receipts(_VERSIONS, *month_and_model)
 
 
-def whole_versions(warehouse: Warehouse, *month_and_model: str) -> list[Receipt]:
+def whole_versions(store: Store, *month_and_model: str) -> list[Receipt]:
     """As `versions`, less any whose files are lost for good."""
-    return [one for one in versions(warehouse, *month_and_model) if warehouse.receipt(one.unit)]
+    return [one for one in versions(store, *month_and_model) if store.receipt(one.unit)]
 
 
-def issued_months(warehouse: Warehouse) -> set[int]:
+def issued_months(store: Store) -> set[int]:
     """The months whose issue ran to its end. One that was killed may have stored some models only."""
-    started = {receipt.unit[1] for receipt in versions(warehouse)}
-    return {parse_month(month) for month in started if warehouse.receipt(("issue", month))}
+    started = {receipt.unit[1] for receipt in versions(store)}
+    return {parse_month(month) for month in started if store.receipt(("issue", month))}
 
 
-def issue_work(project: Project, month: int) -> Work:
-    inputs = [fits.inputs(model) for model in project.chosen.values()]
-    reads = sorted({unit for reads, _ in inputs for unit in reads})
-    settings = [list(project.chosen), [one for _, one in inputs], [str(task) for task in project.study.tasks]]
-    settings += [project.study.model_dump(include={"thresholds"}), project.only_new]
-    code = " ".join([VERSION, *map(model_version, project.chosen.values())])
-    about = {name: system_of(project, model) for name, model in project.chosen.items()}
-    return Work(("issue", label(month)), partial(_issue, project, month), reads, settings, code, about)
+def issue_settings(project: Project, month: int) -> list[Any]:
+    study = project.study
+    return [[str(task) for task in study.tasks], study.model_dump(include={"thresholds"}), project.only_new]
 
 
-def _issue(project: Project, month: int, writer: Writer) -> None:
+def issue(project: Project, month: int, writer: Writer) -> None:
     if not tasks_issued_in(project.study, month):
         writer.info["issued"] = "Nothing: no season of the study is due in this month."
         return
-    kept = {one.unit[2] for one in versions(project.warehouse, label(month)) if project.only_new}
+    kept = {one.unit[2] for one in versions(project.store, label(month)) if project.only_new}
     models = [model for name, model in project.chosen.items() if name not in kept]
     tracked = project.progress.track(models, f"models for {label(month)}", len(models))
     made = [_make(project, model, month) for model in tracked]
@@ -91,7 +82,7 @@ def _issue(project: Project, month: int, writer: Writer) -> None:
             f"{project.study.file}: nothing was issued for {label(month)}: {'; '.join(lacking)}. Update "
             "those sources, or issue the month again once they are published."
         )
-    before = project.warehouse.receipt(("issue", label(month)))
+    before = project.store.receipt(("issue", label(month)))
     # For each model, its newest version and the last system that gave those very numbers.
     confirmed = writer.info["confirmed"] = dict(before.info.get("confirmed", {})) if before else {}
     outcomes = dict.fromkeys(sorted(kept), "issued already")
@@ -134,19 +125,19 @@ def _record(project: Project, made: _Made, month: int) -> tuple[int, str]:
     Returns the version, and what was done in words.
     """
     name, cells = made.model.name, load_cells(project)
-    reads, (rules, settings) = fits.inputs(made.model)
+    rules, settings = fold_settings(project.study), model_settings(made.model)
     numbers = hashlib.sha256(cells.id.tobytes())
     for issued in made.forecasts.values():
         for column in ("forecast_mm", "p_below", "p_above"):
             numbers.update(np.nan_to_num(issued.forecasts.columns[column].round(6) + 0.0, nan=-1).tobytes())
     decided = {str(task): one.digest for task, one in made.decisions.items()}
     fingerprint = hash_of(rules, settings, decided, numbers.hexdigest())
-    earlier = sorted(versions(project.warehouse, label(month), name), key=lambda one: int(one.unit[-1]))
-    if earlier and earlier[-1].fingerprint == fingerprint and project.warehouse.receipt(earlier[-1].unit):
+    earlier = sorted(versions(project.store, label(month), name), key=lambda one: int(one.unit[-1]))
+    if earlier and earlier[-1].fingerprint == fingerprint and project.store.receipt(earlier[-1].unit):
         return int(earlier[-1].unit[-1]), f"unchanged since version {earlier[-1].unit[-1]}"
     version = int(earlier[-1].unit[-1]) + 1 if earlier else 1
     place = {"model": name, "issued": first_day(month), "version": version}
-    sources = [project.receipt(unit).info for unit in reads if unit != names.IMPUTED]
+    sources = [project.receipt(unit).info for unit in fits.inputs(made.model) if unit != names.IMPUTED]
     about = {
         "made_at": datetime.now(UTC).replace(tzinfo=None),
         "rainhouse_version": __version__,
@@ -157,7 +148,7 @@ def _record(project: Project, made: _Made, month: int) -> tuple[int, str]:
         "system": json.dumps(system_of(project, made.model)),
     }
     unit = (_VERSIONS, label(month), name, str(version))
-    with project.warehouse.write(unit, fingerprint) as writer, project.connect(names.RAINFALL) as con:
+    with project.store.write(unit, fingerprint) as writer, project.connect(names.RAINFALL) as con:
         add_places(writer, con, place)
         writer.add("issuances", {column: [value] for column, value in about.items()}, **place)
         for task, issued in made.forecasts.items():

@@ -1,6 +1,6 @@
 """Issued forecasts set against the rain that then fell, apart from the hindcasts."""
 
-from functools import partial
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -14,39 +14,31 @@ from ....sql import query
 from ....studies.months import to_numbers
 from ....studies.seasons import Season
 from ....studies.study import Study
-from ....warehouse.receipts import Unit, hash_of
+from ....warehouse.receipts import Unit
 from ....warehouse.tables import TABLES
 from ....warehouse.views import Connection, frame
 from ....warehouse.writer import Writer
 from ...receipts import names
-from ...receipts.systems import fold_settings
-from ...receipts.work import Work
 from ...resources.project import Project
 from ..loading import load_record
 from ..rows import words
 from ..tiles import tiles_of
 from . import issuing
 
-VERSION = "1"
 _MOST_NAMED = 5
 
 
-def outcomes_version(study: Study) -> str:
-    return hash_of(VERSION, fold_settings(study), study.validation.confidence)[:16]
+def record_and_observations(project: Project) -> list[Unit]:
+    store = project.store
+    issued = [receipt.unit for receipt in issuing.whole_versions(store)]
+    places = [one.unit for one in store.receipts("forecast_places") if store.receipt(one.unit)]
+    return [names.RAINFALL, names.IMPUTED, *issued, *places]
 
 
-def outcomes_work(project: Project) -> list[Work]:
-    """None until a forecast has been issued."""
-    warehouse = project.warehouse
-    issued = [receipt.unit for receipt in issuing.whole_versions(warehouse)]
-    places = [one.unit for one in warehouse.receipts("forecast_places") if warehouse.receipt(one.unit)]
-    reads, code = [names.RAINFALL, names.IMPUTED, *issued, *places], outcomes_version(project.study)
-    return [Work(names.OUTCOMES, partial(_write, project, reads), reads, code=code)] if issued else []
-
-
-def _write(project: Project, reads: list[Unit], writer: Writer) -> None:
+def score_outcomes(project: Project, writer: Writer, **options: Any) -> None:
     from ....verification.scores.seasonal import score_issued
 
+    reads = record_and_observations(project)
     study, table, scored = project.study, TABLES["forecast_outcomes"], []
     parameters = {"target": study.target, "until": project.receipt(names.RAINFALL).info["last_month"]}
     for tile in tiles_of(project):
@@ -65,7 +57,7 @@ def _write(project: Project, reads: list[Unit], writer: Writer) -> None:
         writer.info["warnings"] = _places_gone(con)
         if scored:
             con.register(table.name, pl.concat(scored).to_arrow())
-        writer.add_all(score_issued(con, seed=study.seed, confidence=study.validation.confidence))
+        writer.add_all(score_issued(con, **options))
 
 
 def _places_gone(con: Connection) -> list[str]:

@@ -19,12 +19,12 @@ _NEARLY_ALL = 0.9
 
 def keep_samples(project: Project) -> None:
     """Store up to 64 series of each landed source, under the hash of its rows."""
-    for landed in filter(None, map(project.warehouse.receipt, names.landed(project.study))):
+    for landed in filter(None, map(project.store.receipt, names.landed(project.study))):
         _keep_sample(project, landed)
 
 
 def _keep_sample(project: Project, landed: Receipt) -> None:
-    warehouse, unit = project.warehouse, _unit(landed.digest)
+    warehouse, unit = project.store, _unit(landed.digest)
     table = next((name for name in _SAMPLED if landed.rows.get(name)), None)
     if table is None or warehouse.receipt(unit):
         return
@@ -66,5 +66,5 @@ def _unit(digest: str) -> Unit:
 
 
 def _load(project: Project, digest: str) -> pl.DataFrame | None:
-    receipt = project.warehouse.receipt(_unit(digest))
-    return pl.DataFrame(project.warehouse.arrays(*receipt.files)) if receipt else None
+    receipt = project.store.receipt(_unit(digest))
+    return pl.DataFrame(project.store.arrays(*receipt.files)) if receipt else None

@@ -1,36 +1,30 @@
 """Which stored hindcasts and skill verified the system that made each issued forecast, and which did not."""
 
 import json
-from functools import partial
 from typing import Any
 
 from ....warehouse.views import frame
 from ....warehouse.writer import Writer
-from ...receipts import names
 from ...receipts.systems import System, fold_settings, model_settings
 from ...receipts.versions import same_version
-from ...receipts.work import Work
 from ...resources.project import Project
 from .issuing import whole_versions
 from .samples import is_same_data
 
-VERSION = "1"
 _NEWEST = "from issuances qualify version = max(version) over (partition by model, issued) order by all"
 
 
-def unverified_work(project: Project) -> Work:
-    """Fills `unverified_issues`. The samples of the landed sources must have been kept."""
-    warehouse = project.warehouse
-    issued = [receipt.unit for receipt in whole_versions(warehouse)]
+def stored_systems(project: Project) -> dict[str, Any]:
+    """The system behind each stored result, and the later systems that gave an issue's very numbers."""
+    store = project.store
     results = sorted(
         (name, *receipt.unit[-2:], json.dumps(system, sort_keys=True))
-        for receipt in warehouse.receipts()
+        for receipt in store.receipts()
         if receipt.rows and receipt.unit[0] not in ("fits", "shared_fits") and len(receipt.unit) > 2
         for name, system in receipt.info.get("about", {}).items()
     )
-    confirmed = {one.unit[1]: one.info.get("confirmed", {}) for one in warehouse.receipts("issue")}
-    write = partial(_write, project, issued, list(dict.fromkeys(results)), confirmed)
-    return Work(names.UNVERIFIED, write, issued, [results, confirmed], VERSION)
+    confirmed = {one.unit[1]: one.info.get("confirmed", {}) for one in store.receipts("issue")}
+    return {"results": list(dict.fromkeys(results)), "confirmed": confirmed}
 
 
 def difference(project: Project, issued: System, verified: System | str) -> str | None:
@@ -51,9 +45,11 @@ def difference(project: Project, issued: System, verified: System | str) -> str 
     return None if same else "data"
 
 
-def _write(
-    project: Project, units: list[Any], results: list[Any], confirmed: dict[str, Any], writer: Writer
+def find_unverified(
+    project: Project, writer: Writer, *, results: list[Any], confirmed: dict[str, Any]
 ) -> None:
+    """Fills `unverified_issues`. The samples of the landed sources must have been kept."""
+    units = [receipt.unit for receipt in whole_versions(project.store)]
     with project.connect(*units, also=["issuances"]) as con:
         issuances = frame(con, _NEWEST).to_dicts()
     rows: dict[tuple[Any, ...], str] = {}

@@ -1,26 +1,18 @@
-"""A project whose tables stay in memory, so that the pipeline's steps run with no folder and no Dagster."""
+"""A store whose tables stay in memory, so that the steps can run with no folder."""
 
 import uuid
-import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import cast
 
 import duckdb
 import numpy as np
 import pyarrow as pa
 
-from ..assets.resources.progress import Progress
-from ..assets.resources.project import Project
-from ..sources.formats.archives import Part
-from ..studies.keys.sources import Source
-from ..studies.study import Role, Study
-from ..warehouse.receipts import Receipt, Unit
-from ..warehouse.store import Warehouse
-from ..warehouse.tables import TABLES
-from ..warehouse.views import OFFLINE, Connection, within
-from ..warehouse.writer import Rows, Writer, conform
+from .receipts import Receipt, Unit
+from .tables import TABLES
+from .views import OFFLINE, Connection, within
+from .writer import Rows, Writer, conform
 
 
 class MemoryWriter(Writer):
@@ -53,9 +45,10 @@ class MemoryWriter(Writer):
         return Receipt(self._unit, fingerprint, files, rows, self.info)
 
 
-class MemoryWarehouse(Warehouse):
+class Memory:
+    """A `store.Store` that lasts for one call."""
+
     def __init__(self) -> None:
-        self.path = Path("memory")
         self._receipts: dict[Unit, Receipt] = {}
         self._written: dict[Unit, MemoryWriter] = {}
         self._database = duckdb.connect(config=OFFLINE | {"temp_directory": ""})
@@ -75,13 +68,22 @@ class MemoryWarehouse(Warehouse):
     def arrays(self, path: str) -> dict[str, np.ndarray]:
         return next(writer.arrays[path] for writer in self._written.values() if path in writer.arrays)
 
+    def hash_input(self, path: Path) -> str:
+        """Nothing is kept from one call to the next, so nothing can be out of date."""
+        return path.name
+
     def connect(
-        self, units: Iterable[Unit], also: Iterable[str], only: Collection[str], cells: tuple[int, int] | None
+        self,
+        receipts: Iterable[Receipt],
+        *,
+        also: Iterable[str],
+        only: Collection[str],
+        cells: tuple[int, int] | None,
+        threaded: bool,
     ) -> Connection:
-        """As `warehouse.views.connect`."""
         tables: dict[str, list[pa.Table]] = {name: [] for name in also}
-        for unit in dict.fromkeys(units):
-            for name, parts in self._written[unit].tables.items():
+        for receipt in receipts:
+            for name, parts in self._written[receipt.unit].tables.items():
                 tables.setdefault(name, []).extend(parts)
         con = self._database.cursor()
         con.execute("set enable_progress_bar = false")
@@ -93,41 +95,3 @@ class MemoryWarehouse(Warehouse):
                 f'create temp view "{name}" as {within(table, f"select {columns} from stored_{name}", cells)}'
             )
         return con
-
-
-class Warnings(Progress):
-    """A function call is silent, but for Python's warnings and, on a terminal, a progress bar."""
-
-    def say(self, message: str) -> None:
-        pass
-
-    def warn(self, message: str) -> None:
-        warnings.warn(message, stacklevel=2)
-
-
-class MemoryProject(Project):
-    """`parts` holds the data of each source, by the label that stands as its `path`."""
-
-    def __init__(self, study: Study, model: str, parts: Mapping[str, Part]) -> None:
-        super().__init__(study, chosen=[model], refresh=False)
-        self.warehouse = self._tables = MemoryWarehouse()
-        self.chosen = {model: self.models[model]}
-        self.progress = Warnings()
-        self._parts = parts
-
-    def connect(
-        self,
-        *units: Unit,
-        also: Iterable[str] = (),
-        only: Collection[str] = TABLES,
-        cells: tuple[int, int] | None = None,
-    ) -> Connection:
-        return self._tables.connect(units, also, only, cells)
-
-    def files(self, source: Source, role: Role, name: str) -> list[Path]:
-        # Every reader takes a `Part` where it takes a path.
-        return cast(list[Path], [self._parts[path] for path in source.path])
-
-    def hash_input(self, path: Path) -> str:
-        """Nothing is kept from one call to the next, so nothing can be out of date."""
-        return str(path)

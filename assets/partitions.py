@@ -1,13 +1,13 @@
-"""A study's partitions, by season and lead, by week and by month, and the translation of their keys."""
+"""Dagster's partitions of a study: by season and lead, by week and by month."""
 
 from collections.abc import Mapping
 
 import dagster as dg
 
-from ...studies.months import label, month_number, parse_month
-from ...studies.seasons import Task
-from ...studies.study import Study
-from ..receipts.plan import task_key
+from ..studies.months import label, month_number, parse_month
+from ..studies.study import Study
+from .receipts.work import Partitions
+from .table import BY_MONTH, BY_TASK
 
 _FIRST_YEAR = 1981
 _RANGE_TAGS = ("dagster/asset_partition_range_start", "dagster/asset_partition_range_end")
@@ -21,7 +21,15 @@ class _SeasonsAndLeads(dg.MultiPartitionsDefinition):
         return {"dagster/partition": partition_key}
 
 
-def by_task(study: Study) -> dg.PartitionsDefinition:
+def definition_of(partitions: Partitions, study: Study, earliest: int | None) -> dg.PartitionsDefinition:
+    if partitions is BY_TASK:
+        return _by_task(study)
+    if partitions is BY_MONTH:
+        return _by_month(study, earliest)
+    return dg.StaticPartitionsDefinition([partitions.key(one) for one in partitions.every(study)])
+
+
+def _by_task(study: Study) -> dg.PartitionsDefinition:
     return _SeasonsAndLeads(
         {
             "season": dg.StaticPartitionsDefinition(list(study.seasons)),
@@ -30,22 +38,12 @@ def by_task(study: Study) -> dg.PartitionsDefinition:
     )
 
 
-def by_week(weeks: int) -> dg.PartitionsDefinition:
-    return dg.StaticPartitionsDefinition([str(week) for week in range(1, weeks + 1)])
-
-
-def by_month(study: Study, earliest: int | None = None) -> dg.PartitionsDefinition:
+def _by_month(study: Study, earliest: int | None) -> dg.PartitionsDefinition:
     """Months run from the first training year, or from `earliest` if that is before, to the present."""
     first = month_number(study.validation.train[0] if study.validation.train else _FIRST_YEAR, 1)
     starts = [first, *([parse_month(study.operation.first_month)] if study.operation.first_month else [])]
     start = min(*starts, first if earliest is None else earliest)
     return dg.MonthlyPartitionsDefinition(start_date=label(start), fmt="%Y-%m", end_offset=1)
-
-
-def tasks_of(context: dg.AssetExecutionContext, study: Study) -> list[Task]:
-    """The seasons and leads of a run."""
-    tasks = {task_key(task): task for task in study.tasks}
-    return [tasks[key] for key in context.partition_keys]
 
 
 def range_tags(first: str, last: str) -> dict[str, str]:

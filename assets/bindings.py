@@ -7,11 +7,11 @@ from typing import Any
 import dagster as dg
 from pydantic import Field
 
-from ...studies.study import load_study
-from .compute import Local
-from .project import Project
-from .stopping import stopping_promptly
-from .warehouse import OpenWarehouse, opened
+from ..studies.study import load_study
+from .opened import OpenWarehouse, opened
+from .resources.compute import Local
+from .resources.project import Project
+from .resources.stopping import stopping_promptly
 
 REFRESH_TAG = "rainhouse/refresh"
 SCHEDULED_TAG = "rainhouse/scheduled"

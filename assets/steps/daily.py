@@ -7,15 +7,15 @@ from functools import partial
 
 import numpy as np
 
-from ....models.folds.record import Record, Targets
-from ....sources.daily.rules import days_after_season, season_value
-from ....studies.cells import Cells
-from ....studies.months import days_in, first_day
-from ....studies.seasons import Season
-from ....studies.study import Study
-from ....warehouse.views import Connection, frame
-from ...receipts import names
-from ...resources.project import Project
+from ...models.folds.record import Record, Targets
+from ...sources.daily.rules import days_after_season, season_value
+from ...studies.cells import Cells
+from ...studies.months import days_in, first_day
+from ...studies.seasons import Season
+from ...studies.study import Study
+from ...warehouse.views import Connection, frame
+from ..receipts import names
+from ..resources.project import Project
 
 ReadDays = Callable[[date, int], np.ndarray]
 """From a first day and a number of days, the rain `(day, cell)`; NaN where missing."""

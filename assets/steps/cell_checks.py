@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ....models.cases import Training
-from ....models.folds.record import Record
-from ....models.folds.schemes import Fold, target_starts
-from ....models.folds.terciles import too_dry
-from ....sql import query
-from ....studies.months import first_day, to_dates
-from ....warehouse.views import frame
-from ...resources.project import Project
-from ..tiles import even_slices
+from ...models.cases import Training
+from ...models.folds.record import Record
+from ...models.folds.schemes import Fold, target_starts
+from ...models.folds.terciles import too_dry
+from ...sql import query
+from ...studies.months import first_day, to_dates
+from ...warehouse.views import frame
+from ..resources.project import Project
+from .tiles import even_slices
 
 # The queries sort and join whole series, at about 200 bytes a row.
 _BLOCK_ROWS = 1_000_000

@@ -3,24 +3,19 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import product
 
-from ...studies.errors import InputError
-from ...studies.months import parse_month
-from ...warehouse import catalogue
-from ...warehouse.migrations import migrate
-from ...warehouse.receipts import Receipt, Unit
-from ...warehouse.repair import repair
-from ..receipts import names, plan
-from ..receipts.upgrade import keep_earlier_fits
-from ..receipts.work import Outcome, Work
-from ..steps.inputs.timeliness import late_sources
-from ..steps.monthly.outcomes import outcomes_work
-from ..steps.monthly.publishing import PRODUCTS
-from ..steps.monthly.samples import keep_samples
-from ..steps.monthly.verified import unverified_work
-from ..steps.skill import metrics_work
-from .project import Project
+from ..studies.errors import InputError
+from ..warehouse import catalogue
+from ..warehouse.migrations import migrate
+from ..warehouse.receipts import Receipt, Unit
+from ..warehouse.repair import repair
+from . import plan
+from .receipts import names
+from .receipts.upgrade import keep_earlier_fits
+from .receipts.work import Outcome, Work
+from .resources.project import Project
+from .steps.inputs.timeliness import late_sources
+from .steps.monthly.samples import keep_samples
 
 
 @dataclass(frozen=True)
@@ -30,8 +25,16 @@ class OpenWarehouse:
     """The results whose files were found lost or damaged on opening."""
 
     def update(self, *works: Work) -> list[Outcome]:
-        """Do each piece of work that is missing or stale, in turn."""
-        return [work.ensure(self.project) for work in works]
+        """Do each piece of work that is missing or stale, in turn. None is built on a stale result."""
+        outcomes = []
+        for work in works:
+            needs = work.needs
+            if names.CATALOGUE in needs:
+                self.publish()
+            if work.is_due():
+                plan.require_fresh(self.project, needs)
+            outcomes.append(work.ensure())
+        return outcomes
 
     def remove_obsolete(self) -> None:
         for unit in plan.obsolete_units(self.project):
@@ -42,27 +45,16 @@ class OpenWarehouse:
         """Make the damaged results that this run has not made, with all that they need."""
         project = self.project
         lost = {unit for unit in self.damaged if not project.warehouse.receipt(unit)}
-        if lost := lost - set(plan.obsolete_units(project) if lost else ()):
-            for work in plan.input_work(project):
-                self.update(work)
-            for task, name in product(project.study.tasks, project.models):
-                if any(work.unit in lost for work in plan.hindcast_work(project, [task], [name])):
-                    for work in plan.hindcast_work(project, [task], [name]):
-                        self.update(work)
-            self.update(
-                *(one for one in (*plan.weekly_work(project), *outcomes_work(project)) if one.unit in lost)
-            )
-        for kind, month in sorted(unit for unit in lost if unit[0] in PRODUCTS):
-            self.publish()
-            self.update(PRODUCTS[kind](project, parse_month(month)))
+        # An issue is part of the record, and is never made again unasked.
+        self.update(*plan.with_upstream(project, sorted(unit for unit in lost if unit[0] != "issue")))
 
     def publish(self) -> Receipt | None:
         """Bring the catalogue up to date with the tables."""
         project = self.project
         keep_samples(project)
         if project.warehouse.receipt(names.STUDY):
-            for work in (metrics_work(project.study.quantity.unit), unverified_work(project)):
-                work.ensure(project, quietly=True)
+            for work in plan.works(project, "metrics", "unverified"):
+                work.ensure()
         project.warehouse.save_hashes()
         return catalogue.publish(project.warehouse, project.progress.warn)
 
@@ -74,7 +66,7 @@ def opened(project: Project, succeeded: Callable[[], bool] = lambda: True) -> It
         _require_own_warehouse(project)
         damaged = repair(project.warehouse, project.progress.warn)
         if migrate(project.warehouse) == 2:
-            keep_earlier_fits(project, plan.hindcast_work(project, project.study.tasks, project.models))
+            keep_earlier_fits(project, plan.works(project))
         warehouse = OpenWarehouse(project, damaged)
         try:
             yield warehouse

@@ -1,0 +1,137 @@
+"""Dagster's assets, made from the table of steps."""
+
+import base64
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from functools import partial
+from inspect import signature
+from typing import Any
+
+import dagster as dg
+
+from ..studies.errors import MissingPredictorError
+from ..warehouse import catalogue as published
+from ..warehouse.receipts import hash_of
+from ..warehouse.tables import TABLES
+from . import plan
+from .bindings import ComputeResource, WarehouseResource
+from .partitions import definition_of
+from .receipts.work import Outcome, Partitions, Work
+from .resources.project import Project
+
+# What a receipt keeps for other steps, and not for people.
+_INTERNAL = (
+    """about axes bands calendar_months cells_hash climate confirmed fold_independent lacking scheduled"""
+)
+# Every run ends by publishing what it wrote, so the catalogue is never behind, and Dagster need not mark it.
+# Virtual assets are a preview in Dagster 1.13, and nothing else depends on them.
+_view: Any = (
+    partial(dg.asset, is_virtual=True) if "is_virtual" in signature(dg.asset).parameters else dg.asset
+)
+
+
+def assets_of(project: Project, earliest: int | None) -> list[dg.AssetsDefinition]:
+    """An asset for each key that the study's steps write, and the catalogue."""
+    # One partition of each step shows what it reads. Month 0 stands for any month of issue.
+    samples: dict[plan.Key, dict[Any, Work]] = defaultdict(dict)
+    for work in (*plan.works(project), *plan.works(project, *plan.JOBS["issue"], partitions=[0])):
+        if work.step.asset:
+            samples[plan.key_of(work.unit)].setdefault((work.step.name, work.label), work)
+    assets = [_asset(key, list(works.values()), earliest) for key, works in samples.items()]
+    tables = [one.key for one in assets if one.group_names_by_key[one.key] != "published"]
+    return [*assets, _catalogue(tables)]
+
+
+def _asset(key: plan.Key, samples: list[Work], earliest: int | None) -> dg.AssetsDefinition:
+    last = samples[-1]
+    shown, partitions = last.step.asset, last.step.partitions
+    assert shown
+    parents = {plan.key_of(unit) for work in samples for unit in work.needs} - {key, ()}
+    # Each month has its own run, so that one that cannot be issued fails alone.
+    in_one_run = partitions is not None and partitions.parse is None
+
+    @dg.asset(
+        key=key,
+        description=shown.description.format(*last.label),
+        group_name=shown.group,
+        deps=[dg.AssetKey(parent) for parent in sorted(parents)],
+        partitions_def=partitions and definition_of(partitions, last.project.study, earliest),
+        backfill_policy=dg.BackfillPolicy.single_run() if in_one_run else None,
+        code_version=hash_of([_code_of(work) for work in samples])[:16],
+        kinds={"parquet" if shown.group != "published" else "file"},
+        metadata=_schema_of(shown.table) if shown.table else None,
+    )
+    def asset(
+        context: dg.AssetExecutionContext, warehouse: WarehouseResource, compute: ComputeResource
+    ) -> dg.MaterializeResult[Any]:
+        project, steps = warehouse.project, {work.step.name for work in samples}
+        keys = context.partition_keys if partitions else [None]
+        batches = [_works_of(project, key, steps, partitions, one) for one in keys]
+        # What the partitions share is made once, before they run side by side.
+        warehouse.update(*(work for work in batches[0] if partitions and not work.step.partitions))
+        try:
+            outcomes = compute.each(lambda works: warehouse.update(*works), batches)
+        except MissingPredictorError:
+            # Dagster will skip `forecast_skill`, but earlier months must not wait for this one.
+            warehouse.update(*plan.chosen(plan.works(project, "forecast_skill")))
+            raise
+        for partition, works, own in zip(keys, batches, outcomes, strict=True):
+            context.add_asset_metadata(
+                _describe(own, shown.table) | _previews(works), partition_key=partition
+            )
+        content = [one.receipt.digest for own in outcomes for one in own]
+        return dg.MaterializeResult(data_version=dg.DataVersion(hash_of(content)[:16]))
+
+    return asset
+
+
+def _works_of(
+    project: Project, asset: plan.Key, steps: set[str], partitions: Partitions | None, key: str | None
+) -> list[Work]:
+    """An asset's work in one partition. A run has read the study file again, so its project is new."""
+    wanted = [partitions.of_key(project.study, key)] if partitions and key else None
+    works = plan.works(project, *steps, partitions=wanted)
+    return [work for work in works if plan.key_of(work.unit) == asset and work.step.ready(project)]
+
+
+def _code_of(work: Work) -> list[Any]:
+    """To Dagster, a change of settings is a change of code."""
+    systems = [[one["settings"], one["code"]] for one in work.about.values()] if work.step.about else []
+    return [work.step.version, work.settings, systems]
+
+
+def _catalogue(tables: Iterable[dg.AssetKey]) -> dg.AssetsDefinition:
+    @_view(group_name="published", deps=tables, code_version="1", kinds={"duckdb"})
+    def catalogue(warehouse: WarehouseResource) -> dg.MaterializeResult[Any]:
+        """warehouse.duckdb, which any DuckDB client opens. Every run brings it up to date."""
+        warehouse.remake_damaged()
+        reused = published.is_current(warehouse.project.warehouse)
+        receipt = warehouse.publish()
+        metadata = _describe([Outcome(receipt, reused)] if receipt else [], None)
+        return dg.MaterializeResult(metadata=metadata, data_version=dg.DataVersion("1"))
+
+    return catalogue
+
+
+def _schema_of(table: str) -> dict[str, Any]:
+    columns = [dg.TableColumn(one.name, one.type, one.description) for one in TABLES[table].columns]
+    return {"dagster/table_name": table, "dagster/column_schema": dg.TableSchema(columns)}
+
+
+def _describe(outcomes: Sequence[Outcome], table: str | None) -> dict[str, Any]:
+    metadata: dict[str, Any] = {"reused": all(outcome.reused for outcome in outcomes)}
+    for receipt, _ in outcomes:
+        shown = {key: value for key, value in receipt.info.items() if value not in (None, [])}
+        metadata |= {key: value for key, value in shown.items() if key not in _INTERNAL.split()}
+    if counts := [receipt.rows[table] for receipt, _ in outcomes if table in receipt.rows]:
+        metadata["dagster/row_count"] = sum(counts)
+    return metadata
+
+
+def _previews(works: Iterable[Work]) -> dict[str, Any]:
+    for work in works:
+        if work.step.preview and (png := work.step.preview(*work.arguments)):
+            return {
+                "map": dg.MetadataValue.md(f"![map](data:image/png;base64,{base64.b64encode(png).decode()})")
+            }
+    return {}
