@@ -16,11 +16,10 @@ from ..sources.formats.cube import Cube, Grid, Stations
 from ..sources.formats.files import find_files
 from ..sources.formats.times import Steps, frequency
 from ..sources.indices.published import read_index
-from ..sources.inspection import as_index
-from ..sources.observed.opening import open_cubes
+from ..sources.inspection import as_index, observed_quantity
+from ..sources.inspection.cubes import held
 from ..sources.observed.reader import read_observed
 from ..sources.observed.units.conversion import UnitsError, without_fills
-from ..sources.observed.units.variables import quantity_of
 from ..sources.space.geometry import ordered
 from ..sources.space.regrid import Regridder
 from ..studies.cells import station_ids
@@ -28,6 +27,7 @@ from ..studies.errors import InputError
 from ..studies.keys.domain import Domain
 from ..studies.keys.sources import Source
 from ..studies.months import to_dates, to_numbers
+from ..studies.quantities import RAIN, Quantity
 from ..studies.section import validate
 from .inputs import EAST, NORTH
 
@@ -35,17 +35,23 @@ _CALLER = Path("rh.read")
 
 
 def read(
-    path: Path | str | Sequence[Path | str], *, domain: Mapping[str, Any] | None = None, **keys: Any
+    path: Path | str | Sequence[Path | str],
+    *,
+    quantity: str | None = None,
+    domain: Mapping[str, Any] | None = None,
+    **keys: Any,
 ) -> xr.DataArray:
-    """Read a file of rain, of an index, of a field or of a system's forecasts, as a study would.
+    """Read a file of observations, of an index, of a field or of a system's forecasts, as a study would.
 
-    Rain comes in millimetres a step, with NaN for every code of a missing value. Anything else keeps the
-    file's units, as does rain, with a warning, if they cannot be right.
+    Rain comes in millimetres a step, with NaN for every code of a missing value. Flow comes in m3/s and
+    temperature in degrees Celsius, if `quantity` asks for them. Anything else keeps the file's units. So does
+    a quantity whose units cannot be right, with a warning.
     Where a step is a season, the coordinate `months` gives its length.
 
     Args:
         path: A file, a glob, or a list of them.
-        domain: The keys of `[domain]`, to read only a part of observed rain or to put it on a grid.
+        quantity: `"flow"` or `"temperature"`, to read observations of it. The default is rain.
+        domain: The keys of `[domain]`, to read only a part of the observations or to put them on a grid.
         **keys: Those of a source in a study file, such as `variable`, `units`, `season` or `missing`.
 
     Returns:
@@ -66,19 +72,20 @@ def read(
     files = find_files(source)
     if files[0].suffix.lower() in (".geojson", ".shp"):
         raise InputError(f'{files[0]} holds outlines, not values. Give it as domain={{"regions": ...}}.')
-    if as_index(files[0], source) is not None:
+    asked = observed_quantity(quantity)
+    if not asked and as_index(files[0], source) is not None:
         return _index(files, source)
     with ExitStack() as keep:
-        cubes = list(open_cubes(files, source, "any", keep))
-        first = next((cube for cube in cubes if quantity_of(cube, source) == "rain"), cubes[0])
-        cubes = [cube for cube in cubes if cube.variable == first.variable]
-        kind = quantity_of(first, source)
-        observed_rain = kind == "rain" and not implies_forecast(first)
-        if domain and not observed_rain:
-            raise InputError(f"{first.origin} is not observed rain, so domain has no effect. Use sel.")
+        cubes, kind = held(files, source, asked, keep)
+        first = cubes[0]
+        observed = kind == (asked or RAIN).name and not implies_forecast(first)
+        if domain and not observed:
+            raise InputError(
+                f"{first.origin} is not observed {(asked or RAIN).name}, so domain has no effect. Use sel."
+            )
         try:
-            if observed_rain:
-                return _rain(files, source, area, cubes)
+            if observed:
+                return _observed(files, source, area, asked or RAIN, cubes)
             if kind.startswith("rain") and implies_forecast(first):
                 return _runs(cubes, source)
         except UnitsError as error:
@@ -104,14 +111,18 @@ def _index(files: Sequence[Path], source: Source) -> xr.DataArray:
     )
 
 
-def _rain(files: Sequence[Path], source: Source, domain: Domain, cubes: list[Cube]) -> xr.DataArray:
+def _observed(
+    files: Sequence[Path], source: Source, domain: Domain, quantity: Quantity, cubes: list[Cube]
+) -> xr.DataArray:
     first = cubes[0]
     steps = first.steps
     if len(steps) == 1 and not steps.months.all():
         steps = replace(
             Steps.of_dates(np.concatenate([cube.steps.stamps for cube in cubes])), daily=steps.daily
         )
-    rain = read_observed(files, source, domain, daily=frequency(steps, first.origin) == "daily")
+    rain = read_observed(
+        files, source, domain, quantity=quantity, daily=frequency(steps, first.origin) == "daily"
+    )
     cells = rain.cells
     if rain.day is not None and rain.daily_values is not None:
         steps, mm = Steps.of_dates(rain.day), rain.daily_values
@@ -128,7 +139,7 @@ def _rain(files: Sequence[Path], source: Source, domain: Domain, cubes: list[Cub
         names = np.asarray(cells.name)
         codes = [by_id.get(one, name) for one, name in zip(cells.id, names, strict=True)]
         places, values = Stations(np.array(codes, dtype=object), names, cells.lat, cells.lon), mm
-    return _array(steps, values[:, None], places, "rain", {"units": "mm"})
+    return _array(steps, values[:, None], places, quantity.name, {"units": quantity.cf_unit})
 
 
 def _runs(cubes: list[Cube], source: Source) -> xr.DataArray:

@@ -9,6 +9,7 @@ from rainhouse.sources.observed.reader import read_observed
 from rainhouse.studies.cells import Cells, grid_ids
 from rainhouse.studies.keys.domain import Domain
 from rainhouse.studies.keys.sources import Source
+from rainhouse.studies.quantities import QUANTITIES
 
 LAT, LON = (-1.0, 0.0, 1.0), (10.0, 11.0, 12.0, 13.0)
 
@@ -47,8 +48,10 @@ def source(**keys):
     return Source(path=("unused",), **keys)
 
 
-def rainfall(*files, domain=None, daily=False, **keys):
-    return read_observed(files, source(**keys), Domain(**domain or {}), daily=daily)
+def rainfall(*files, domain=None, daily=False, quantity="rain", **keys):
+    return read_observed(
+        files, source(**keys), Domain(**domain or {}), quantity=QUANTITIES[quantity], daily=daily
+    )
 
 
 def index(*files, name="x", **keys):

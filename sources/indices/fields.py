@@ -14,8 +14,8 @@ from ..formats.times import Steps
 from ..observed.month_totals import Ledger
 from ..observed.monthly_series import Sink, pour
 from ..observed.opening import Warn, open_cubes, warned
-from ..observed.units.conversion import field_units
-from ..observed.units.variables import quantity
+from ..observed.units.conversion import field_units, without_fills
+from ..observed.units.variables import variable_kind
 from ..records import Field
 from ..space.domain import Area
 from ..space.geometry import describe_extent, steps_of
@@ -93,11 +93,11 @@ def monthly_means(
     cubes: Iterable[Cube], source: Source, choose: Callable[[Cube], Regridder]
 ) -> tuple[np.ndarray, np.ndarray, str]:
     """The months that have data, their values `(month, point)`, and the units."""
-    ledger = Ledger(mean=True)
+    ledger = Ledger(mean=True, dtype="float32")
     kinds: dict[tuple[str, bool], str] = {}
 
     def plan(cube: Cube) -> tuple[np.ndarray, Sink]:
-        kind = quantity(cube.variable, cube.title)
+        kind = variable_kind(cube.variable, cube.title)
         scale, offset, units = field_units(source.units or cube.units, kind)
         kinds.setdefault((units, "anomaly" in kind), cube.origin)
         if len(kinds) > 1:
@@ -112,7 +112,7 @@ def monthly_means(
 
         return regrid.points, sink
 
-    pour(cubes, plan, source, signed=True)
+    pour(cubes, plan, lambda values: without_fills(values, source.missing, signed=True))
     month, months, values = ledger.finish()
     filled = np.isfinite(values).any(axis=1)
     # A mean of several months is dated by its last, when it becomes known.

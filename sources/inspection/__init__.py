@@ -10,6 +10,7 @@ import shapely
 
 from ...studies.errors import InputError
 from ...studies.keys.sources import Source
+from ...studies.quantities import Quantity, quantity_named
 from ...studies.section import validate
 from ..formats import geotiff
 from ..formats.archives import Part, unpacked
@@ -22,7 +23,7 @@ from ..indices.published import Published, read_index, read_published
 from ..indices.year_rows import year_rows
 from ..observed.tables.cubes import holds_rain
 from ..observed.units.magnitudes import looks_like_anomalies
-from ..observed.units.variables import quantity
+from ..observed.units.variables import variable_kind
 from ..records import Index
 from ..space.regions import read_regions
 from .cubes import describe_cubes
@@ -62,19 +63,24 @@ def _verify_text(part: Part) -> None:
 
 
 def inspect_file(
-    path: Path | Sequence[Path], *, name_field: str | None = None, layer: str | None = None, **keys: Any
+    path: Path | Sequence[Path],
+    *,
+    quantity: str | None = None,
+    name_field: str | None = None,
+    layer: str | None = None,
+    **keys: Any,
 ) -> Lines:
     """Labels and values, in the order to print them. What a study would be refused for is a warning here.
 
     `path` is one or more files, folders or globs. `keys` are those of a source in a study file, and
-    `name_field` and `layer` those of its regions.
+    `name_field` and `layer` those of its regions. Without a `quantity`, the file says what it holds.
     """
     paths = [path] if isinstance(path, Path | str) else path
     source = validate(Source, {"path": [str(one) for one in paths], **keys}, file=Path("inspect"))
     files = find_files(source)
-    first = files[0]
+    first, asked = files[0], observed_quantity(quantity)
     if len(files) > 1:
-        return _describe_files(files, source)
+        return _describe_files(files, source, asked)
     if kind := outline_format(first):
         regions = dict(read_regions(first, name_field, layer))
         west, south, east, north = shapely.total_bounds(list(regions.values()))
@@ -82,16 +88,23 @@ def inspect_file(
         return {"file": str(first), "format": kind, "regions": listed(list(regions)), "extent": extent}
     with unpacked(first, source.unpack_limit_gb) as parts:
         packed = {} if parts[0].path == first else {"archive": counted(len(parts), "file")}
-        lines = _describe_series(first, parts, source)
-    return {"file": str(first), **packed, **(lines or describe_cubes(files, source))}
+        lines = None if asked else _describe_series(first, parts, source)
+    return {"file": str(first), **packed, **(lines or describe_cubes(files, source, asked))}
 
 
-def _describe_files(files: list[Path], source: Source) -> Lines:
+def _describe_files(files: list[Path], source: Source, asked: Quantity | None) -> Lines:
     lines = {"files": f"{len(files):,}, {files[0]} to {files[-1]}"}
     within = int(np.searchsorted(np.cumsum([file.stat().st_size for file in files]), _MOST_BYTES))
     if (count := max(within, _FEWEST_FILES)) < len(files):
         lines["files"] += f"; what follows is of the first {count:,}"
-    return lines | describe_cubes(files[:count], source)
+    return lines | describe_cubes(files[:count], source, asked)
+
+
+def observed_quantity(name: str | None) -> Quantity | None:
+    try:
+        return quantity_named(name).observed if name else None
+    except ValueError as error:
+        raise InputError(str(error)) from None
 
 
 def as_index(path: Path, source: Source) -> Index | None:
@@ -120,7 +133,7 @@ def _index(path: Path, part: Part, source: Source) -> tuple[Published, Index] | 
 def _is_index(published: Published, source: Source) -> bool:
     if not published.format.startswith(("table", "Parquet")):
         return True
-    named = any(quantity(name) == "rain" for name in (published.variable, *published.others))
+    named = any(variable_kind(name) == "rain" for name in (published.variable, *published.others))
     value = published.value[published.value > -99]
     # Rain is never negative, and varies far more than a temperature or a pressure does.
     if named or source.units or not value.size:

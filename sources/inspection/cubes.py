@@ -9,6 +9,7 @@ import numpy as np
 from ...studies.errors import InputError
 from ...studies.keys.sources import Source
 from ...studies.months import to_numbers
+from ...studies.quantities import QUANTITIES, RAIN, Quantity
 from ..dynamical.runs import runs_of
 from ..dynamical.starts import implies_forecast, with_starts
 from ..formats.cube import Cube, Grid, Stations
@@ -17,10 +18,10 @@ from ..indices.fields import monthly_means
 from ..limits import MOST_CELLS, MOST_POINTS, require_at_most
 from ..observed.gauge_checks import find_faults
 from ..observed.gauges import misplaced, station_cells
-from ..observed.monthly_series import Series, implausible, rain_series
+from ..observed.monthly_series import Series, implausible, observed_series
 from ..observed.opening import open_cubes
 from ..observed.units.conversion import UnitsError, parse_rain_units, without_fills
-from ..observed.units.variables import quantity_of
+from ..observed.units.variables import NoSuchVariableError, quantity_of
 from ..space.geometry import describe_extent, is_wide, ordered, steps_of
 from ..space.regrid import Regridder
 from .words import Lines, counted, listed, span, summary
@@ -29,13 +30,33 @@ _MOST_VALUES = 20_000_000
 _MOST_SHOWN = 5
 
 
-def describe_cubes(files: Sequence[Path], source: Source) -> Lines:
-    with ExitStack() as keep:
-        cubes = list(open_cubes(files, source, "any", keep))
-        first = next((cube for cube in cubes if quantity_of(cube, source) == "rain"), cubes[0])
+def held(
+    files: Sequence[Path], source: Source, asked: Quantity | None, keep: ExitStack
+) -> tuple[list[Cube], str]:
+    """The cubes of the quantity that is asked for, or else of what the files hold; and what that is."""
+    try:
+        cubes = list(open_cubes(files, source, "any", keep, quantity=asked or RAIN))
+        first = next((cube for cube in cubes if quantity_of(cube, source) == (asked or RAIN).name), cubes[0])
         kind = quantity_of(first, source)
-        # Files of one rain record may each have their own name for it.
-        cubes = [c for c in cubes if c.variable == first.variable or quantity_of(c, source) == kind == "rain"]
+        found = QUANTITIES.get(kind) if first.format.startswith("table") else None
+    except NoSuchVariableError as error:
+        if asked or error.holds is None:
+            raise
+        return held(files, source, error.holds, keep)
+    if not asked and found not in (None, RAIN):
+        return held(files, source, found, keep)
+    # Files of one record may each have their own name for it.
+    return [
+        cube
+        for cube in cubes
+        if cube.variable == first.variable or (quantity_of(cube, source) == kind and kind in QUANTITIES)
+    ], kind
+
+
+def describe_cubes(files: Sequence[Path], source: Source, asked: Quantity | None) -> Lines:
+    with ExitStack() as keep:
+        cubes, kind = held(files, source, asked, keep)
+        first = cubes[0]
         warnings = _first_few([note for cube in cubes for note in cube.notes])
         accounts = _first_few([cube.account for cube in cubes if cube.account])
         versions = list(dict.fromkeys(cube.version for cube in cubes if cube.version))
@@ -59,9 +80,14 @@ def describe_cubes(files: Sequence[Path], source: Source) -> Lines:
             _add_lone_step(lines, first, source, warnings)
         else:
             _add_observations(lines, cubes, source, warnings)
-    if kind != "rain":
-        use = "can serve as a dynamical forecast only" if kind == "rain anomaly" else "cannot be read as rain"
-        warnings.insert(0, f"it holds {kind}, not rain totals, and {use}")
+    if kind != (own := (asked or RAIN).name):
+        use = (
+            "can serve as a dynamical forecast only"
+            if kind == f"{own} anomaly"
+            else f"cannot be read as {own}"
+        )
+        if asked or kind not in QUANTITIES:
+            warnings.insert(0, f"it holds {kind}, not {own}{' totals' * (own == 'rain')}, and {use}")
     return lines | ({"warnings": "; ".join(text.rstrip(".") for text in warnings)} if warnings else {})
 
 
@@ -140,12 +166,13 @@ def _add_observations(lines: Lines, cubes: list[Cube], source: Source, warnings:
         lines["calendar"] = first.steps.calendar
     lines |= span(month, months)
     try:
-        if lines["quantity"] == "rain":
-            found = rain_series(cubes, source, sampler, daily=False)
+        if quantity := QUANTITIES.get(lines["quantity"]):
+            found = observed_series(cubes, source, quantity, sampler, daily=False)
             month, months, values = _side_by_side([_totals(series, source, warnings) for series in found])
-            unit = "mm a month" if (months == 1).all() else "mm a season"
+            per = " a month" if (months == 1).all() else " a season"
+            unit = quantity.unit + per * (quantity.over_time == "sum")
             if (
-                found[0].units.per == "day"
+                getattr(found[0].units, "per", "") == "day"
                 and parse_rain_units(source.units or first.units) != found[0].units
             ):
                 lines["units"] += ", which in ERA5's monthly means is metres a day"
@@ -174,7 +201,7 @@ def _totals(series: Series, source: Source, warnings: list[str]) -> tuple[np.nda
     wide = isinstance(cube.places, Grid) and is_wide(cube.places)
     if error := implausible(series, month, months, mm, source, wide=wide):
         warnings.append(str(error).removeprefix(f"{cube.origin}: "))
-    if isinstance(cube.places, Stations) and mm.size:
+    if isinstance(cube.places, Stations) and mm.size and "gauge" in series.quantity.checks:
         gauges = station_cells(cube.places, source.location).take(series.regrid.points)
         warnings += _first_few([fault.detail for fault in find_faults(gauges, month, months, mm)])
     return month, months, mm

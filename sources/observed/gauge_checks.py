@@ -10,6 +10,7 @@ import numpy as np
 
 from ...studies.cells import Cells
 from ...studies.months import label, to_numbers
+from ...studies.quantities import Quantity
 from ..records import Finding, Observed
 from ..space.domain import Area
 
@@ -25,8 +26,10 @@ _LONE_DEVIATIONS = 5.0
 _COPIED_MONTHS, _COPIED_MM = 4, 5.0
 
 
-def checked(rain: Observed, area: Area, *, keep_zero_runs: bool) -> Observed:
+def checked(rain: Observed, area: Area, quantity: Quantity, *, keep_zero_runs: bool) -> Observed:
     """The gauges' rain with its faults as findings, and without its runs of zeros."""
+    if "gauge" not in quantity.checks:
+        return replace(rain, findings=(*rain.findings, *_swapped(rain.cells, area)))
     faults = find_faults(rain.cells, rain.month, rain.months, rain.values, area=area, kept=keep_zero_runs)
     runs = [] if keep_zero_runs else [fault for fault in faults if fault.flag == "zero_run"]
     for run in runs:

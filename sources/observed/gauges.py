@@ -6,16 +6,14 @@ import numpy as np
 
 from ...studies.cells import Cells, station_ids
 from ...studies.errors import InputError
-from ...studies.keys.domain import Box, Location
+from ...studies.keys.domain import Box, Domain, Location
 from ...studies.months import label
+from ...studies.quantities import Quantity
 from ..formats.cube import Stations, wrap
 from ..records import Finding, Observed
 from ..space.domain import Area
 from ..space.geometry import extent
 from ..space.regrid import inverse_distance
-
-# The table's own checks stop at this amount too.
-_ABSURD_MM = 30_000
 
 
 def station_cells(stations: Stations, location: Location | None) -> Cells:
@@ -31,43 +29,42 @@ def misplaced(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
     return (np.abs(lat) > 90) | (np.abs(lon) > 360) | ((lat == 0) & (lon == 0))
 
 
-def gauges_in_area(
-    rain: Observed, area: Area, resolution: float | None, origin: str, *, gridding: str = "inverse-distance"
-) -> Observed:
+def gauges_in_area(record: Observed, area: Area, domain: Domain, quantity: Quantity, origin: str) -> Observed:
     """The stations in the area or, with a `resolution`, its grid cells from all stations, even outside."""
+    resolution = domain.resolution
     needs_places = area.limited or resolution is not None
-    if needs_places and np.isnan(rain.cells.lat + rain.cells.lon).all():
+    if needs_places and np.isnan(record.cells.lat + record.cells.lon).all():
         raise InputError(
             f"{origin} does not say where its stations are, and [domain] needs that. Add lat and lon "
             "columns, set `location` for a lone series, or remove [domain]."
         )
-    rain = _placed(rain, needs_places=needs_places)
-    gauges = rain.cells
+    record = _placed(record, needs_places=needs_places)
+    gauges = record.cells
     if not len(gauges):
         raise InputError(f"{origin}: no station is at a possible place. Give lat and lon in decimal degrees.")
     if resolution is None:
         inside, regions = area.locate(gauges.lat, gauges.lon)
-        return _take(replace(rain, cells=replace(gauges, regions=regions)), np.flatnonzero(inside))
-    _require_sound(rain, origin)
+        return _take(replace(record, cells=replace(gauges, regions=regions)), np.flatnonzero(inside))
+    _require_sound(record, quantity, origin)
     everywhere = Box(south=-90, north=90, west=-180, east=180)
     cells = area.lattice(resolution, everywhere if area.limited else extent(gauges.lat, gauges.lon))
-    return _gridded(rain, cells, gridding)
+    return _gridded(record, cells, domain.gridding, quantity.least)
 
 
-def gauges_on_cells(rain: Observed, cells: Cells) -> Observed:
+def gauges_on_cells(record: Observed, cells: Cells) -> Observed:
     """At given cells: the station of the same code or name, or else by inverse distance."""
-    out = np.full((len(rain.month), len(cells)), np.nan)
-    _, theirs, ours = np.intersect1d(rain.cells.id, cells.id, return_indices=True)
+    out = np.full((len(record.month), len(cells)), np.nan)
+    _, theirs, ours = np.intersect1d(record.cells.id, cells.id, return_indices=True)
     if len(ours):
-        out[:, ours] = rain.values[:, theirs]
+        out[:, ours] = record.values[:, theirs]
     elif (placed := np.isfinite(cells.lat + cells.lon)).any():
-        out[:, placed] = _gridded(_placed(rain, needs_places=True), cells.take(placed)).values
-    return replace(rain, cells=cells, values=out)
+        out[:, placed] = _gridded(_placed(record, needs_places=True), cells.take(placed)).values
+    return replace(record, cells=cells, values=out)
 
 
-def _placed(rain: Observed, *, needs_places: bool) -> Observed:
+def _placed(record: Observed, *, needs_places: bool) -> Observed:
     """In order of id, less the stations at impossible places, which become findings."""
-    cells = rain.cells
+    cells = record.cells
     wrong = misplaced(cells.lat, cells.lon) | (np.isnan(cells.lat + cells.lon) & needs_places)
     findings = tuple(
         Finding("misplaced_station", f"{name} is at latitude {lat:g}, longitude {lon:g}, and is left out")
@@ -75,33 +72,39 @@ def _placed(rain: Observed, *, needs_places: bool) -> Observed:
             np.asarray(cells.name)[wrong], cells.lat[wrong], cells.lon[wrong], strict=True
         )
     )
-    rain = replace(rain, cells=replace(cells, lon=wrap(cells.lon)), findings=rain.findings + findings)
-    return _take(rain, np.flatnonzero(~wrong)[np.argsort(cells.id[~wrong])])
+    record = replace(record, cells=replace(cells, lon=wrap(cells.lon)), findings=record.findings + findings)
+    return _take(record, np.flatnonzero(~wrong)[np.argsort(cells.id[~wrong])])
 
 
-def _take(rain: Observed, which: np.ndarray) -> Observed:
-    daily_values = None if rain.daily_values is None else rain.daily_values[:, which]
+def _take(record: Observed, which: np.ndarray) -> Observed:
+    daily_values = None if record.daily_values is None else record.daily_values[:, which]
     return replace(
-        rain, cells=rain.cells.take(which), values=rain.values[:, which], daily_values=daily_values
+        record, cells=record.cells.take(which), values=record.values[:, which], daily_values=daily_values
     )
 
 
-def _require_sound(rain: Observed, origin: str) -> None:
+def _require_sound(record: Observed, quantity: Quantity, origin: str) -> None:
     """Gridding would blend a bad value into its neighbours, where no later check could find it."""
-    for period, gauge in np.argwhere((rain.values < 0) | (rain.values > _ABSURD_MM))[:1]:
+    low, high = quantity.plausible
+    # A total may be a season's.
+    high *= 3 if quantity.over_time == "sum" else 1
+    for period, gauge in np.argwhere((record.values < low) | (record.values > high))[:1]:
         raise InputError(
-            f"{origin}: {np.asarray(rain.cells.name)[gauge]} has {rain.values[period, gauge]:g} mm in "
-            f"{label(int(rain.month[period]))}. Correct it or, if it is a code, list it under `missing`."
+            f"{origin}: {np.asarray(record.cells.name)[gauge]} has "
+            f"{record.values[period, gauge]:g} {quantity.unit} in "
+            f"{label(int(record.month[period]))}. Correct it or, if it is a code, list it under `missing`."
         )
 
 
-def _gridded(rain: Observed, cells: Cells, gridding: str = "inverse-distance") -> Observed:
+def _gridded(
+    record: Observed, cells: Cells, gridding: str = "inverse-distance", least: float = 0
+) -> Observed:
     def spread(values: np.ndarray) -> np.ndarray:
         if gridding == "kriging":
             from ..space.kriging import kriging
 
-            return kriging(values, rain.cells.lat, rain.cells.lon, cells)
-        return inverse_distance(values, rain.cells.lat, rain.cells.lon, cells)
+            return kriging(values, record.cells.lat, record.cells.lon, cells, least=least)
+        return inverse_distance(values, record.cells.lat, record.cells.lon, cells)
 
-    daily_values = None if rain.daily_values is None else spread(rain.daily_values)
-    return replace(rain, cells=cells, values=spread(rain.values), daily_values=daily_values)
+    daily_values = None if record.daily_values is None else spread(record.daily_values)
+    return replace(record, cells=cells, values=spread(record.values), daily_values=daily_values)

@@ -16,13 +16,14 @@ class _Month:
     """A month being added up from shorter steps. `seen` holds each step's origin and fingerprint.
 
     `known` counts each cell's days that have a value, where a month may lack some. `moments` `(4, cell)`
-    are the sums from which its pattern of days comes.
+    are the sums from which its pattern of days comes. `weight` adds up the lengths of its steps.
     """
 
     total: np.ndarray
     length: int
     known: np.ndarray | None = None
     moments: np.ndarray | None = None
+    weight: int = 0
     days: set[int] = field(default_factory=set)
     seen: dict[float, tuple[str, np.ndarray]] = field(default_factory=dict)
 
@@ -41,8 +42,9 @@ class Ledger:
         keep_days: bool = False,
         missing_days: int = 0,
         keep_patterns: bool = False,
+        dtype: str = "float64",
     ) -> None:
-        self.mean, self.keep_days = mean, keep_days
+        self.mean, self.keep_days, self.dtype = mean, keep_days, dtype
         self.missing_days, self.keep_patterns = missing_days, keep_patterns
         self.patterns: dict[int, np.ndarray] = {}
         self.periods: dict[tuple[int, int], tuple[str, np.ndarray]] = {}
@@ -78,7 +80,8 @@ class Ledger:
             if kind != "sub-daily" and covered & month.days:
                 raise conflict(label(number), (next(iter(month.seen.values()))[0], origin), "steps overlap")
             month.days |= covered
-            row = values[step]
+            month.weight += int(length[step])
+            row = values[step] * (length[step] if self.mean else 1)
             if month.known is None:
                 month.total += row
             else:
@@ -90,7 +93,7 @@ class Ledger:
                 self.days[np.datetime64(first_day(number).replace(day=day + 1))] = values[step]
 
     def _new_month(self, cells: int, length: int, kind: str) -> _Month:
-        known = np.zeros(cells, dtype="int8") if self.missing_days else None
+        known = np.zeros(cells, dtype="int8") if self.missing_days and kind != "sub-daily" else None
         moments = np.zeros((4, cells)) if self.keep_patterns and kind == "daily" else None
         return _Month(np.zeros(cells), length, known, moments)
 
@@ -98,14 +101,18 @@ class Ledger:
         if (month, months) in self.periods:
             earlier, kept = self.periods[month, months]
             row = merge(kept, row, label(month), (earlier, origin))
-        self.periods[month, months] = origin, row.astype("float32") if self.mean else row
+        self.periods[month, months] = origin, row.astype(self.dtype, copy=False)
 
     def finish(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each period's first month and length `(period,)`, and values `(period, cell)`, in order of time."""
         while self._open:
             number, month = self._open.popitem()
             # On a model's calendar, the total is stretched to the month's real length.
-            scale = 1 / len(month.seen) if self.mean else int(days_in(number)) / month.length
+            scale = (
+                len(month.days) / month.weight / month.length
+                if self.mean
+                else int(days_in(number)) / month.length
+            )
             known = len(month.days) if month.known is None else month.known
             share = np.where(known >= month.length - self.missing_days, known / month.length, np.nan)
             self.add_period(number, 1, month.total * (scale / share), next(iter(month.seen.values()))[0])

@@ -1,6 +1,6 @@
 """Streams observed cubes into monthly series, one for each set of places that the files have."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,13 +8,14 @@ import numpy as np
 from ...studies.errors import InputError
 from ...studies.keys.sources import Source
 from ...studies.months import days_in
+from ...studies.quantities import Quantity
 from ..formats.cube import Cube, Stations
 from ..formats.times import Steps, frequency, spans
 from ..space.regrid import Regridder
 from .month_totals import Ledger
-from .units.conversion import RainUnits, without_fills
-from .units.magnitudes import looks_like_anomalies, too_dry, too_wet, wrong_units
-from .units.variables import is_era5_rate, require_rain
+from .units.conversion import MeanUnits, RainUnits, Units, is_code, without_codes
+from .units.magnitudes import looks_like_anomalies, out_of_range, too_dry, too_wet, wrong_units
+from .units.variables import is_era5_rate, require_quantity
 
 Sink = Callable[[Steps, str, np.ndarray], None]
 """Takes steps, their frequency and their values `(step, point)`."""
@@ -25,11 +26,14 @@ _PACKING_MM_A_DAY = 0.002
 
 
 def pour(
-    cubes: Iterable[Cube], plan: Callable[[Cube], tuple[np.ndarray, Sink]], source: Source, *, signed: bool
+    cubes: Iterable[Cube],
+    plan: Callable[[Cube], tuple[np.ndarray, Sink]],
+    cleaned: Callable[[np.ndarray], np.ndarray],
 ) -> None:
     """Reads each cube in batches, at the points and into the sink that `plan` gives for it.
 
-    A file of one step does not show whether it is a day or a month, so it waits for the others.
+    `cleaned` takes the codes out of a batch. A file of one step does not show whether it is a day or a
+    month, so it waits for the others.
     """
     waiting: list[tuple[Steps, np.ndarray, Sink]] = []
     lone_kind = last_kind = None
@@ -48,7 +52,8 @@ def pour(
         origin, (points, sink) = cube.origin, plan(cube)
         own_kind = frequency(cube.steps, origin)
         last_kind = own_kind or last_kind
-        for steps, values in _batches(cube, points, source, signed=signed):
+        for batch in cube.batches(np.arange(len(cube.steps)), points) if len(points) else ():
+            steps, values = cube.steps.take(batch), cleaned(cube.read(batch, points)[:, 0])
             if kind := own_kind or lone_kind:
                 sink(steps, kind, values)
             else:
@@ -67,18 +72,9 @@ def _require_observed(cube: Cube) -> None:
         )
 
 
-def _batches(
-    cube: Cube, points: np.ndarray, source: Source, *, signed: bool
-) -> Iterator[tuple[Steps, np.ndarray]]:
-    if len(points):
-        for batch in cube.batches(np.arange(len(cube.steps)), points):
-            values = without_fills(cube.read(batch, points)[:, 0], source.missing, signed=signed)
-            yield cube.steps.take(batch), values
-
-
 @dataclass
 class Series:
-    """The rain of the files that share their places. `cube` is the first of them.
+    """The record of the files that share their places. `cube` is the first of them.
 
     `pooled` has the date and the point of each day whose own rain is unknown (see `Cube.pooled`).
     """
@@ -86,51 +82,64 @@ class Series:
     cube: Cube
     regrid: Regridder
     ledger: Ledger
-    units: RainUnits
+    quantity: Quantity
+    units: Units
     kind: str = "monthly"
     pooled: list[tuple[np.datetime64, int]] = field(default_factory=list)
 
 
 def implausible(
-    series: Series, month: np.ndarray, months: np.ndarray, mm: np.ndarray, source: Source, *, wide: bool
+    series: Series, month: np.ndarray, months: np.ndarray, values: np.ndarray, source: Source, *, wide: bool
 ) -> InputError | None:
-    """Why totals `(period, cell)` cannot be rain in the file's units. The study's own `units` are trusted."""
-    cube = series.cube
-    if looks_like_anomalies(mm):
+    """Why `values` `(period, cell)` cannot be in the file's units. The study's own `units` are trusted."""
+    cube, units = series.cube, series.units
+    if isinstance(units, MeanUnits):
+        return None if source.units else out_of_range(cube, units, values, series.quantity)
+    if looks_like_anomalies(values):
         return InputError(
             f"{cube.origin}: much of '{cube.variable}' is negative, so it holds anomalies, not rain totals. "
             "Get the provider's file of totals."
         )
-    if source.units is None and (too_dry(mm, series.units) or too_wet(mm, days_in(month, months), wide=wide)):
-        return wrong_units(cube, series.units, mm, month, months, daily=series.kind != "monthly")
+    if source.units is None and (
+        too_dry(values, units) or too_wet(values, days_in(month, months), wide=wide)
+    ):
+        return wrong_units(cube, units, values, month, months, daily=series.kind != "monthly")
     return None
 
 
-def rain_series(
-    cubes: Iterable[Cube], source: Source, choose: Callable[[Cube], Regridder], *, daily: bool
+def observed_series(
+    cubes: Iterable[Cube],
+    source: Source,
+    quantity: Quantity,
+    choose: Callable[[Cube], Regridder],
+    *,
+    daily: bool,
 ) -> list[Series]:
-    """Rain in millimetres at the points, or on the cells, that `choose` gives for a cube's places."""
+    """The quantity, in its unit, at the points, or on the cells, that `choose` gives for a cube."""
     found: dict[tuple[object, ...], Series] = {}
+    mean = quantity.over_time == "mean"
 
     def plan(cube: Cube) -> tuple[np.ndarray, Sink]:
-        stated = require_rain(cube, source.units)
+        stated = require_quantity(cube, source.units, quantity)
         key = cube.places.signature
         if key not in found:
-            gauges = isinstance(cube.places, Stations)
-            ledger = Ledger(keep_days=daily, missing_days=source.missing_days, keep_patterns=gauges)
-            found[key] = Series(cube, choose(cube), ledger, stated)
+            gauges = isinstance(cube.places, Stations) and "gauge" in quantity.checks
+            ledger = Ledger(
+                mean=mean, keep_days=daily, missing_days=source.missing_days, keep_patterns=gauges
+            )
+            found[key] = Series(cube, choose(cube), ledger, quantity, stated)
         series = found[key]
         if cube.pooled is not None:
             steps, points = np.nonzero(cube.pooled)
             series.pooled += zip(cube.steps.dates[steps], points.tolist(), strict=True)
 
         def sink(steps: Steps, kind: str, values: np.ndarray) -> None:
-            if kind == "sub-daily":
+            if kind == "sub-daily" and not mean:
                 raise InputError(f"{cube.origin} has several steps a day. Add them up to daily totals first.")
             if daily and kind != "daily":
                 raise InputError(
-                    f"{cube.origin} is {kind}, and this study needs daily rain, for its target or for "
-                    "[subseasonal]. Give daily rain."
+                    f"{cube.origin} is {kind}, and this study needs daily {quantity.name}, for its target or "
+                    f"its weeks. Give daily {quantity.name}."
                 )
             units = stated
             if kind == "monthly":
@@ -141,21 +150,41 @@ def rain_series(
             else:
                 days = spans(steps, kind)[1]
                 months = days / steps.month_days
-            mm = values * units.to_mm(days, months)[:, None]
-            if (mm < 0).any():
-                mm[(mm < 0) & (mm > -_PACKING_MM_A_DAY * days[:, None])] = 0
-                # A sum or a mean would hide a negative value from the checks on the landed table.
-                if (kind != "monthly" or series.regrid.weights is not None) and (mm < 0).any():
-                    step, point = np.argwhere(mm < 0)[0]
-                    raise InputError(
-                        f"{cube.origin}: '{cube.variable}' is {values[step, point]:g} on "
-                        f"{steps.dates[step]}, and rain cannot be negative. Get totals if these are "
-                        "anomalies, or list a code under `missing`."
-                    )
+            converted = units.convert(values, days, months)
+            if isinstance(units, RainUnits) and (converted < 0).any():
+                converted[(converted < 0) & (converted > -_PACKING_MM_A_DAY * days[:, None])] = 0
+            # A sum or a mean would hide an impossible value from the checks on the landed table.
+            if kind != "monthly" or series.regrid.weights is not None:
+                _require_possible(cube, steps, values, converted, quantity)
             series.units, series.kind = units, kind
-            series.ledger.add(steps, kind, series.regrid(mm), cube.origin)
+            series.ledger.add(steps, kind, series.regrid(converted), cube.origin)
 
         return series.regrid.points, sink
 
-    pour(cubes, plan, source, signed=False)
+    def cleaned(values: np.ndarray) -> np.ndarray:
+        if codes := tuple(code for code in source.trace if not isinstance(code, str)):
+            values = np.where(is_code(values, codes), 0.0, values)
+        return without_codes(values, source.missing, quantity)
+
+    pour(cubes, plan, cleaned)
     return list(found.values())
+
+
+def _require_possible(
+    cube: Cube, steps: Steps, values: np.ndarray, converted: np.ndarray, quantity: Quantity
+) -> None:
+    low, high = quantity.plausible
+    bad = converted < low
+    if quantity.over_time == "mean":
+        bad |= converted > high
+        # Many impossible values are wrong units, which `implausible` explains.
+        if bad.any() and len(np.unique(values[bad])) > 5:
+            return
+    for step, point in np.argwhere(bad)[:1]:
+        cause = "rain cannot be negative" if low == 0 else f"that is no possible {quantity.noun}"
+        raise InputError(
+            f"{cube.origin}: '{cube.variable}' is {values[step, point]:g} on {steps.dates[step]}, and "
+            f"{cause}. If it is a code for no value, set missing = {values[step, point]:g}."
+            + " If the file holds anomalies, get the provider's totals."
+            * (low == 0)
+        )

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ...studies.errors import InputError
 from ...studies.keys.sources import Source
+from ...studies.quantities import RAIN, Quantity
 from ..formats.archives import Part, unpacked
 from ..formats.cpt.cubes import open_cpt
 from ..formats.cube import Cube
@@ -19,8 +20,9 @@ from ..formats.tables.text import TABLE_KINDS, read_sheets
 from ..formats.times import as_season, require_sound
 from ..formats.versions import noting_versions, version_in
 from .tables.cubes import table_cubes
+from .units.conversion import usual_unit
 from .units.season_totals import may_be_totals, settled
-from .units.variables import NoSuchVariableError, Use, require_rain, wanted
+from .units.variables import NoSuchVariableError, Use, require_quantity, wanted
 
 Warn = Callable[[str], None]
 """Takes a warning for the user."""
@@ -38,17 +40,27 @@ def warned(cubes: Iterable[Cube], warn: Warn | None) -> Iterator[Cube]:
 
 
 def open_cubes(
-    files: Sequence[Path | Part], source: Source, use: Use, keep: ExitStack | None = None
+    files: Sequence[Path | Part],
+    source: Source,
+    use: Use,
+    keep: ExitStack | None = None,
+    *,
+    quantity: Quantity = RAIN,
 ) -> Iterator[Cube]:
     """A cube can be read until the next is asked for or, with `keep`, until that stack closes."""
     if not files:
         raise InputError("No file was given. Set `path` in the study file.")
     with ExitStack() as held:
-        yield from noting_versions(_cubes(files, source, use, keep, keep or held))
+        yield from noting_versions(_cubes(files, source, use, quantity, keep, keep or held))
 
 
 def _cubes(
-    files: Sequence[Path | Part], source: Source, use: Use, keep: ExitStack | None, held: ExitStack
+    files: Sequence[Path | Part],
+    source: Source,
+    use: Use,
+    quantity: Quantity,
+    keep: ExitStack | None,
+    held: ExitStack,
 ) -> Iterator[Cube]:
     """Seasons that may be totals are judged together, so they come last, and stay open on `held`."""
     tables, seasons = [], []
@@ -64,7 +76,7 @@ def _cubes(
                     if part.kind in TABLE_KINDS:
                         tables += read_sheets(part, source)
                         continue
-                    cubes = _open(part, source, use, dates, several=len(parts) > 1)
+                    cubes = _open(part, source, use, quantity, dates, several=len(parts) > 1)
                 except (NoSuchVariableError, NoRowsError, UndatedError) as error:
                     lacking.append(error)
                     continue
@@ -83,24 +95,27 @@ def _cubes(
     for cube in settled(seasons, source):
         yield cube
         cube.close()
-    for cube in table_cubes(tables, source):
+    for cube in table_cubes(tables, source, quantity):
         yield _in_season(cube, source)
 
 
-def _open(part: Part, source: Source, use: Use, dates: NameDates, *, several: bool) -> list[Cube]:
+def _open(
+    part: Part, source: Source, use: Use, quantity: Quantity, dates: NameDates, *, several: bool
+) -> list[Cube]:
     if part.kind == "netcdf":
-        cubes = [open_netcdf(part, source, wanted(use), dates)]
+        cubes = [open_netcdf(part, source, wanted(use, quantity), dates)]
     elif part.kind == "geotiff":
         cubes = [open_geotiff(part, source, dates)]
         if not cubes[0].units and use in ("observed", "any"):
-            note = "the file gives no units, so it is read as totals in mm; set `units` if it holds others"
-            cubes = [replace(cubes[0], units="mm", notes=() if source.units else (note,))]
+            how = f"{'totals' if quantity.over_time == 'sum' else 'means'} in {quantity.unit}"
+            note = f"the file gives no units, so it is read as {how}; set `units` if it holds others"
+            cubes = [replace(cubes[0], units=usual_unit(quantity), notes=() if source.units else (note,))]
     else:
-        cubes = (open_grib if part.kind == "grib" else open_cpt)(part, source, wanted(use))
+        cubes = (open_grib if part.kind == "grib" else open_cpt)(part, source, wanted(use, quantity))
     # The Climate Data Store zips rain and other variables as files of their own.
     if several and use in ("observed", "runs"):
         cubes[0].close()
-        require_rain(cubes[0], source.units, anomalies=use == "runs")
+        require_quantity(cubes[0], source.units, quantity, anomalies=use == "runs")
     return [replace(cube, version=cube.version or version_in(part.file_name)) for cube in cubes]
 
 

@@ -1,4 +1,4 @@
-"""Observed rain on the study's cells."""
+"""Observations on the study's cells."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -12,6 +12,7 @@ from ...studies.errors import InputError
 from ...studies.keys.domain import Domain
 from ...studies.keys.sources import Source
 from ...studies.months import label
+from ...studies.quantities import RAIN, Quantity
 from ..formats.cube import Cube, Grid, Stations
 from ..formats.duplicates import merge
 from ..formats.times import frequency
@@ -22,8 +23,9 @@ from ..space.regrid import Regridder, bilinear, coarsen, cover
 from .gauge_checks import checked, copied_days
 from .gauges import gauges_in_area, gauges_on_cells, station_cells
 from .month_totals import stack
-from .monthly_series import Series, implausible, rain_series
+from .monthly_series import Series, implausible, observed_series
 from .opening import open_cubes, warned
+from .units.conversion import RainUnits
 from .units.magnitudes import too_dry, wet_somewhere
 
 OnGrid = Callable[[Grid, str], tuple[Cells, Regridder]]
@@ -35,6 +37,7 @@ def read_observed(
     source: Source,
     domain: Domain,
     *,
+    quantity: Quantity = RAIN,
     daily: bool = False,
     band: tuple[int, int] | None = None,
 ) -> Observed:
@@ -43,29 +46,37 @@ def read_observed(
     `band` is the first and the last id to read, of a grid too large to hold at once. It may have no data.
     """
     area = Area.of(domain)
-    rain, first = _read(files, source, partial(_on_domain, area, domain.resolution, band), daily=daily)
+    record, first = _read(
+        files, source, quantity, partial(_on_domain, area, domain.resolution, band), daily=daily
+    )
     if isinstance(first.places, Stations):
-        gauges = checked(rain, area, keep_zero_runs=source.keep_zero_runs)
-        rain = gauges_in_area(gauges, area, domain.resolution, first.origin, gridding=domain.gridding)
-    if not np.isfinite(rain.values).any():
+        gauges = checked(record, area, quantity, keep_zero_runs=source.keep_zero_runs)
+        record = gauges_in_area(gauges, area, domain, quantity, first.origin)
+    if not np.isfinite(record.values).any():
         if band is not None:
             return replace(
-                rain, cells=rain.cells.take(slice(0)), values=rain.values[:, :0], day=None, daily_values=None
+                record,
+                cells=record.cells.take(slice(0)),
+                values=record.values[:, :0],
+                day=None,
+                daily_values=None,
             )
-        if rain.values.size and len(first.steps) < 28 and frequency(first.steps, first.origin) == "daily":
+        if record.values.size and len(first.steps) < 28 and frequency(first.steps, first.origin) == "daily":
             raise InputError(f"{first.origin} covers no whole month. Give files with every day of a month.")
-        if swapped := [found.detail for found in rain.findings if found.flag == "swapped_coordinates"]:
+        if swapped := [found.detail for found in record.findings if found.flag == "swapped_coordinates"]:
             raise InputError(f"{first.origin}: no station is in the domain. {swapped[0]}.")
         raise area.empty(first.origin, first.places)
-    rain = _trimmed(rain, np.flatnonzero(np.isfinite(rain.values).any(axis=0)))
-    empty = [name for name, _ in area.regions if name not in rain.cells.regions]
+    record = _trimmed(record, np.flatnonzero(np.isfinite(record.values).any(axis=0)))
+    empty = [name for name, _ in area.regions if name not in record.cells.regions]
     found = (Finding("empty_region", f"No cell with data has its centre in {name}") for name in empty)
-    return replace(rain, findings=(*_on_cells(rain.findings, rain.cells), *found))
+    return replace(record, findings=(*_on_cells(record.findings, record.cells), *found))
 
 
-def domain_ids(files: Sequence[Path], source: Source, domain: Domain) -> np.ndarray:
+def domain_ids(
+    files: Sequence[Path], source: Source, domain: Domain, *, quantity: Quantity = RAIN
+) -> np.ndarray:
     """The ids of the domain's cells on the first file's grid, with data or not; none for stations."""
-    for cube in open_cubes(files[:1], source, "observed"):
+    for cube in open_cubes(files[:1], source, "observed", quantity=quantity):
         if isinstance(cube.places, Grid):
             return _on_domain(Area.of(domain), domain.resolution, None, cube.places, cube.origin)[0].id
         break
@@ -98,7 +109,7 @@ def _on_domain(
 
 
 def _on_cells(findings: Sequence[Finding], cells: Cells) -> Iterator[Finding]:
-    """Findings of gauges that are no cells lose their `cell_id`, or go if they touch no rain here."""
+    """Findings of gauges that are no cells lose their `cell_id`, or go if they touch no value here."""
     ids = set() if cells.gridded else set(cells.id.tolist())
     for found in findings:
         if found.cell_id is None or found.cell_id in ids:
@@ -107,7 +118,9 @@ def _on_cells(findings: Sequence[Finding], cells: Cells) -> Iterator[Finding]:
             yield replace(found, cell_id=None)
 
 
-def read_observed_on(files: Sequence[Path], source: Source, cells: Cells) -> Observed:
+def read_observed_on(
+    files: Sequence[Path], source: Source, cells: Cells, *, quantity: Quantity = RAIN
+) -> Observed:
     """A second product on given cells: averaged by area if it is finer, else interpolated."""
 
     def on_grid(grid: Grid, origin: str) -> tuple[Cells, Regridder]:
@@ -115,19 +128,23 @@ def read_observed_on(files: Sequence[Path], source: Source, cells: Cells) -> Obs
         finer = all(0 < own < 0.99 * wanted for own, wanted in zip(steps_of(grid), size, strict=True))
         return cells, coarsen(grid, cells, size) if finer else bilinear(grid, cells.lat, cells.lon)
 
-    rain, first = _read(files, source, on_grid, daily=False)
+    record, first = _read(files, source, quantity, on_grid, daily=False)
     if isinstance(first.places, Stations):
-        rain = gauges_on_cells(checked(rain, Area(), keep_zero_runs=source.keep_zero_runs), cells)
-    if not np.isfinite(rain.values).any():
+        record = gauges_on_cells(
+            checked(record, Area(), quantity, keep_zero_runs=source.keep_zero_runs), cells
+        )
+    if not np.isfinite(record.values).any():
         raise InputError(
-            f"{first.origin} has no rain at the study's cells: its data lies at "
+            f"{first.origin} has no {quantity.name} at the study's cells: its data lies at "
             f"{describe_extent(first.places)}. Compare with a product that covers the domain."
         )
-    return _trimmed(replace(rain, cells=cells), np.arange(len(cells)))
+    return _trimmed(replace(record, cells=cells), np.arange(len(cells)))
 
 
-def _read(files: Sequence[Path], source: Source, on_grid: OnGrid, *, daily: bool) -> tuple[Observed, Cube]:
-    """Rain on the grid's chosen cells, or at every station, and the first cube read."""
+def _read(
+    files: Sequence[Path], source: Source, quantity: Quantity, on_grid: OnGrid, *, daily: bool
+) -> tuple[Observed, Cube]:
+    """The record on the grid's chosen cells, or at every station, and the first cube read."""
     chosen: list[Cells] = []
     account: list[str] = []
     warnings: list[str] = []
@@ -149,40 +166,41 @@ def _read(files: Sequence[Path], source: Source, on_grid: OnGrid, *, daily: bool
                 account.append(f"{cube.origin}: {cube.format}; {cube.account}")
             yield cube
 
-    cubes = accounted(warned(open_cubes(files, source, "observed"), warnings.append))
-    found = rain_series(cubes, source, choose, daily=daily)
+    cubes = accounted(warned(open_cubes(files, source, "observed", quantity=quantity), warnings.append))
+    found = observed_series(cubes, source, quantity, choose, daily=daily)
     pieces = [
         (series.cube, _finish(series, cells, files, source))
         for series, cells in zip(found, chosen, strict=True)
     ]
-    filled = [(cube, rain) for cube, rain in pieces if rain.values.size] or pieces[:1]
-    rain = _joined(filled) if len(filled) > 1 else filled[0][1]
+    filled = [(cube, record) for cube, record in pieces if record.values.size] or pieces[:1]
+    record = _joined(filled) if len(filled) > 1 else filled[0][1]
     findings = tuple(found for _, piece in filled for found in piece.findings)
-    return replace(rain, findings=findings, account=tuple(account), warnings=tuple(warnings)), filled[0][0]
+    return replace(record, findings=findings, account=tuple(account), warnings=tuple(warnings)), filled[0][0]
 
 
 def _finish(series: Series, cells: Cells, files: Sequence[Path], source: Source) -> Observed:
-    month, months, mm = series.ledger.finish()
-    mm = mm.reshape(len(month), len(cells))
-    error = implausible(series, month, months, mm, source, wide=is_wide(cells))
-    if error and not (too_dry(mm, series.units) and _wet_elsewhere(files, source, series)):
+    month, months, values = series.ledger.finish()
+    values = values.reshape(len(month), len(cells))
+    error = implausible(series, month, months, values, source, wide=is_wide(cells))
+    if error and not _really_dry(files, source, series, values):
         raise error
-    rain, ledger = Observed(cells, month, months, mm), series.ledger
+    record, ledger = Observed(cells, month, months, values), series.ledger
     if numbers := sorted(ledger.patterns):
         patterns = stack([ledger.patterns[number] for number in numbers])
-        rain = replace(rain, findings=tuple(copied_days(cells, np.array(numbers), patterns)))
+        record = replace(record, findings=tuple(copied_days(cells, np.array(numbers), patterns)))
     if not ledger.keep_days:
-        return rain
+        return record
     for date, point in series.pooled:
         ledger.days[date][point] = np.nan
     day = sorted(ledger.days)
     daily_values = stack([ledger.days.pop(date) for date in day]).reshape(len(day), len(cells))
-    return replace(rain, day=np.array(day, dtype="datetime64[D]"), daily_values=daily_values)
+    return replace(record, day=np.array(day, dtype="datetime64[D]"), daily_values=daily_values)
 
 
-def _wet_elsewhere(files: Sequence[Path], source: Source, series: Series) -> bool:
+def _really_dry(files: Sequence[Path], source: Source, series: Series, mm: np.ndarray) -> bool:
     """Whether the rest of the first file has heavy rain, which shows that a dry domain is really dry."""
-    if len(series.regrid.points) == len(series.cube.places):
+    whole = len(series.regrid.points) == len(series.cube.places)
+    if whole or not isinstance(series.units, RainUnits) or not too_dry(mm, series.units):
         return False
     factor = series.units.to_mm(*((30, 1) if series.kind == "monthly" else (1, 1 / 30)))
     return any(wet_somewhere(cube, float(factor)) for cube in open_cubes(files[:1], source, "observed"))
@@ -190,10 +208,10 @@ def _wet_elsewhere(files: Sequence[Path], source: Source, series: Series) -> boo
 
 def _joined(pieces: list[tuple[Cube, Observed]]) -> Observed:
     """Files with different stations, or with different parts of one grid, as one record."""
-    first, rains = pieces[0][0], [rain for _, rain in pieces]
-    parts = [rain.cells for rain in rains]
-    for cube, rain in pieces[1:]:
-        if not _same_lattice(parts[0], rain.cells):
+    first, records = pieces[0][0], [record for _, record in pieces]
+    parts = [record.cells for record in records]
+    for cube, record in pieces[1:]:
+        if not _same_lattice(parts[0], record.cells):
             raise InputError(
                 f"{first.origin} and {cube.origin} are on different grids. Narrow `path` to one product, "
                 "or set `resolution` under [domain] to bring them onto one grid."
@@ -219,20 +237,20 @@ def _joined(pieces: list[tuple[Cube, Observed]]) -> Observed:
     ) -> tuple[np.ndarray, np.ndarray]:
         distinct = np.unique(np.concatenate(keys))
         out = np.full((len(distinct), len(ids)), np.nan)
-        for (cube, rain), own, block in zip(pieces, keys, blocks, strict=True):
-            columns = np.searchsorted(ids, rain.cells.id)
-            for row, key, values in zip(np.searchsorted(distinct, own), own, block, strict=True):
-                out[row, columns] = merge(out[row, columns], values, name(key), (first.origin, cube.origin))
+        for (cube, record), own, block in zip(pieces, keys, blocks, strict=True):
+            columns = np.searchsorted(ids, record.cells.id)
+            for row, key, new in zip(np.searchsorted(distinct, own), own, block, strict=True):
+                out[row, columns] = merge(out[row, columns], new, name(key), (first.origin, cube.origin))
         return distinct, out
 
-    keys = [rain.month * 100 + rain.months for rain in rains]
-    period, mm = overlay(keys, [rain.values for rain in rains], lambda key: label(key // 100))
+    keys = [record.month * 100 + record.months for record in records]
+    period, values = overlay(keys, [record.values for record in records], lambda key: label(key // 100))
     day = daily_values = None
-    if rains[0].day is not None:
+    if records[0].day is not None:
         day, daily_values = overlay(
-            [np.asarray(r.day) for r in rains], [np.asarray(r.daily_values) for r in rains], str
+            [np.asarray(r.day) for r in records], [np.asarray(r.daily_values) for r in records], str
         )
-    return Observed(cells, period // 100, period % 100, mm, day, daily_values)
+    return Observed(cells, period // 100, period % 100, values, day, daily_values)
 
 
 def _same_lattice(one: Cells, other: Cells) -> bool:
@@ -245,17 +263,17 @@ def _same_lattice(one: Cells, other: Cells) -> bool:
     return bool((np.isclose(sizes, sizes[0], rtol=0.01) | (sizes == 0)).all())
 
 
-def _trimmed(rain: Observed, cells: np.ndarray) -> Observed:
+def _trimmed(record: Observed, cells: np.ndarray) -> Observed:
     """These cells, without the empty periods before the first value and after the last."""
-    filled = np.flatnonzero(np.isfinite(rain.values).any(axis=1))
+    filled = np.flatnonzero(np.isfinite(record.values).any(axis=1))
     periods = slice(filled[0], filled[-1] + 1)
-    kept = rain.cells.take(cells)
-    every = slice(None) if len(cells) == len(rain.cells) else cells
+    kept = record.cells.take(cells)
+    every = slice(None) if len(cells) == len(record.cells) else cells
     return replace(
-        rain,
+        record,
         cells=replace(kept, regions={name: mask for name, mask in kept.regions.items() if mask.any()}),
-        month=rain.month[periods],
-        months=rain.months[periods],
-        values=rain.values[periods][:, every],
-        daily_values=None if rain.daily_values is None else rain.daily_values[:, every],
+        month=record.month[periods],
+        months=record.months[periods],
+        values=record.values[periods][:, every],
+        daily_values=None if record.daily_values is None else record.daily_values[:, every],
     )

@@ -98,7 +98,7 @@ class Area:
     def empty(self, origin: str, places: Grid | Stations) -> InputError:
         if not self.limited:
             return InputError(
-                f"{origin} holds no rain: every value is missing. Check the file and `variable`."
+                f"{origin} holds no data: every value is missing. Check the file and `variable`."
             )
         asked = " and ".join(
             f"latitude {box.south:g} to {box.north:g}, longitude {box.west:g} to {box.east:g}"

@@ -60,9 +60,15 @@ def fit_variogram(km: np.ndarray, half_squares: np.ndarray) -> Variogram:
 
 
 def kriging(
-    values: np.ndarray, lat: np.ndarray, lon: np.ndarray, cells: Cells, variogram: Variogram | None = None
+    values: np.ndarray,
+    lat: np.ndarray,
+    lon: np.ndarray,
+    cells: Cells,
+    variogram: Variogram | None = None,
+    *,
+    least: float = 0,
 ) -> np.ndarray:
-    """Gauges `(step, gauge)` to `(step, cell)`, from the nearest that report. Never below zero."""
+    """Gauges `(step, gauge)` to `(step, cell)`, from the nearest that report. Never below `least`."""
     gauges, targets = on_sphere(lat, lon), on_sphere(cells.lat, cells.lon)
     out = np.full((len(values), len(cells)), np.nan)
     for reporting, steps in networks(values):
@@ -75,7 +81,7 @@ def kriging(
             around = _Neighbours(tree, targets[first : first + _CELLS_AT_ONCE])
             for step, row, model in zip(steps, rain, fitted, strict=True):
                 out[step, first + around.cells] = around.estimate(row, model)
-    return np.maximum(out, 0)
+    return np.maximum(out, least)
 
 
 class _Neighbours:

@@ -16,7 +16,6 @@ class IndexSource(Source):
     """With `field`, the index is a named one (`index`, or else its own name) or is defined by `box`."""
 
     field: str | None = None
-    delay: int | None = Field(default=None, ge=0, le=24)
     index: str | None = None
     box: Box | None = None
     minus: tuple[Box, ...] = ()

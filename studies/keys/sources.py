@@ -18,31 +18,52 @@ def _code_page(name: str) -> str:
 
 
 class Source(ProviderKeys):
-    """Where data comes from, and how to read it where the file is ambiguous or wrong.
+    """Where data comes from, and how to read it where the file is ambiguous or wrong."""
 
-    `coordinates` is a second file: a table of the stations' latitudes and longitudes.
-    """
-
-    path: Annotated[tuple[FilePath, ...], OneOrMany] = ()
-    variable: str | None = None
-    units: str | None = None
-    location: Location | None = None
-    level: float | None = None
-    missing: Annotated[tuple[float, ...], OneOrMany] = ()
-    date_order: Annotated[Literal["dmy", "mdy", "ymd"], AnyCase] | None = None
-    decimal: Literal[".", ","] | None = None
-    season: str | None = None
-    lead: int | None = Field(default=None, ge=0, le=23)
-    unpack_limit_gb: float | None = Field(default=None, gt=0)
-    place_column: str | None = None
-    station_columns: Names = ()
-    columns: Names = ()
-    sheet: Names = ()
-    encoding: Annotated[str, AfterValidator(_code_page)] | None = None
-    first_year: int | None = Field(default=None, ge=1000, le=2999)
-    coordinates: FilePath | None = None
-    missing_days: int = Field(default=0, ge=0, le=10)
-    keep_zero_runs: bool = False
+    path: Annotated[tuple[FilePath, ...], OneOrMany] = Field(
+        default=(), description="A file, a folder or a glob, or a list of them."
+    )
+    variable: str | None = Field(default=None, description="The variable or the column to read.")
+    units: str | None = Field(default=None, description="The units, where the file has none or wrong ones.")
+    location: Location | None = Field(default=None, description="The `lat` and `lon` of a lone series.")
+    level: float | None = Field(default=None, description="The level of a field, in hPa or metres.")
+    missing: Annotated[tuple[float, ...], OneOrMany] = Field(
+        default=(), description="Codes for a missing value, besides the usual ones such as -999."
+    )
+    trace: Annotated[tuple[float | str, ...], OneOrMany] = Field(
+        default=(), description="The code or the mark for a trace of rain, which counts as 0."
+    )
+    delay: int | None = Field(
+        default=None, ge=0, le=24, description="The months by which the values are published late."
+    )
+    date_order: Annotated[Literal["dmy", "mdy", "ymd"], AnyCase] | None = Field(
+        default=None, description="The order of day, month and year in dates such as 01/02/03."
+    )
+    decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark.")
+    season: str | None = Field(default=None, description="The season that each value covers.")
+    lead: int | None = Field(
+        default=None, ge=0, le=23, description="The lead of forecasts that give no start."
+    )
+    unpack_limit_gb: float | None = Field(
+        default=None, gt=0, description="The most that an archive may unpack to."
+    )
+    place_column: str | None = Field(
+        default=None, description='The column that names the place, or "file" for a station in each file.'
+    )
+    station_columns: Names = Field(default=(), description='The columns that are stations, or "*" for all.')
+    columns: Names = Field(default=(), description="A name for every column, in order.")
+    sheet: Names = Field(default=(), description="The sheets to read of a workbook.")
+    encoding: Annotated[str, AfterValidator(_code_page)] | None = Field(
+        default=None, description="The code page of a text file, such as cp1251."
+    )
+    first_year: int | None = Field(
+        default=None, ge=1000, le=2999, description="The first year, where years have two digits."
+    )
+    coordinates: FilePath | None = Field(
+        default=None, description="A second file: a table of the stations' latitudes and longitudes."
+    )
+    missing_days: int = Field(default=0, ge=0, le=10, description="The days that a month may lack.")
+    keep_zero_runs: bool = Field(default=False, description="Keep a rain gauge's seasons of false zeros.")
 
     @model_validator(mode="before")
     @classmethod

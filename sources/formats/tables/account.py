@@ -8,7 +8,7 @@ import polars as pl
 
 from .words import listed
 
-_ROLES = ("time", "place", "rain", "flags", "ignored", "empty")
+_ROLES = ("time", "place", "values", "flags", "ignored", "empty")
 
 
 @dataclass
@@ -37,12 +37,19 @@ class Account:
         self.fates[fate] += int(which.sum())
         return rows.filter(~which)
 
-    def line(self) -> str:
-        """As in `ignored: Mean, Total; 12 title rows; 360 rows read; time: date; rain: A, B, C`."""
+    def line(self, values: str) -> str:
+        """As in `ignored: Mean, Total; 12 title rows; 360 rows read; time: date; rain: A, B, C`.
+
+        `values` is the word for the columns of values.
+        """
 
         def having(*roles: str) -> list[str]:
             found = {role: [name for name, own in self.roles.items() if own == role] for role in roles}
-            return [f"{role}: {listed(names, _most(role, names))}" for role, names in found.items() if names]
+            return [
+                f"{values if role == 'values' else role}: {listed(names, _most(role, names))}"
+                for role, names in found.items()
+                if names
+            ]
 
         fates = [counted(count, fate) for fate, count in self.fates.items() if count]
         read = counted(self.rows_read, "row") + " read"

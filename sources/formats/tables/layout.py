@@ -12,7 +12,7 @@ from ....studies.errors import InputError
 from ....studies.months import NAMES
 from .dates import WHEN, month_named
 from .line_numbers import is_headerless, usable
-from .words import DATE, HEIGHT, LAT, LON, MONTH, YEAR, kind_of, plain, tokens
+from .words import DATE, HEIGHT, LAT, LON, MONTH, YEAR, is_flag, plain, tokens
 
 __all__ = ["NoRowsError", "Sheet", "fields", "find_sheet", "plain"]
 
@@ -343,7 +343,7 @@ def _distinct(cells: list[str], name: str) -> tuple[str, ...]:
         seen[cell] += 1
         if seen[cell] > 1:
             # CPC repeats ANOM after each region, and archives a flag after each value.
-            if plain(cell) != "anom" and kind_of(cell) != "flag":
+            if plain(cell) != "anom" and not is_flag(cell):
                 raise InputError(f"{name}: two columns are called '{cell[:60]}'. Rename or remove one.")
             names[at] = f"{cell} {seen[cell]}"
     if len(set(names)) < len(names):

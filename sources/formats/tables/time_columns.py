@@ -16,13 +16,16 @@ from ....studies.months import to_dates, to_numbers
 from . import words
 from .dates import NOT_A_DATE, WHEN, day_of_year, full_years, month_named, on_day, read_dates
 from .line_numbers import FILE, LINE, columns, fault, find_column, find_columns, is_headerless
-from .words import kind_of, listed, plain, tokens
+from .words import listed, plain, tokens
 
 _NUMBERED = re.compile(
     r"(d|day|dia|jour|chuva|val|value|m|month|mes|dek|dekad|dec|dkd|p|rr|rain)?0*(\d{1,3})"
 )
 _SERIAL = r"^\d{5}([.,]\d+)?$"
 _TWO_YEARS = r"^([12]\d{3})[-/](?:[12]\d)?\d\d$"
+
+Wanted = Callable[[str], bool]
+"""Whether the words beside a step in a header, as `rain` in `rain_jan`, name what is read."""
 
 
 class NoDatesError(InputError):
@@ -59,10 +62,12 @@ class _Keys:
         return tuple(dict.fromkeys(key for key in (self.date, self.year, self.month, self.day, *more) if key))
 
 
-def table_times(table: pl.DataFrame, source: Source, *, padded: bool = False) -> TableTimes:
+def table_times(
+    table: pl.DataFrame, source: Source, *, padded: bool = False, wanted: Wanted = lambda name: False
+) -> TableTimes:
     """With `padded`, a row for a day that its month lacks is NaT and no error."""
     keys = _headerless(table) if is_headerless(columns(table)) else _named(table, source)
-    times = None if source.station_columns else _spread(table, keys, source)
+    times = None if source.station_columns else _spread(table, keys, source, wanted)
     times = times or _by_row(table, keys, source)
     if not padded and not times.spread and np.isnat(times.dates).any():
         raise fault(table, keys.day or times.keys[-1], np.isnat(times.dates[:, 0]), NOT_A_DATE)
@@ -161,7 +166,7 @@ def _counts_days(table: pl.DataFrame, year: str, month: str, day: str) -> bool:
     return _holds(table[day], 1, 31) and table.select(year, month).n_unique() < len(table) / 2
 
 
-def _spread(table: pl.DataFrame, keys: _Keys, source: Source) -> TableTimes | None:
+def _spread(table: pl.DataFrame, keys: _Keys, source: Source, wanted: Wanted) -> TableTimes | None:
     """The layouts whose columns are steps."""
     names = [name for name in columns(table) if name not in keys.given()]
     if is_headerless(columns(table)):
@@ -191,7 +196,9 @@ def _spread(table: pl.DataFrame, keys: _Keys, source: Source) -> TableTimes | No
             dates = to_dates((years[:, None] - 1970) * 12 + at // 3) + at % 3 * 10
         return TableTimes(dates, (year,), tuple(numbered), step, remark=remark)
     by_month = (
-        dict(enumerate(numbered[:12], 1)) if year and len(numbered) in (12, 13) else _month_columns(names)
+        dict(enumerate(numbered[:12], 1))
+        if year and len(numbered) in (12, 13)
+        else _month_columns(names, wanted)
     )
     # One column called Marco or Mayo among others is a station.
     fewest = min(3, len(columns(table)) - 1) if year and source.season is None else 12
@@ -218,7 +225,7 @@ def _month_dekads(names: list[str]) -> list[str]:
     return [found[key] for key in wanted] if found.keys() >= set(wanted) else []
 
 
-def _month_columns(names: list[str]) -> dict[int, str]:
+def _month_columns(names: list[str], wanted: Wanted) -> dict[int, str]:
     """Each month's column, in the table's order: `Jan`, or else `rain_jan` or `jan_mm`."""
     found: dict[int, str] = {}
     for name in names:
@@ -228,7 +235,7 @@ def _month_columns(names: list[str]) -> dict[int, str]:
         parts = tokens(name)
         numbers = [number for part in parts if (number := month_named(part))]
         rest = " ".join(part for part in parts if not month_named(part))
-        if len(numbers) == 1 and kind_of(rest) in ("rain", "value"):
+        if len(numbers) == 1 and wanted(rest):
             found.setdefault(numbers[0], name)
     return found
 

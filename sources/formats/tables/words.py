@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from functools import lru_cache
-from typing import Literal
 
 
 @lru_cache(maxsize=4096)
@@ -55,66 +54,16 @@ HEIGHT = _words("elev elevation alt altitude height z altura elevacion elevasi s
 ROW_NUMBER = _words("id no n nr num row rowid index idx fid oid objectid systemindex sno slno unnamed0")
 VARIABLE = _words("element elem variable parameter param var datatype parametro variavel elemento")
 UNIT = _words("unit units unidade unidad unite")
-_VALUE = _words("value valor valeur mm amount obs observed datavalue")
+VALUE = _words("value valor valeur mm amount obs observed datavalue")
 
 _SUMMARY = _words("""mean means average avg ave median total totals sum max maximum min minimum std stdev sd
     cv annual ann normal normals climatology clim ltm lta highest lowest count media medias promedio moyenne
     mittel summe soma suma somme maxima maximo minima minimo anual annuel overall all jumlah среднее сумма""")
 _FLAG = _words("flag flags qflag mflag sflag qc quality qualidade calidad status attributes qn eor")
-_SHORT_RAIN = _words("p pr tp rr rrr rf pp ppt pcp pre prec prcp prate tprate mtpr rfe")
-_QUALIFIER = (
-    r"total|tot|sum|amount|daily|monthly|mean|avg|obs|observed|value|corrected|depth|mm|cm|in|inch(?:es)?|per"
-    r"|day|month|of|de|tenths|hundredths|diari[ao]|mensu?al|curah|24h?|[01]|1mm"
-)
-_RAIN = re.compile(
-    rf"(?:{_QUALIFIER})?(?:rains?|rainfall|chuvas?|lluvias?|pluies?|hujan|pioggia|neerslag|осадки)"
-    rf"(?:{_QUALIFIER})?|\w*pr?ecip\w*|pluvi\w*|niederschlag\w*|prectot\w*|降[水雨]\w*"
-)
-_OTHER = re.compile(
-    r"temp|temperat\w*|t(max|min|mean|avg|med|2m\w*)|(max|min|mean)temp|tas(max|min)?|sst|dewp\w*|rh2m|humid\w*"
-    r"|umidade|humedad|wind(speed|dir)?|vento|viento|ws\d+m|pressure|pressao|presion|m?slp|sunshine|insola\w+"
-    r"|radia\w+|solar|srad|cloud\w*|evap\w*|pet|eto|et0|etp|snow(fall|depth)?|snwd|soil|runoff|(stream|in)?flow"
-    r"|discharge|vazao|caudal|debit|ndvi|visib\w*|precipitable|error|probability"
-)
-_SHORT_OTHER = _words("t tx tn tg tm rh hr ur ws wd ff dd ss sun et e q sh")
-_COUNT = _words("days dias jours rainy count number num ndays")
-_OTHER_QUALIFIER = re.compile(
-    rf"{_QUALIFIER}|(max|min)\w*|air|c|f|k|deg\w*|\d+m?|speed|dir\w*|hours|relative|media|average|cover|moisture"
-)
-_OTHER_UNIT = re.compile(r"[(\[]\s*([°º]\s*[CF]|deg\w*|%|hPa|mb|m/s|km/h|m3/s|m³/s|W/m\S*|h|hours)\s*[)\]]")
-
-Kind = Literal["rain", "partly rain", "other", "partly other", "flag", "summary", "value", "unknown"]
 
 
-@lru_cache(maxsize=4096)
-def kind_of(name: str) -> Kind:
-    """What a column holds by its name. `partly` names may also be a station's: `Rain Hill`, `Wind River`."""
-    words = tokens(name)
-    if not words:
-        return "unknown"
-    if set(words) & set(_FLAG) or (words[0] == "q" and len(words) == 2 and kind_of(words[1]) == "rain"):
-        return "flag"
-    if plain(name) in _VALUE:
-        return "value"
-    if is_summary(name):
-        return "summary"
-    rain = [word for word in words if _RAIN.fullmatch(word)] or (words[:1] if words[0] in _SHORT_RAIN else [])
-    if other := [word for word in words if _OTHER.fullmatch(word)]:
-        sure = rain or all(word in other or _OTHER_QUALIFIER.fullmatch(word) for word in words)
-        return "other" if sure or _OTHER_UNIT.search(name) else "partly other"
-    if rain and set(words) & set(_COUNT):
-        return "other"
-    if rain:
-        sure = all(word in rain or re.fullmatch(_QUALIFIER, word) for word in words)
-        return "rain" if sure else "partly rain"
-    if _OTHER_UNIT.search(name):
-        return "other"
-    return "partly other" if plain(name) in _SHORT_OTHER else "unknown"
-
-
-def is_bare_rain(name: str) -> bool:
-    """Whether a header is one word for rain, which outranks `rain_max` or `convective precipitation`."""
-    return len(tokens(name)) == 1 and kind_of(name) == "rain"
+def is_flag(name: str) -> bool:
+    return not set(tokens(name)).isdisjoint(_FLAG)
 
 
 def is_summary(label: str) -> bool:
@@ -140,23 +89,6 @@ def is_summary(label: str) -> bool:
 
 def has_summary_word(name: str) -> bool:
     return not set(tokens(name)).isdisjoint(_SUMMARY)
-
-
-def topic_of(text: str) -> Literal["rain", "other", "neither"]:
-    """What a clause of a title speaks of."""
-    words = tokens(re.sub(r"[()\[\]]", " ", text))
-    if any(_OTHER.fullmatch(word) or word in HEIGHT[:5] for word in words):
-        return "other"
-    return "rain" if any(_RAIN.fullmatch(word) or word in ("prcp", "rr") for word in words) else "neither"
-
-
-def names_a_place(name: str) -> bool:
-    """Whether a header is likely that of a column of places, as `SUBDIVISION` or `ana_code`."""
-    words = tokens(name)
-    if kind_of(name) not in ("unknown", "summary") or {"product", "source", "model", "sou"} & set(words):
-        return False
-    labels = bool(words) and (words[-1] in LABEL or words[0] in LABEL[:8])
-    return labels or has_place_word(name)
 
 
 def has_place_word(name: str) -> bool:

@@ -1,1 +1,1 @@
-"""From a table of text to rain: a role for every column, and a fate for every row."""
+"""From a table of text to a cube. Each column gets a role, and each skipped row is counted."""

@@ -11,8 +11,9 @@ from ...formats.duplicates import conflict
 from ...formats.tables import words
 from ...formats.tables.account import counted
 from ...formats.tables.line_numbers import FILE, columns, place
-from ...formats.tables.words import kind_of, plain
+from ...formats.tables.words import plain
 from ...formats.times import Steps
+from .kinds import kind_of
 from .table import Table
 
 MOST_VALUES = 250_000_000
@@ -87,7 +88,10 @@ def _explained(
     if column := _telling_column(table, rows, count):
         both = " and ".join(f"'{(table.rows[column][int(row[at])] or '')[:40]}'" for at in pair)
         if table.account.roles.get(column) == "time" or plain(column) in (*words.HOUR, "minute"):
-            return InputError(f"{one}: {what} has several steps ({both}). Add them up to daily totals first.")
+            remedy = (
+                "Add them up to daily totals" if table.quantity.over_time == "sum" else "Take daily means"
+            )
+            return InputError(f"{one}: {what} has several steps ({both}). {remedy} first.")
         return InputError(
             f"{one}: {what} has several rows, which differ in the column '{column}' ({both}). If that names "
             f'the place, set place_column = "{column}". If it is a day or a dekad, call it so. Otherwise '
@@ -107,7 +111,7 @@ def _telling_column(table: Table, rows: pl.DataFrame, count: int) -> str | None:
     # A column that is new on every row tells anything apart. It counts only where a row holds many dates.
     most = len(table.rows) if len(rows) > 3 * len(table.rows) else max(2, len(table.rows) // 2)
     found = []
-    for name in [name for name in columns(table.rows) if table.account.roles.get(name) != "rain"][:100]:
+    for name in [name for name in columns(table.rows) if table.account.roles.get(name) != "values"][:100]:
         values = table.rows[name]
         if table.account.roles.get(name) == "time":
             able = values.str.contains(r"\d:\d\d|^\d{10,12}$").any()

@@ -8,13 +8,15 @@ import polars as pl
 
 from ....studies.errors import InputError
 from ....studies.keys.sources import Source
+from ....studies.quantities import RAIN, Quantity
 from ...formats.cube import Stations
 from ...formats.tables import words
 from ...formats.tables.account import Account
 from ...formats.tables.line_numbers import FILE, columns, find_column, find_columns
 from ...formats.tables.numbers import NUMBER, parse_degrees
 from ...formats.tables.text import read_table
-from ...formats.tables.words import kind_of, listed, names_a_place, plain
+from ...formats.tables.words import listed, plain
+from .kinds import kind_of, names_a_place
 
 _SAME_DEGREES = 0.1
 
@@ -31,13 +33,13 @@ def read_coordinates(source: Source) -> pl.DataFrame:
     return table
 
 
-def is_station_list(table: pl.DataFrame, *, strict: bool) -> bool:
+def is_station_list(table: pl.DataFrame, *, strict: bool, quantity: Quantity = RAIN) -> bool:
     """Whether a table places stations. With `strict`, also whether it does nothing else."""
     if not (find_column(table, words.LAT) and find_column(table, words.LON) and _labels(table)):
         return False
     if not strict:
         return True
-    valued = any(kind_of(name) in ("rain", "partly rain", "value") for name in columns(table))
+    valued = any(kind_of(name, quantity) in ("own", "partly own", "value") for name in columns(table))
     numbers = sum(bool(table[name].str.contains(NUMBER).any()) for name in columns(table)[:20])
     timed = find_column(table, (*words.DATE, *words.YEAR, *words.MONTH))
     return (
@@ -69,7 +71,7 @@ def located(stations: Stations, lists: list[pl.DataFrame], account: Account, *, 
     if required and not found.any():
         raise InputError(
             f"{lists[0][FILE][0]} has none of the stations {listed(list(stations.name), 5)}. Spell their "
-            "codes or names alike in both tables, or name the rain's column of them with place_column."
+            "codes or names alike in both tables, or name the record's column of them with place_column."
         )
     if found.any():
         account.remarks.append(f"coordinates of {found.sum():,} from {origin}")

@@ -1,4 +1,4 @@
-"""A source's tables as cubes of rain, each with an account of how it was read."""
+"""A source's tables as cubes, each with an account of how it was read."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -11,6 +11,7 @@ import polars as pl
 
 from ....studies.errors import InputError
 from ....studies.keys.sources import Source
+from ....studies.quantities import Quantity
 from ...formats.archives import Part
 from ...formats.cube import Cube, Stations
 from ...formats.tables import words
@@ -18,32 +19,33 @@ from ...formats.tables.account import counted
 from ...formats.tables.layout import NoRowsError, Sheet, place_word
 from ...formats.tables.text import read_sheets
 from ...formats.tables.time_columns import NoDatesError
-from ...formats.tables.words import kind_of, listed, plain, topic_of
-from ..units.conversion import rain_units
+from ...formats.tables.words import listed, plain
+from ..units.conversion import require_units
 from .coordinates import is_station_list, located, read_coordinates
+from .kinds import kind_of, topic_of
 from .places import LONE
-from .reader import Read, read_rain
+from .reader import Read, read_values
 from .table import Table
 from .titles import title_units
 
 
-def table_cubes(sheets: list[Sheet], source: Source) -> Iterator[Cube]:
+def table_cubes(sheets: list[Sheet], source: Source, quantity: Quantity) -> Iterator[Cube]:
     """A cube for each set of sheets that have the same columns."""
     if not sheets:
         return
-    tables, lists, passed = _sorted_out(sheets, source)
+    tables, lists, passed = _sorted_out(sheets, source, quantity)
     found: list[tuple[Table, Read]] = []
     for table in tables:
         try:
-            found.append((table, read_rain(table)))
+            found.append((table, read_values(table)))
         except NoDatesError:
             if not table.sheets[0].in_workbook or source.sheet or (table is tables[-1] and not found):
                 raise
             passed += table.sheets
     if passed:
         names = listed([sheet.label for sheet in passed], 6)
-        found[0][0].account.remarks.append(f"not read as rain: {names}")
-    by_file = _are_several_stations([read.cube for _, read in found if read.lone_key == LONE])
+        found[0][0].account.remarks.append(f"not read as {quantity.name}: {names}")
+    by_file = _are_several_stations([read.cube for _, read in found if read.lone_key == LONE], quantity)
     for table, read in found:
         places = read.cube.places
         if isinstance(places, Stations):
@@ -57,7 +59,7 @@ def table_cubes(sheets: list[Sheet], source: Source) -> Iterator[Cube]:
                 # A lone series keeps its id, whatever its titles or its other columns come to say.
                 places = replace(places, key=np.array([lone], dtype=object))
         count = counted(len(places), "station" if isinstance(places, Stations) else "point on a grid")
-        account = f"{count}; {table.account.line()}"
+        account = f"{count}; {table.account.line(quantity.name)}"
         yield replace(read.cube, places=places, account=account, notes=tuple(table.account.warnings))
 
 
@@ -68,26 +70,28 @@ def holds_rain(part: Part, source: Source) -> bool:
         if not sheets or source.station_columns or source.place_column:
             return bool(sheets)
         header = [plain(name) for name in sheets[0].header]
-        if {*header} & {*words.CODE, *words.NAME, *words.LAT[:3]} or "rain" in map(kind_of, sheets[0].header):
+        if {*header} & {*words.CODE, *words.NAME, *words.LAT[:3]} or "own" in map(kind_of, sheets[0].header):
             return True
-        if any(topic_of(title) == "rain" and "index" not in title.lower() for title in sheets[0].titles[:5]):
+        if any(topic_of(title) == "own" and "index" not in title.lower() for title in sheets[0].titles[:5]):
             return True
         return bool(Table.of(sheets[:1], source).layout.name)
     except InputError:
         return False
 
 
-def _sorted_out(sheets: list[Sheet], source: Source) -> tuple[list[Table], list[pl.DataFrame], list[Sheet]]:
-    """The tables of rain, the lists of stations, and the sheets that are not read as rain."""
+def _sorted_out(
+    sheets: list[Sheet], source: Source, quantity: Quantity
+) -> tuple[list[Table], list[pl.DataFrame], list[Sheet]]:
+    """The tables of values, the lists of stations, and the sheets that are not read."""
     given = [read_coordinates(source)] if source.coordinates else []
     if source.coordinates and len(sheets) > 1:
         sheets = [sheet for sheet in sheets if Path(sheet.name) != Path(source.coordinates)] or sheets
-    sheets, passed = _wanted_sheets(sheets, source)
+    sheets, passed = _wanted_sheets(sheets, source, quantity)
     tables: list[Table] = []
     failed: list[tuple[Sheet, InputError]] = []
-    for alike in _groups(sheets):
+    for alike in _groups(sheets, quantity):
         try:
-            tables.append(Table.of(alike, source))
+            tables.append(Table.of(alike, source, quantity))
         except InputError as error:
             failed.append((alike[0], error))
     companions = "|".join({table.layout.companions for table in tables if table.layout.companions} - {None})
@@ -104,20 +108,27 @@ def _sorted_out(sheets: list[Sheet], source: Source) -> tuple[list[Table], list[
         if not (spare and tables):
             raise error
         passed.append(sheet)
-    lists = [one for one in tables if is_station_list(one.rows, strict=not is_companion(one.sheets[0]))]
+    lists = [
+        one
+        for one in tables
+        if is_station_list(one.rows, strict=not is_companion(one.sheets[0]), quantity=quantity)
+    ]
     spare_tables = [one for one in tables if is_companion(one.sheets[0])]
-    rain = [one for one in tables if not any(one is other for other in (*lists, *spare_tables))]
-    if not rain:
+    kept = [one for one in tables if not any(one is other for other in (*lists, *spare_tables))]
+    if not kept:
         return tables, given, passed
-    passed += [sheet for one in tables if not any(one is other for other in rain) for sheet in one.sheets]
-    return rain, given or [one.rows for one in lists], passed
+    passed += [sheet for one in tables if not any(one is other for other in kept) for sheet in one.sheets]
+    return kept, given or [one.rows for one in lists], passed
 
 
-def _wanted_sheets(sheets: list[Sheet], source: Source) -> tuple[list[Sheet], list[Sheet]]:
+def _wanted_sheets(
+    sheets: list[Sheet], source: Source, quantity: Quantity
+) -> tuple[list[Sheet], list[Sheet]]:
     """Less the sheets of a workbook that are named for another variable or for a summary."""
 
     def is_spare(sheet: Sheet) -> bool:
-        return sheet.in_workbook and not source.sheet and kind_of(sheet.label) in ("other", "summary", "flag")
+        kind = kind_of(sheet.label, quantity)
+        return sheet.in_workbook and not source.sheet and kind in ("other", "summary", "flag")
 
     spare = [sheet for sheet in sheets if is_spare(sheet)]
     if len(spare) == len(sheets):
@@ -133,7 +144,7 @@ def _wanted_sheets(sheets: list[Sheet], source: Source) -> tuple[list[Sheet], li
     return [replace(one, context=(*one.context, *notes)) if one.in_workbook else one for one in kept], spare
 
 
-def _groups(sheets: Sequence[Sheet]) -> list[list[Sheet]]:
+def _groups(sheets: Sequence[Sheet], quantity: Quantity) -> list[list[Sheet]]:
     groups: dict[tuple[object, ...], list[Sheet]] = {}
     for sheet in sheets:
         # Rows that place the stations belong to their own file's columns.
@@ -142,7 +153,7 @@ def _groups(sheets: Sequence[Sheet]) -> list[list[Sheet]]:
             line.split(sheet.delimiter)[0].strip('" ') for line in sheet.body[:20_000].split("\n", 2)[:2]
         ]
         alone = sheet.name if sheet.error or any(map(place_word, (*above, *below))) else None
-        units = frozenset(title_units(sheet.titles) or title_units(sheet.context))
+        units = frozenset(title_units(sheet.titles, quantity) or title_units(sheet.context, quantity))
         groups.setdefault((alone, sheet.delimiter, sheet.header, units, sheet.rows is None), []).append(sheet)
     return list(groups.values())
 
@@ -154,25 +165,23 @@ def _located(places: Stations, table: Table, lists: list[pl.DataFrame]) -> Stati
     return located(places, lists, table.account, required=table.source.coordinates is not None)
 
 
-def _are_several_stations(cubes: list[Cube]) -> bool:
+def _are_several_stations(cubes: list[Cube], quantity: Quantity) -> bool:
     """Whether tables without a column of places, under different headers, are of different stations.
 
-    They are if some have names by their titles or files, or if two give other rain on most shared dates.
+    They are if some have names by their titles or files, or if two give other values on most shared dates.
     """
     if any(len(cube.places) > 1 for cube in cubes):
         return True
+    day = np.ones(1)
     for one, other in combinations(cubes[:20], 2):
         _, *shared = np.intersect1d(one.steps.dates, other.steps.dates, return_indices=True)
         ours, theirs = (
-            cube.read(at, np.zeros(1, "int64"))[:, 0, 0]
+            require_units(cube.units, quantity, cube.origin).convert(
+                cube.read(at, np.array([0]))[:, 0], day, day
+            )
             for cube, at in zip((one, other), shared, strict=True)
         )
-        ours, theirs = ours * _mm(one), theirs * _mm(other)
-        wet = ours + theirs > 0
+        wet = np.abs(ours) + np.abs(theirs) > 0
         if 2 * (~np.isclose(ours, theirs, atol=0.3))[wet].sum() > max(wet.sum(), 2):
             return True
     return False
-
-
-def _mm(cube: Cube) -> float:
-    return rain_units(cube.units, cube.origin).mm

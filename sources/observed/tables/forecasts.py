@@ -60,7 +60,7 @@ def find_runs(table: Table) -> Runs | None:
     rows, names = table.rows, columns(table.rows)[:20]
     if find_column(rows, ["pbelow"]):
         raise InputError(
-            f"{table.origin} is a table of outlooks, not of rain. Score it with `rainhouse verify`."
+            f"{table.origin} is a table of outlooks, not of observations. Score it with `rainhouse verify`."
         )
     lead = next((name for name in names if _LEAD.fullmatch(plain(name)) and _is_whole(table, name)), None)
     worded = [name for name in names if set(tokens(name)) & {*_START, *_VALID, *words.DATE, "month"}]

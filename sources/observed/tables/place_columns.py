@@ -9,7 +9,8 @@ from ...formats.tables import words
 from ...formats.tables.line_numbers import FILE, columns, find_column, find_columns, is_headerless
 from ...formats.tables.numbers import NUMBER, has_numbers, is_empty
 from ...formats.tables.time_columns import looks_dated
-from ...formats.tables.words import kind_of, names_a_place, plain, tokens
+from ...formats.tables.words import plain, tokens
+from .kinds import kind_of, names_a_place
 from .table import Table
 
 BY_FILE = "file"

@@ -7,8 +7,9 @@ from ....studies.errors import InputError
 from ...formats.cube import Grid, Stations
 from ...formats.tables.line_numbers import FILE, LINE, columns, fault
 from ...formats.tables.numbers import NUMBER, parse_degrees
-from ...formats.tables.words import LAT, LON, has_place_word, kind_of, listed, names_a_place, tokens
+from ...formats.tables.words import LAT, LON, has_place_word, listed, tokens
 from ...space.geometry import ordered, unwrapped
+from .kinds import kind_of, names_a_place
 from .place_columns import BY_FILE, PlaceColumns
 from .table import Table
 from .titles import title_facts

@@ -11,24 +11,25 @@ from ...formats.tables.dates import NOT_A_DATE
 from ...formats.tables.line_numbers import fault, find_column, place
 from ...formats.tables.numbers import parse_numbers
 from ...formats.tables.time_columns import TableTimes, table_times
-from ...formats.tables.words import kind_of, listed, plain
+from ...formats.tables.words import listed, plain
 from ...formats.times import Steps, frequency
-from ..units.variables import quantity
+from ..units.behaviour import behaves_like
+from ..units.variables import variable_kind
 from .arranging import Slots, arranged, pooled_days
 from .forecasts import Runs, find_runs, member_columns
 from .place_columns import place_columns
 from .places import LONE, column_places, row_places
 from .rows import Variables, sift
 from .table import Table
-from .value_columns import RainColumns, rain_columns
+from .value_columns import ValueColumns, value_columns
 from .values import (
     flagged,
     in_one_unit,
     read_numbers,
     stated_units,
     warn_of_tenths,
-    without_codes,
     without_rejected,
+    without_table_codes,
 )
 
 
@@ -40,31 +41,42 @@ class Read:
     lone_key: str | None
 
 
-def read_rain(table: Table) -> Read:
+def read_values(table: Table) -> Read:
     heading, variables = sift(table)
     runs, account = find_runs(table), table.account
-    times = runs.times if runs else table_times(table.rows, table.source, padded=True)
+    times = (
+        runs.times
+        if runs
+        else table_times(
+            table.rows, table.source, padded=True, wanted=lambda name: table.kind(name) in ("own", "value")
+        )
+    )
     account.give("time", *times.keys)
-    account.give("rain", *times.spread)
+    account.give("values", *times.spread)
     account.remarks += filter(None, [times.remark])
     when = _time_keys(table, times, runs, variables)
     keys = place_columns(table, when)
-    members = member_columns(table) if runs else {}
-    rain = RainColumns([*times.spread, *members])
-    if not rain.names:
-        asked = None if variables and variables.was_asked else table.source.variable
-        rain = rain_columns(table, asked, placed=keys.tell_rows_apart, heading=heading)
-    account.give("rain", *rain.names)
-    across = times.step or ("member" if members else "station" if rain.stations else None)
-    variable = variables.rain if variables else "rain" if across else rain.names[0]
-
     steps, step = _steps(table, times, runs)
     daily = steps.hours is not None or (runs is None and frequency(steps, table.origin) == "daily")
-    values, units = _amounts(table, times, rain, variable, daily=daily)
+    order = np.argsort(step[:, 0], kind="stable")
+
+    def behaves(numbers: np.ndarray) -> bool | None:
+        return behaves_like(numbers[order], steps.month[step[order, 0]], table.quantity, daily=daily)
+
+    members = member_columns(table) if runs else {}
+    held = ValueColumns([*times.spread, *members])
+    if not held.names:
+        asked = None if variables and variables.was_asked else table.source.variable
+        held = value_columns(table, asked, behaves, placed=keys.tell_rows_apart, heading=heading)
+    account.give("values", *held.names)
+    across = times.step or ("member" if members else "station" if held.stations else None)
+    variable = variables.own if variables else table.quantity.name if across else held.names[0]
+
+    values, units = _amounts(table, times, held, variable, daily=daily)
     if units == "mm" and not (table.source.units or table.source.season or runs):
         warn_of_tenths(table, values, 1 if daily else 30.4)
-    if rain.stations:
-        places, point = column_places(table, heading, rain.names), np.arange(len(rain.names))[None, :]
+    if held.stations:
+        places, point = column_places(table, heading, held.names), np.arange(len(held.names))[None, :]
     else:
         digest = np.where(np.isnan(values).all(axis=1), np.nan, np.nansum(values, axis=1))
         places, point = row_places(table, keys, when, digest)
@@ -77,23 +89,26 @@ def read_rain(table: Table) -> Read:
 
     shape = f"table{' of forecasts' * bool(runs)}, " + (f"a column per {across}" if across else "long")
     cube = Cube(
-        table.origin, table.layout.name or shape, _as_rain(variable, table), "", units, places, steps,
-        in_memory(grid), slots.members, rain.others, pooled=pooled,
+        table.origin, table.layout.name or shape, _cube_variable(variable, table), "", units, places, steps,
+        in_memory(grid), slots.members, held.others, pooled=pooled,
     )  # fmt: skip
-    if rain.stations or keys.keys or table.source.place_column:
+    if held.stations or keys.keys or table.source.place_column:
         return Read(cube, None)
     # A lone column may be called after its station.
-    named = "unknown" in (quantity(variable), kind_of(variable)) and kind_of(variable) != "value"
+    named = "unknown" in (variable_kind(variable), table.kind(variable)) and table.kind(variable) != "value"
     return Read(
-        cube, variable if named and variable != "2" and not (table.layout.rain or variables) else LONE
+        cube, variable if named and variable != "2" and not (table.layout.variable or variables) else LONE
     )
 
 
-def _as_rain(variable: str, table: Table) -> str:
+def _cube_variable(variable: str, table: Table) -> str:
     """The cube's variable. A station called Windhoek must not pass for wind."""
-    resembles = kind_of(variable) == "unknown" and quantity(variable) not in ("rain", "unknown")
-    misleads = resembles and table.source.variable is None and "anomaly" not in quantity(variable)
-    return "rain" if misleads else variable
+    resembles = table.kind(variable) == "unknown" and variable_kind(variable) not in (
+        table.quantity.name,
+        "unknown",
+    )
+    misleads = resembles and table.source.variable is None and "anomaly" not in variable_kind(variable)
+    return table.quantity.name if misleads else variable
 
 
 def _time_keys(table: Table, times: TableTimes, runs: Runs | None, variables: Variables | None) -> np.ndarray:
@@ -126,30 +141,37 @@ def _steps(table: Table, times: TableTimes, runs: Runs | None) -> tuple[Steps, n
 
 
 def _amounts(
-    table: Table, times: TableTimes, rain: RainColumns, variable: str, *, daily: bool
+    table: Table, times: TableTimes, held: ValueColumns, variable: str, *, daily: bool
 ) -> tuple[np.ndarray, str]:
-    """The rain `(row, column)`, NaN where it is missing, and its units."""
-    values = read_numbers(table, rain.names)
-    units = stated_units(table, rain.names, values, variable, stations=rain.stations)
-    values = without_rejected(table, without_codes(table, values, units, daily=daily))
+    """The values `(row, column)`, NaN where it is missing, and its units."""
+    values = read_numbers(table, held.names)
+    units = stated_units(table, held.names, values, variable, stations=held.stations)
+    values = without_rejected(table, without_table_codes(table, values, units, daily=daily))
     unreal = np.broadcast_to(np.isnat(times.dates), values.shape)
     _require_real_days(table, times, unreal, unreal & (values > 0))
     # A month's total would hide a negative day from the checks on the landed table.
-    for row, column in np.argwhere((values < -0.002) & ~unreal)[: int(daily)]:
+    negative = (values < -0.002) & ~unreal
+    codes = np.unique(values[negative])
+    if table.quantity.plausible[0] == 0:
+        refused, cause = daily and len(codes), "is negative rain"
+    else:
+        # A natural flow can be negative, but not by the same amount again and again.
+        refused = table.quantity.least == 0 and len(codes) == 1 and negative.sum() > 2
+        cause = f"stands {negative.sum()} times, and no other {table.quantity.name} is negative"
+    if refused:
+        code = f"{values[negative][0]:g}"
         raise InputError(
-            f"{place(table.rows, int(row))}: {values[row, column]:g} is negative rain. Correct the value or, "
-            f"if it is a code, set missing = {values[row, column]:g}."
+            f"{place(table.rows, int(negative.any(axis=1).argmax()))}: {code} {cause}. If it is a code for "
+            f"no value, set missing = {code}. If it stands for a trace, set trace = {code}."
         )
     return in_one_unit(table, values, units)
 
 
 def _require_real_days(table: Table, times: TableTimes, unreal: np.ndarray, wet: np.ndarray) -> None:
-    """Tables pad months to 31 days. Rain on such a day means that the dates are not what they seem."""
+    """Tables pad months to 31 days. A value on such a day means that the dates are not what they seem."""
     if not times.spread:
         if wet.any():
-            cause = (
-                "is not a date: the month lacks that day, and yet it has rain. Correct the date or the rain"
-            )
+            cause = "is not a date: the month lacks that day, and yet it has a value. Correct the date"
             day = next((key for key in times.keys[::-1] if plain(key) != "year"), times.keys[-1])
             raise fault(table.rows, day, wet[:, 0], cause)
         table.account.fates["row for a day that the month lacks"] += int(unreal[:, 0].sum())
@@ -157,8 +179,8 @@ def _require_real_days(table: Table, times: TableTimes, unreal: np.ndarray, wet:
         where = place(table.rows, int(wet.any(axis=1).argmax()))
         if times.step == "day" and wet.sum() > unreal.sum() / 2 > 2 and times.spread[0].isdecimal():
             raise InputError(
-                f"{where}: there is rain on days that the month lacks. If the numbered columns are stations, "
-                'set station_columns = ["*"]; if not, empty those days.'
+                f"{where}: there are values on days that the month lacks. If the numbered columns are "
+                'stations, set station_columns = ["*"]; if not, empty those days.'
             )
         count = counted(int(wet.sum()), "value")
         table.account.warnings.append(f"{count} on days that the month lacks, left out (first in {where})")
@@ -167,7 +189,7 @@ def _require_real_days(table: Table, times: TableTimes, unreal: np.ndarray, wet:
 def _filled(
     table: Table, slots: Slots, values: np.ndarray, variables: Variables | None, *, daily: bool
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """The rain `(step, member, point)`, and the days that hold a share of a longer reading."""
+    """The values `(step, member, point)`, and the days that hold a share of a longer reading."""
     layout = table.layout
 
     def of(name: str | None) -> np.ndarray | None:
@@ -175,12 +197,12 @@ def _filled(
         if variables and name:
             held = table.rows[variables.column]
             chosen = held.is_in([one for one in held.drop_nulls().unique() if plain(one) == plain(name)])
-            return np.where(chosen.fill_null(name == variables.rain).to_numpy()[:, None], values, np.nan)
+            return np.where(chosen.fill_null(name == variables.own).to_numpy()[:, None], values, np.nan)
         column = find_column(table.rows, [name] if name else [])
         table.account.give("flags", column)
         return parse_numbers(table.rows, column)[:, None] + 0 * np.nan_to_num(values) if column else None
 
-    grid = arranged(table, slots, values if (own := of(variables and variables.rain)) is None else own)
+    grid = arranged(table, slots, values if (own := of(variables and variables.own)) is None else own)
     if not daily:
         return grid, None
     days, total = of(layout.days), of(layout.total)
@@ -195,7 +217,7 @@ def _filled(
 
 def _close_account(table: Table) -> None:
     account, rest = table.account, table.unassigned
-    flags = [name for name in rest if kind_of(name) == "flag" and table.rows[name].n_unique() > 1]
+    flags = [name for name in rest if table.kind(name) == "flag" and table.rows[name].n_unique() > 1]
     if flags and not table.layout.name:
         account.warnings.append(
             f"the quality codes in {listed(flags, 3)} are not applied: every value is read"

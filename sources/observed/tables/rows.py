@@ -1,4 +1,4 @@
-"""The rows that hold no rain: coordinates, summaries, notes and other variables."""
+"""The rows that hold no values: coordinates, summaries, notes and other variables."""
 
 import re
 from dataclasses import dataclass
@@ -12,8 +12,9 @@ from ...formats.tables.layout import place_word
 from ...formats.tables.line_numbers import FILE, LINE, columns, find_column, find_columns, is_headerless
 from ...formats.tables.numbers import NO_VALUE, NUMBER
 from ...formats.tables.time_columns import looks_dated
-from ...formats.tables.words import is_bare_rain, is_summary, kind_of, listed, plain
+from ...formats.tables.words import is_summary, listed, plain
 from ..units.variables import NoSuchVariableError
+from .kinds import is_bare
 from .table import Table
 from .titles import title_facts
 
@@ -23,18 +24,18 @@ _MOST_HEADING_ROWS = 8
 
 @dataclass(frozen=True)
 class Variables:
-    """A `column` says which variable each row holds, and `rain` is its word for rain.
+    """A `column` says which variable each row holds, and `own` is its word for the one that is read.
 
     `was_asked` says that this word is the study's `variable`.
     """
 
     column: str
-    rain: str
+    own: str
     was_asked: bool
 
 
 def sift(table: Table) -> tuple[dict[str, pl.DataFrame], Variables | None]:
-    """Leaves the rows that hold rain. Returns the rows that give the columns' `lat` and `lon`, if any."""
+    """Leaves the rows that hold values. Returns the rows that give the columns' `lat` and `lon`, if any."""
     heading = _heading_rows(table)
     if table.rows.is_empty():
         raise InputError(f"{table.origin} has a header and no rows. Check the path.")
@@ -150,25 +151,26 @@ def _add_title_years(table: Table) -> None:
 
 
 def _choose_variable(table: Table) -> Variables | None:
-    """Keeps the rows of rain, and those that the layout needs for readings of several days."""
+    """Keeps the rows of the quantity, and those that the layout needs for readings of several days."""
     rows, layout, asked = table.rows, table.layout, table.source.variable
     column = find_column(rows, words.VARIABLE)
     if column is None or rows[column].str.contains(NUMBER).any():
-        column = next((name for name in columns(rows)[:10] if _lists_variables(rows[name])), None)
+        column = next((name for name in columns(rows)[:10] if _lists_variables(table, rows[name])), None)
     if column is None or column == table.source.place_column or rows[column].is_null().all():
         return None
     held = rows[column].drop_nulls().unique(maintain_order=True).to_list()
-    rain = [name for name in held if asked and plain(name) == plain(asked)]
-    if asked and not rain and not find_column(rows, [asked]):
+    own = [name for name in held if asked and plain(name) == plain(asked)]
+    if asked and not own and not find_column(rows, [asked]):
         raise NoSuchVariableError(f"{table.origin} has no variable '{asked}'. {suggest(asked, held[:50])}")
-    rain = rain or [name for name in [layout.rain_among(held)] if name] or [*filter(is_bare_rain, held)]
-    rain = rain or [name for name in held if kind_of(name) in ("rain", "partly rain")]
-    if len(rain) != 1 and (len(held) > 1 or kind_of(held[0]) == "other"):
+    own = own or [name for name in [layout.variable_among(held)] if name]
+    own = own or [name for name in held if is_bare(name, table.quantity)]
+    own = own or [name for name in held if table.kind(name) in ("own", "partly own")]
+    if len(own) != 1 and (len(held) > 1 or table.kind(held[0]) == "other"):
         raise NoSuchVariableError(
-            f"{table.origin}: the column '{column}' has {listed(held)}. Name the one that is rain, as in "
-            f'variable = "{(rain or held)[0][:60]}".'
+            f"{table.origin}: the column '{column}' has {listed(held)}. Name the one that is "
+            f'{table.quantity.name}, as in variable = "{(own or held)[0][:60]}".'
         )
-    chosen = (rain or held)[0]
+    chosen = (own or held)[0]
     kept = [name for name in held if name == chosen or plain(name) in (layout.total, layout.days)]
     others = listed([name for name in held if name not in kept])
     table.drop(~rows[column].is_in(kept).fill_null(len(held) == 1), f"row of another variable ({others})")
@@ -176,15 +178,15 @@ def _choose_variable(table: Table) -> Variables | None:
     return Variables(column, chosen, plain(chosen) == plain(asked or ""))
 
 
-def _lists_variables(values: pl.Series) -> bool:
+def _lists_variables(table: Table, values: pl.Series) -> bool:
     if not values.head(50).str.contains(r"^\p{L}").any():
         return False
     held = values.drop_nulls().unique()
     if not 1 < len(held) <= 30:
         return False
-    kinds = [kind_of(name) for name in held]
+    kinds = [table.kind(name) for name in held]
     return (
-        "rain" in kinds and 2 * (kinds.count("rain") + kinds.count("other")) > len(kinds) and "other" in kinds
+        "own" in kinds and 2 * (kinds.count("own") + kinds.count("other")) > len(kinds) and "other" in kinds
     )
 
 

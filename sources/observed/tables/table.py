@@ -7,11 +7,14 @@ import polars as pl
 
 from ....studies.errors import InputError, suggest
 from ....studies.keys.sources import Source
+from ....studies.quantities import RAIN, Quantity
 from ...formats.tables.account import Account
 from ...formats.tables.layout import Sheet
 from ...formats.tables.line_numbers import columns, find_column
 from ...formats.tables.splitting import join_sheets
+from ..units.conversion import Units, parse_units
 from ..units.variables import NoSuchVariableError
+from .kinds import Kind, kind_of
 from .known import Layout, recognise
 
 
@@ -22,15 +25,16 @@ class Table:
     rows: pl.DataFrame
     sheets: Sequence[Sheet]
     source: Source
+    quantity: Quantity = RAIN
     layout: Layout = field(default_factory=Layout)
     account: Account = field(default_factory=Account)
 
     @classmethod
-    def of(cls, sheets: Sequence[Sheet], source: Source) -> "Table":
+    def of(cls, sheets: Sequence[Sheet], source: Source, quantity: Quantity = RAIN) -> "Table":
         account = Account()
-        layout, rows = recognise(join_sheets(sheets, account), sheets[0])
+        layout, rows = recognise(join_sheets(sheets, account), sheets[0], quantity.name)
         order = source.date_order or layout.date_order
-        return cls(rows, sheets, source.model_copy(update={"date_order": order}), layout, account)
+        return cls(rows, sheets, source.model_copy(update={"date_order": order}), quantity, layout, account)
 
     @property
     def origin(self) -> str:
@@ -50,6 +54,12 @@ class Table:
             return found
         error = NoSuchVariableError if key == "variable" else InputError
         raise error(f"{self.origin} has no column '{name}' for `{key}`. {suggest(name, names[:200])}")
+
+    def kind(self, name: str) -> Kind:
+        return kind_of(name, self.quantity)
+
+    def parsed(self, units: str) -> Units | None:
+        return parse_units(units, self.quantity)
 
     def drop(self, which: pl.Series, fate: str) -> None:
         self.rows = self.account.drop(self.rows, which, fate)

@@ -3,11 +3,13 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
+from ....studies.quantities import Quantity
 from ...formats.tables import words
 from ...formats.tables.layout import Sheet
 from ...formats.tables.numbers import to_degrees
-from ...formats.tables.words import plain, tokens, topic_of
-from ..units.conversion import UnitsError, parse_rain_units
+from ...formats.tables.words import plain, tokens
+from ..units.conversion import UnitsError, parse_rain_units, parse_units
+from .kinds import topic_of
 
 _DEPTHS = {
     "mm": r"mm|мм|mill?[ií]m[eè]t\w+",
@@ -44,8 +46,28 @@ _TITLE_KEYS = {
 }
 
 
-def units_in(text: str) -> Iterator[str]:
-    """The units of rain that a text states, in their plain spelling."""
+def units_in(text: str, quantity: Quantity) -> Iterator[str]:
+    """The units of the quantity that a text states, in their plain spelling."""
+    return _depths_in(text) if quantity.over_time == "sum" else _spelled_in(text, quantity)
+
+
+def _spelled_in(text: str, quantity: Quantity) -> Iterator[str]:
+    """The longest runs of words that spell a unit. A lone letter counts in brackets, or as in `temp_F`."""
+    parts = re.findall(r"[^\s,;:=_()\[\]]+", text.rstrip("."))
+    for size in (4, 3, 2, 1):
+        phrases = [" ".join(parts[at : at + size]) for at in range(len(parts) - size + 1)]
+        phrases = [one for one in phrases if not re.match(r"(?i)of\b|o |(?!0\.0?1\b|1/10)\d", one)]
+        phrases = [
+            one
+            for one in phrases
+            if len(one) > 1 or re.search(rf"[(\[]{re.escape(one)}[)\]]|(_| in ){re.escape(one)}$", text)
+        ]
+        if found := [one for one in phrases if parse_units(one, quantity)]:
+            return iter(found)
+    return iter(())
+
+
+def _depths_in(text: str) -> Iterator[str]:
     for found in _UNITS.finditer(text):
         before = text[max(0, found.start() - 30) : found.start()]
         fraction = found["tenths"] or found["hundredths"]
@@ -61,24 +83,28 @@ def units_in(text: str) -> Iterator[str]:
         yield f"{factor}{depth}{'/day' if found['rate'] else ''}"
 
 
-def title_units(lines: Iterable[str], column: str = "") -> set[str]:
-    """The units in the lines that name `column`, or else that speak of rain, or else of nothing else."""
+def title_units(lines: Iterable[str], quantity: Quantity, column: str = "") -> set[str]:
+    """The units in the lines that name `column`, or else the quantity, or else no other variable."""
     ranked: list[set[str]] = [set(), set(), set()]
     for line in lines:
         for clause in re.split(_CLAUSE_END, line[:1000]):
-            if found := set(units_in(clause.replace("\t", " "))):
+            if found := set(units_in(clause.replace("\t", " "), quantity)):
                 if column and plain(column) in map(plain, re.split(r"[\s:=]+", clause)):
                     ranked[0] |= found
-                elif (topic := topic_of(clause)) != "other":
-                    ranked[1 if topic == "rain" else 2] |= found
+                elif (topic := topic_of(clause, quantity)) != "other":
+                    ranked[1 if topic == "own" else 2] |= found
     return next(filter(None, ranked), set())
 
 
-def header_units(names: Sequence[str], origin: str, *, stations: bool) -> list[str | None]:
+def header_units(
+    names: Sequence[str], quantity: Quantity, origin: str, *, stations: bool
+) -> list[str | None]:
     """The units that each header states, as in `Rain (in)` or `precip_mm_day`.
 
     Among `stations`, what may be part of a name (`Gary IN`, `Site M`) counts only if all columns have units.
     """
+    if quantity.over_time == "mean":
+        return [next(units_in(name[:300], quantity), None) for name in names]
     found = [_of_header(name, origin, strict=not stations) for name in names]
     if stations and not all(units for units, _ in found):
         return [units if sure else None for units, sure in found]
@@ -89,7 +115,7 @@ def _of_header(name: str, origin: str, *, strict: bool) -> tuple[str | None, boo
     """The units, and whether they cannot be anything else."""
     name = name[:300]
     for text in re.findall(r"[(\[](.*?)[)\]]", name):
-        stated = next(units_in(f"({text})"), None)
+        stated = next(_depths_in(f"({text})"), None)
         if _SCALED.search(text) and (stated is None or re.search(r"[x×*] ?\d|\d ?[x×*]", text)):
             if strict:
                 raise UnitsError(
@@ -101,7 +127,7 @@ def _of_header(name: str, origin: str, *, strict: bool) -> tuple[str | None, boo
         elif stated or plain(text) == "points":
             return stated or "0.01 in", True
     parts = re.split(r"[_\s]+", name.replace("_per_", "_"))[1:]
-    stated = next(units_in(" ".join(parts)), "0.1 mm" if "tenths" in tokens(name) else None)
+    stated = next(_depths_in(" ".join(parts)), "0.1 mm" if "tenths" in tokens(name) else None)
     if stated and stated[0] == "0" and strict:
         return stated, True
     for text in ("/".join(parts[-2:]), *parts[-1:]):

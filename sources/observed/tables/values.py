@@ -1,7 +1,5 @@
 """A table's cells as amounts: traces, codes, quality flags and units."""
 
-import re
-
 import numpy as np
 import polars as pl
 
@@ -10,7 +8,7 @@ from ...formats.tables.account import counted
 from ...formats.tables.line_numbers import fault, find_column
 from ...formats.tables.numbers import parse_numbers
 from ...formats.tables.words import listed
-from ..units.conversion import UnitsError, is_code, parse_rain_units, without_fills
+from ..units.conversion import UnitsError, is_code, usual_unit, without_codes, without_fills
 from .table import Table
 from .titles import header_units, title_units, units_in
 
@@ -24,16 +22,21 @@ _VERY_WET_MM_A_DAY = 11.0
 def read_numbers(table: Table, names: list[str]) -> np.ndarray:
     """`(row, column)`, with traces as 0."""
     rows, found, traces = table.rows, [], 0
+    marks = [mark for mark in table.source.trace if isinstance(mark, str)]
+    codes = tuple(code for code in table.source.trace if not isinstance(code, str))
     for name in names:
         text, own = rows[name], rows
-        if text.cast(pl.Float64, strict=False).null_count() > text.null_count():
-            trace = text.str.contains(_TRACE).fill_null(False)
+        if marks or text.cast(pl.Float64, strict=False).null_count() > text.null_count():
+            usual = text.str.contains(_TRACE) & (table.quantity.over_time == "sum")
+            trace = (usual | text.is_in(marks)).fill_null(False)
             if trace.any():
                 traces, own = traces + int(trace.sum()), rows.with_columns(text.set(trace, "0"))
         found.append(parse_numbers(own, name, decimal=table.source.decimal))
-    if traces:
+    values = np.column_stack(found)
+    coded = is_code(values, codes)
+    if traces := traces + int(coded.sum()):
         table.account.remarks.append(f"{counted(traces, 'trace')} read as 0")
-    return np.column_stack(found)
+    return np.where(coded, 0.0, values)
 
 
 def flagged(table: Table, pattern: str | None, count: int) -> np.ndarray:
@@ -63,11 +66,11 @@ def without_rejected(table: Table, values: np.ndarray) -> np.ndarray:
     return np.where(rejected, np.nan, values)
 
 
-def without_codes(table: Table, values: np.ndarray, units: list[str], *, daily: bool) -> np.ndarray:
+def without_table_codes(table: Table, values: np.ndarray, units: list[str], *, daily: bool) -> np.ndarray:
     """Less the codes for a missing value. In tenths of a millimetre, 888 and 999 are real rain."""
-    values = without_fills(values, (*table.source.missing, *table.layout.missing), signed=False)
-    for text in set(units):
-        size = getattr(parse_rain_units(table.source.units or text), "mm", 1.0)
+    values = without_codes(values, (*table.source.missing, *table.layout.missing), table.quantity)
+    for text in set(units) if table.quantity.over_time == "sum" else ():
+        size = getattr(table.parsed(table.source.units or text), "mm", 1.0)
         codes = _DAY_CODES.get(size, ()) if daily else ()
         codes += (_NOT_MEASURED,) if daily or size >= 1 else ()
         values[is_code(values, codes) & (np.array(units) == text)] = np.nan
@@ -77,29 +80,31 @@ def without_codes(table: Table, values: np.ndarray, units: list[str], *, daily: 
 def stated_units(
     table: Table, names: list[str], values: np.ndarray, variable: str, *, stations: bool
 ) -> list[str]:
-    """Each column's units: by its header, else by a column of units, the titles or the layout, else mm."""
+    """Each column's units: by its header, else by a column of units, the titles or the layout."""
     try:
-        found = header_units(names, table.origin, stations=stations)
+        found = header_units(names, table.quantity, table.origin, stations=stations)
         if stated := next(filter(None, found), None):
             _remark(table, stated, "the header")
-        rest = "mm" if all(found) else _table_units(table, names, values, variable)
+        rest = "" if all(found) else _table_units(table, names, values, variable)
     except UnitsError:
         if table.source.units is None:
             raise
-        return ["mm"] * len(names)
+        return [usual_unit(table.quantity)] * len(names)
     return [units or rest for units in found]
 
 
 def in_one_unit(table: Table, values: np.ndarray, units: list[str]) -> tuple[np.ndarray, str]:
-    """Columns in different units are brought to millimetres."""
-    parsed = {text: found for text in units if (found := parse_rain_units(text))}
+    """Columns in different units are brought to the quantity's own."""
+    parsed = {text: found for text in units if (found := table.parsed(text))}
     if len(set(parsed.values())) == 1 or table.source.units:
         return values, units[0]
-    if {found.per for found in parsed.values()} != {"step"}:
+    if any(getattr(found, "per", "step") != "step" for found in parsed.values()):
         raise UnitsError(
             f"{table.origin} has columns in {listed(list(parsed))}. Give them one unit, or set `units`."
         )
-    return values * [parsed[text].mm for text in units], "mm"
+    one = np.ones(1)
+    converted = [parsed[text].convert(values[:, [at]], one, one) for at, text in enumerate(units)]
+    return np.hstack(converted), usual_unit(table.quantity)
 
 
 def _table_units(table: Table, names: list[str], values: np.ndarray, variable: str) -> str:
@@ -107,10 +112,10 @@ def _table_units(table: Table, names: list[str], values: np.ndarray, variable: s
     stated, where = _column_of_units(table), "its column"
     if not stated and layout.trusts_titles:
         where = "the titles"
-        stated = set(units_in(variable)) if variable not in names else set()
+        stated = set(units_in(variable, table.quantity)) if variable not in names else set()
         for lines in ((*sheet.titles, *table.account.notes), sheet.context):
-            stated = stated or title_units(lines, variable)
-    if len({parse_rain_units(text) for text in stated}) > 1 and stated != {"mm", "mm/day"}:
+            stated = stated or title_units(lines, table.quantity, variable)
+    if len({table.parsed(text) for text in stated}) > 1 and stated != {"mm", "mm/day"}:
         options = " or ".join(f'units = "{text}"' for text in sorted(stated))
         raise UnitsError(f"{table.origin} speaks of {listed(sorted(stated))} in {where}. Set {options}.")
     if stated:
@@ -124,7 +129,15 @@ def _table_units(table: Table, names: list[str], values: np.ndarray, variable: s
         return _remark(table, units, where)
     if layout.units_by_decimals:
         return _remark(table, _by_decimals(table, table.rows[names[0]], values), "the layout")
-    return _remark(table, layout.units, "the layout") if layout.units else "mm"
+    if layout.units:
+        return _remark(table, layout.units, "the layout")
+    usual, *others = table.quantity.converts
+    if table.quantity.transform == "log" and table.source.units is None:
+        # No size rules out a river's other units.
+        table.account.warnings.append(
+            f"it gives no units, and is read in {usual}. For {listed(others)}, set `units`"
+        )
+    return usual
 
 
 def _by_decimals(table: Table, text: pl.Series, values: np.ndarray) -> str:
@@ -158,12 +171,15 @@ def _column_of_units(table: Table) -> set[str]:
     if column is None or table.account.roles.get(column) not in (None, "ignored"):
         return set()
     cells = table.rows[column]
-    found = {cell: next(units_in(f"({cell})"), cell) for cell in cells.drop_nulls().unique().head(100)}
-    if not any(map(parse_rain_units, found.values())):
+    found = {
+        cell: next(units_in(f"({cell})", table.quantity), cell)
+        for cell in cells.drop_nulls().unique().head(100)
+    }
+    if not any(map(table.parsed, found.values())):
         return set()
-    if len(found := {cell: text for cell, text in found.items() if parse_rain_units(text)}) > 1:
+    if len(found := {cell: text for cell, text in found.items() if table.parsed(text)}) > 1:
         odd = (cells != cells.drop_nulls()[0]) & cells.is_in(list(found))
-        if len(set(map(parse_rain_units, found.values()))) > 1:
+        if len(set(map(table.parsed, found.values()))) > 1:
             raise fault(
                 table.rows, column, odd.fill_null(False), "is another unit. Give each unit a file of its own"
             )
@@ -172,6 +188,6 @@ def _column_of_units(table: Table) -> set[str]:
 
 
 def _remark(table: Table, units: str, where: str) -> str:
-    if table.source.units is None and not re.fullmatch(r"mm|millimet\w+", units, re.I):
+    if table.source.units is None and table.parsed(units) != table.parsed(usual_unit(table.quantity)):
         table.account.remarks.append(f"units: {'inches' if units == 'in' else units}, from {where}")
     return units

@@ -6,12 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....studies.errors import InputError
+from ....studies.quantities import RAIN, TEMPERATURE, Quantity
 
-_DEPTHS = {
-    r"mm|millimet(?:er|re)s?|kgm-2|kg/m2|l/m2": 1.0,
-    r"cm|centimet(?:er|re)s?": 10.0,
-    r"in|inch|inches": 25.4,
-    r"m|met(?:er|re)s?": 1000.0,
+# Other spellings of the units in `Quantity.converts`, as `_squeezed` gives them.
+_DEGREES, _A_SECOND = r"(?:deg(?:rees?)?|°|º|o)?", r"(?:/s(?:e[cg]|econd)?|s-1)"
+_SPELLINGS = {
+    "mm": r"millimet(?:er|re)s?|kgm-2|kg/m2|l/m2",
+    "cm": r"centimet(?:er|re)s?",
+    "in": r"inch|inches",
+    "m": r"met(?:er|re)s?",
+    "degC": rf"{_DEGREES}(?:c|celsius|centigrade)(?:scale)?",
+    "K": rf"{_DEGREES}(?:k|kelvins?)(?:scale)?",
+    "degF": rf"{_DEGREES}(?:f|fahrenheit)(?:scale)?",
+    "m3/s": rf"(?:m3|cubicmet(?:er|re)s?){_A_SECOND}|m3s|cumecs?|cms",
+    "l/s": rf"(?:lt?|lit(?:er|re)s?){_A_SECOND}|lps",
+    "ML/day": r"(?:ml|megalit(?:er|re)s?)(?:/d(?:ay)?|d(?:ay)?-1)|mld",
+    "cfs": rf"(?:ft3|cubicf(?:ee|oo)t){_A_SECOND}|cusecs?",
 }
 _PERIODS = {
     r"s|sec|second": "second",
@@ -31,6 +41,7 @@ _USUAL_CODES = (
     9, 9.9, 9.99, 9.999, 99, 99.9, 99.99, 99.999, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999,
     99999.9, 99999.99, 999999, 9999999, 888, 8888, 1000, 32767, 32768,
 )  # fmt: skip
+_HIGH_CODES = tuple(code for code in _USUAL_CODES if code >= 9999)
 _GRAVITY = 9.80665
 
 
@@ -51,9 +62,27 @@ class RainUnits:
             return self.mm * _IN_A_DAY[self.per] * np.asarray(days, dtype=float)
         return self.mm * (np.asarray(months, dtype=float) if self.per == "month" else np.ones(np.shape(days)))
 
+    def convert(self, values: np.ndarray, days: np.ndarray, months: np.ndarray) -> np.ndarray:
+        """`values` `(step, point)` as totals in millimetres."""
+        return values * self.to_mm(days, months)[:, None]
+
+
+@dataclass(frozen=True)
+class MeanUnits:
+    """The units of a quantity that is averaged over time. The length of a step does not matter."""
+
+    scale: float
+    offset: float = 0.0
+
+    def convert(self, values: np.ndarray, days: object = None, months: object = None) -> np.ndarray:
+        return values * self.scale + self.offset
+
+
+Units = RainUnits | MeanUnits
+
 
 def _squeezed(text: str) -> str:
-    text = text.lower().translate(str.maketrans("⁻−¹²", "--12")).replace("of water equivalent", "")
+    text = text.lower().translate(str.maketrans("⁻−¹²³", "--123")).replace("of water equivalent", "")
     return re.sub(r"[\s*^.()\[\]{}_·]", "", re.sub(r"[\s_]per[\s_]", "/", text))
 
 
@@ -65,38 +94,56 @@ def _split_factor(text: str) -> tuple[float, str]:
     return (float(number[0].replace(",", ".")), text[number.end() :]) if number else (1.0, text)
 
 
+def _spellings(unit: str) -> str:
+    return "|".join(filter(None, (re.escape(_squeezed(unit)), _SPELLINGS.get(unit))))
+
+
 def parse_rain_units(text: str) -> RainUnits | None:
     """From any spelling of a depth or a depth per time, such as `kg m**-2 s**-1` or `0.1 mm`. Else None."""
     factor, rest = _split_factor(text.strip().lower())
     squeezed = _squeezed(rest)
-    for depth, size in _DEPTHS.items() if 0 < factor < np.inf else ():
-        mm = factor * size
-        if re.fullmatch(depth, squeezed):
-            return RainUnits(mm, "step")
+    for unit, (size, _) in RAIN.converts.items() if 0 < factor < np.inf else ():
+        if re.fullmatch(depth := _spellings(unit), squeezed):
+            return RainUnits(factor * size, "step")
         for period, per in _PERIODS.items():
             if re.fullmatch(rf"(?:{depth})(?:/(?:{period})s?|(?:{period})-1)", squeezed):
-                return RainUnits(mm, per)
+                return RainUnits(factor * size, per)
     return None
 
 
-def rain_units(text: str, where: str) -> RainUnits:
-    if units := parse_rain_units(text):
+def parse_units(text: str, quantity: Quantity) -> Units | None:
+    """From any spelling of a unit of the quantity, such as `m**3 s**-1` or `0.1 °C`. Else None."""
+    if quantity.over_time == "sum":
+        return parse_rain_units(text)
+    factor, rest = _split_factor(text.strip().lower())
+    for unit, (scale, offset) in quantity.converts.items() if 0 < factor < np.inf else ():
+        if re.fullmatch(_spellings(unit), _squeezed(rest)):
+            return MeanUnits(factor * scale, offset)
+    return None
+
+
+def usual_unit(quantity: Quantity) -> str:
+    """The quantity's own unit, as a study file spells it."""
+    return next(iter(quantity.converts))
+
+
+def require_units(text: str, quantity: Quantity, where: str) -> Units:
+    if units := parse_units(text, quantity):
         return units
-    fault = f"is in '{text}', which is no unit of rain" if text else "has no units"
+    fault = f"is in '{text}', which is no unit of {quantity.name}" if text else "has no units"
+    examples = ", ".join(f'"{unit}"' for unit in list(quantity.converts)[1:])
+    if quantity.over_time == "sum":
+        examples = '"0.1 mm", "in", "mm/day", "mm/month", "m/s"'
     raise UnitsError(
-        f'{where} {fault}. Say what it holds with units = "mm" (totals), "0.1 mm", "in", "mm/day", '
-        '"mm/month", "m/s" or the like in the study file.'
+        f'{where} {fault}. In the study file, set units = "{usual_unit(quantity)}", or {examples}.'
     )
 
 
-def field_units(text: str, quantity: str) -> tuple[float, float, str]:
+def field_units(text: str, kind: str) -> tuple[float, float, str]:
     """The scale and offset that bring a field to degC, hPa or metres of height, and the units then."""
     squeezed = _squeezed(text)
-    if is_temperature(text):
-        shift = 0.0 if "anomaly" in quantity else 1.0
-        if re.fullmatch(r"(deg(rees?)?|°)?(f|fahrenheit)", squeezed):
-            return 5 / 9, -160 / 9 * shift, "degC"
-        return 1.0, -273.15 * shift if "k" in squeezed else 0.0, "degC"
+    if isinstance(degrees := parse_units(text, TEMPERATURE), MeanUnits):
+        return degrees.scale, 0.0 if "anomaly" in kind else degrees.offset, "degC"
     if squeezed in ("pa", "pascal", "pascals"):
         return 0.01, 0.0, "hPa"
     if squeezed in ("mb", "mbar", "millibar", "millibars", "hpa"):
@@ -104,11 +151,6 @@ def field_units(text: str, quantity: str) -> tuple[float, float, str]:
     if squeezed in ("m2s-2", "m2/s2"):
         return 1 / _GRAVITY, 0.0, "m"
     return 1.0, 0.0, "m/s" if squeezed == "ms-1" else text
-
-
-def is_temperature(units: str) -> bool:
-    pattern = r"(deg(rees?)?|°|º)?(k|kelvin|c|celsius|centigrade|f|fahrenheit)(scale)?"
-    return re.fullmatch(pattern, _squeezed(units)) is not None
 
 
 def is_code(values: np.ndarray, codes: tuple[float, ...]) -> np.ndarray:
@@ -129,6 +171,16 @@ def without_fills(values: np.ndarray, declared: tuple[float, ...], *, signed: bo
         values[odd] = np.where(is_code(found, codes), np.nan, found)
     if declared:
         values[is_code(values, declared)] = np.nan
+    return values
+
+
+def without_codes(values: np.ndarray, declared: tuple[float, ...], quantity: Quantity) -> np.ndarray:
+    """As `without_fills`, for observations `(step, point)`. A river can have 9999, and a winter -9."""
+    if quantity.over_time == "sum":
+        return without_fills(values, declared, signed=False)
+    values = without_fills(values, (*declared, -99, -99.9, -99.99), signed=True)
+    if (high := is_code(values, _HIGH_CODES)).any():
+        values[high & (values > 3 * np.fmax.reduce(np.where(high, 0, values), initial=0))] = np.nan
     return values
 
 

@@ -1,10 +1,11 @@
-"""Catches rain whose units are wrong, by its size."""
+"""Catches wrong units by the size of the values."""
 
 import numpy as np
 
 from ....studies.months import days_in
+from ....studies.quantities import Quantity
 from ...formats.cube import Cube
-from .conversion import RainUnits, UnitsError, rain_units
+from .conversion import MeanUnits, RainUnits, UnitsError, parse_rain_units, parse_units, usual_unit
 
 # The likeliest first.
 _CANDIDATES = (
@@ -87,7 +88,7 @@ def advice(
     step = (1.0, 1 / 30.4) if daily else (float(days.mean()), float(months.mean()))
     factors: dict[str, float] = {}
     for text in _CANDIDATES:
-        factor = float(rain_units(text, "").to_mm(*step) / units.to_mm(*step))
+        factor = float((parse_rain_units(text) or units).to_mm(*step) / units.to_mm(*step))
         # What is too dry is not mended by less, nor what is too wet by more.
         mends = (factor > 1) == (rate < _USUAL_MM_A_DAY)
         if mends and not np.isclose(factor, [1, *factors.values()], atol=0).any():
@@ -112,4 +113,28 @@ def advice(
         f"{cube.origin}: '{cube.variable}' is labelled '{cube.units}', which makes its mean rain "
         f"{rate:.3g} mm a day: {verdict}. {remedy}. If the label is right, confirm it with "
         f'units = "{cube.units}".'
+    )
+
+
+def out_of_range(cube: Cube, units: MeanUnits, values: np.ndarray, quantity: Quantity) -> UnitsError | None:
+    """The refusal of means `(period, cell)` of which many are impossible, with the units that would fit."""
+    known, (low, high) = _sample(values)[np.isfinite(_sample(values))], quantity.plausible
+
+    def fits(means: np.ndarray) -> bool:
+        return ((means < low) | (means > high)).mean() < 0.02 and means.mean() < 0.7 * high
+
+    if not known.size or fits(known):
+        return None
+    stored, texts = (known - units.offset) / units.scale, (*quantity.converts, f"0.1 {usual_unit(quantity)}")
+    parsed = {text: parse_units(text, quantity) for text in texts}
+    readings = {text: one.convert(stored) for text, one in parsed.items() if isinstance(one, MeanUnits)}
+    remedy = "; or ".join(
+        f'units = "{text}" for a mean of {means.mean():.1f} {quantity.unit}'
+        for text, means in readings.items()
+        if fits(means)
+    )
+    return UnitsError(
+        f"{cube.origin}: read in {cube.units}, '{cube.variable}' runs from {known.min():.4g} to "
+        f"{known.max():.4g} {quantity.unit}, which is not a possible {quantity.noun}. "
+        + (f"In the study file, set {remedy}." if remedy else "Check `missing` and `variable`.")
     )

@@ -10,7 +10,7 @@ from station_tables import DAILY, DAYS, FIRSTS, TOTALS, by_name, lines
 from rainhouse.sources.formats.archives import Part
 from rainhouse.sources.formats.tables.line_numbers import columns
 from rainhouse.sources.formats.tables.text import read_sheets
-from rainhouse.sources.observed.tables.reader import read_rain
+from rainhouse.sources.observed.tables.reader import read_values
 from rainhouse.sources.observed.tables.table import Table
 from rainhouse.studies.errors import InputError
 
@@ -167,7 +167,7 @@ def test_every_column_has_a_role_and_every_line_a_fate(tmp_path, name):
     text = (ONE | TWO)[name]
     sheets = read_sheets(Part(written(tmp_path / "a", text), "a", "text"), source())
     table = Table.of(sheets, source())
-    read_rain(table)
+    read_values(table)
     header = (sheets[0].header[0] != "1") + (name == "a row of units")
     assert set(table.account.roles) == set(columns(table.rows))
     assert header + table.account.fates.total() + table.account.rows_read == len(text.strip().split("\n"))

@@ -22,7 +22,7 @@ class Layout(BaseModel):
 
     name: str = ""
 
-    # The signature. A table is of this layout if it fits all that is given, and has one of `rain`.
+    # The signature. A table is of this layout if it fits all that is given, and has one of `variable`.
     columns: tuple[str, ...] = ()
     cells: dict[str, str] = {}
     """A pattern that most of a column's cells match. The others may be summaries or notes."""
@@ -35,8 +35,9 @@ class Layout(BaseModel):
     header: tuple[str, ...] = ()
 
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    rain: tuple[str, ...] = ()
-    """Patterns for the column of rain, or for its name in a column of variables, the best first."""
+    quantity: str = "rain"
+    variable: tuple[str, ...] = ()
+    """Patterns for the column of values, or for its name in a column of variables, the best first."""
     units: str | None = None
     units_by_decimals: tuple[str, ...] = ()
     """The units of values that are written with no decimals, with one, and so on."""
@@ -57,8 +58,8 @@ class Layout(BaseModel):
     companions: str | None = None
     """A pattern for the names of the files of metadata that come with the tables."""
 
-    def rain_among(self, names: Sequence[str]) -> str | None:
-        return next((name for rain in self.rain for name in names if re.fullmatch(rain, plain(name))), None)
+    def variable_among(self, names: Sequence[str]) -> str | None:
+        return next((name for one in self.variable for name in names if re.fullmatch(one, plain(name))), None)
 
     def fits(self, table: pl.DataFrame, titles: str) -> bool:
         names = columns(table)
@@ -76,10 +77,10 @@ class Layout(BaseModel):
             return False
         if self.descending and not _descends(table, *self.descending):
             return False
-        if self.header or not self.rain or self.rain_among(names):
+        if self.header or not self.variable or self.variable_among(names):
             return True
         variables = find_column(table, VARIABLE)
-        return bool(variables and self.rain_among(table[variables].drop_nulls().unique().to_list()))
+        return bool(variables and self.variable_among(table[variables].drop_nulls().unique().to_list()))
 
 
 @cache
@@ -88,10 +89,16 @@ def layouts() -> tuple[Layout, ...]:
     return tuple(Layout(**entry) for entry in tomllib.loads(text)["layout"])
 
 
-def recognise(table: pl.DataFrame, sheet: Sheet) -> tuple[Layout, pl.DataFrame]:
+def recognise(table: pl.DataFrame, sheet: Sheet, quantity: str) -> tuple[Layout, pl.DataFrame]:
     """The table's layout, and the table under the header that the layout gives it."""
     titles = "\n".join((*sheet.titles, *sheet.context))
     layout = next((one for one in layouts() if one.fits(table, titles)), Layout())
+    if layout.quantity != quantity:
+        # Its variable, its units and the flags of that variable's column say nothing of another one.
+        flags = {"flag", "rejected"} if str(layout.flag).startswith("qflag") else set()
+        layout = Layout(
+            **layout.model_dump(include={"name", "header", "date_order", "missing", "companions", *flags})
+        )
     return layout, table.rename(dict(zip(columns(table), layout.header, strict=False)))
 
 
