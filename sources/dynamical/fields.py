@@ -15,7 +15,7 @@ from ..formats.duplicates import conflict
 from ..indices.fields import FieldLayout
 from ..observed.opening import Warn, open_cubes, warned
 from ..observed.units.conversion import field_units, parse_rain_units, without_fills
-from ..observed.units.variables import quantity
+from ..observed.units.variables import variable_kind
 from .starts import with_starts
 
 
@@ -71,7 +71,7 @@ def read_forecast_field(
         cube = _dated(given, source)
         steps, start, regrid = cube.steps, np.asarray(cube.steps.start), layout(cube)
         scale, offset, units = _conversion(cube, source)
-        kinds.setdefault((units, "anomaly" in quantity(cube.variable, cube.title)), cube.origin)
+        kinds.setdefault((units, "anomaly" in variable_kind(cube.variable, cube.title)), cube.origin)
         if len(kinds) > 1:
             raise InputError(
                 f"{' and '.join(kinds.values())} hold different quantities or units. Narrow `path` to one."
@@ -108,7 +108,7 @@ def _dated(cube: Cube, source: Source) -> Cube:
 
 def _conversion(cube: Cube, source: Source) -> tuple[np.ndarray, float, str]:
     """Each step's scale `(step,)` and the offset that give the usual units, and those units."""
-    kind, steps = quantity(cube.variable, cube.title), cube.steps
+    kind, steps = variable_kind(cube.variable, cube.title), cube.steps
     rain = parse_rain_units(source.units or cube.units)
     # Under an unknown name, metres may be a height and m/s a wind.
     if rain and (kind.startswith("rain") or rain.mm < 1000):

@@ -17,9 +17,9 @@ from ..formats.archives import Part
 from ..formats.cube import Cube, Grid
 from ..formats.duplicates import merge
 from ..observed.opening import Warn, open_cubes, warned
-from ..observed.units.conversion import RainUnits, UnitsError, field_units, without_fills
+from ..observed.units.conversion import RainUnits, without_fills
 from ..observed.units.magnitudes import looks_like_anomalies, too_dry, too_wet, wet_somewhere, wrong_units
-from ..observed.units.variables import quantity, require_rain
+from ..observed.units.variables import require_quantity, variable_kind
 from ..records import Run
 from ..space.geometry import describe_extent, is_wide
 from ..space.regrid import Regridder, bilinear, nearest
@@ -50,7 +50,7 @@ def read_runs(
     """
     climate = SystemClimate(observed or [None] * 12)
     with ExitStack() as keep:
-        cubes = list(warned(open_cubes(files, source, "runs", keep), warn))
+        cubes = list(warned(open_cubes(files, source, "runs", keep, quantity=of), warn))
         onto = partial(_onto, cells=cells)
         for run in runs_of(cubes, source, onto, daily=daily, wide=is_wide(cells), windows=windows, of=of):
             climate.add(run)
@@ -78,7 +78,7 @@ def _onto(cube: Cube, cells: Cells) -> Regridder:
     if not len(regrid.points):
         if np.isnan(cells.lat).all():
             raise InputError(
-                f"{cube.origin} cannot be put on stations that have no place. Give the rainfall lat and lon "
+                f"{cube.origin} cannot be put on stations that have no place. Give them lat and lon "
                 "columns or, for a lone series, `location`."
             )
         raise InputError(
@@ -152,18 +152,12 @@ def _as_means(run: Run) -> Run:
 
 def _conversion(cube: Cube, source: Source, of: Quantity) -> tuple[RainUnits, float]:
     """The scale and the offset that give the quantity's unit. A mean over time counts as a rate a day."""
-    if of is RAIN:
-        return require_rain(cube, source.units, anomalies=True), 0
-    units, where = source.units or cube.units, f"{cube.origin}: '{cube.variable}'"
-    kind = quantity(cube.variable, cube.title, units)
-    if kind.removesuffix(" anomaly") not in (of.name, "unknown", "other"):
-        raise InputError(f"{where} holds {kind}, not {of.noun}. Check the path, or name another `variable`.")
-    scale, offset, unit = field_units(units, kind)
-    if unit not in of.converts:
-        raise UnitsError(
-            f'{where} is not in a unit of {of.noun}. Give one, as in units = "{next(iter(of.converts))}".'
-        )
-    return RainUnits(scale * of.converts[unit][0], "day"), offset
+    units = require_quantity(cube, source.units, of, anomalies=True)
+    if isinstance(units, RainUnits):
+        return units, 0
+    return RainUnits(units.scale, "day"), units.offset * (
+        "anomaly" not in variable_kind(cube.variable, cube.title)
+    )
 
 
 def _by_start(
@@ -199,7 +193,7 @@ class _Assembler:
         self, cubes: list[Cube], source: Source, of: Quantity, windows: Windows, *, daily: bool
     ) -> None:
         self.source, self.is_rain, self.windows, self.daily = source, of is RAIN, windows, daily
-        labelled = {"anomaly" in quantity(cube.variable, cube.title): cube.origin for cube in cubes}
+        labelled = {"anomaly" in variable_kind(cube.variable, cube.title): cube.origin for cube in cubes}
         if len(labelled) > 1:
             raise InputError(
                 f"{labelled[True]} holds anomalies and {labelled[False]} totals. Narrow `path` to one."

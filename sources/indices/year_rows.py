@@ -8,7 +8,7 @@ import numpy as np
 from ...studies.errors import InputError, suggest
 from ...studies.months import label, month_number
 from ..formats.duplicates import conflict
-from ..formats.tables.layout import plain
+from ..formats.tables.words import plain
 from ..formats.times import Steps
 
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|nan"

@@ -18,7 +18,9 @@ from ..formats.cpt.blocks import parse_blocks
 from ..formats.files import find_files, outline_format
 from ..formats.grib import message_places
 from ..formats.netcdf.groups import open_groups
+from ..formats.tables.account import counted
 from ..formats.tables.text import TABLE_KINDS, columns, find_column, read_part, read_text
+from ..formats.tables.words import listed
 from ..indices.published import Published, read_index, read_published
 from ..indices.year_rows import year_rows
 from ..observed.tables.cubes import holds_rain
@@ -27,7 +29,7 @@ from ..observed.units.variables import variable_kind
 from ..records import Index
 from ..space.regions import read_regions
 from .cubes import describe_cubes
-from .words import Lines, counted, listed, span, summary
+from .words import Lines, span, summary
 
 # Of a larger folder, the first files serve: enough for two months of days.
 _MOST_BYTES, _FEWEST_FILES = 2_000_000_000, 62

@@ -13,6 +13,8 @@ from ...studies.quantities import QUANTITIES, RAIN, Quantity
 from ..dynamical.runs import runs_of
 from ..dynamical.starts import implies_forecast, with_starts
 from ..formats.cube import Cube, Grid, Stations
+from ..formats.tables.account import counted
+from ..formats.tables.words import listed
 from ..formats.times import Steps, frequency
 from ..indices.fields import monthly_means
 from ..limits import MOST_CELLS, MOST_POINTS, require_at_most
@@ -24,7 +26,7 @@ from ..observed.units.conversion import UnitsError, parse_rain_units, without_fi
 from ..observed.units.variables import NoSuchVariableError, quantity_of
 from ..space.geometry import describe_extent, is_wide, ordered, steps_of
 from ..space.regrid import Regridder
-from .words import Lines, counted, listed, span, summary
+from .words import Lines, span, summary
 
 _MOST_VALUES = 20_000_000
 _MOST_SHOWN = 5
@@ -121,7 +123,8 @@ def _places(cubes: list[Cube], warnings: list[str]) -> Lines:
     wrong = misplaced(lat, lon)
     if wrong.any():
         warnings.append(
-            f"{counted(wrong.sum(), 'station')} at impossible places, left out: {listed(list(name[wrong]))}"
+            f"{counted(int(wrong.sum()), 'station')} at impossible places, left out: "
+            + listed(list(name[wrong]))
         )
     return {
         "stations": f"{len(name):,}; {describe_extent(Grid(lat[~wrong], lon[~wrong]))}",
@@ -244,21 +247,30 @@ def _add_forecasts(lines: Lines, cubes: list[Cube], source: Source, warnings: li
         targets = np.concatenate([cube.steps.month[cube.steps.months > 0] for cube in dated])
         lines["period"] = span(np.unique(targets), np.full(1, length))["period"]
     else:
-        lines["step"] = "daily" if np.diff(np.unique(steps.hours)).min(initial=24) >= 24 else "sub-daily"
+        gaps = np.diff(np.unique(steps.hours)) / 24 if steps.days is None else steps.days
+        days = gaps.min() if len(gaps) else 1
+        lines["step"] = "sub-daily" if days < 1 else "daily" if days == 1 else f"{days:g} days"
         lines["leads"] = f"{np.ceil(steps.hours.max() / 24):g} days"
         lines["period"] = f"{starts[0]} to {starts[-1] + int(np.ceil(steps.hours.max() / 24)) - 1}"
     lines["gaps"] = span(np.unique(to_numbers(starts)), np.ones(1, dtype="int64"))["gaps"]
-    if not lines["quantity"].startswith("rain"):
+    if not (of := QUANTITIES.get(lines["quantity"].split()[0].rstrip(","))):
         return
     daily, wide = steps.hours is not None, isinstance(dated[0].places, Grid) and is_wide(dated[0].places)
     try:
-        runs = list(runs_of(dated, source, _sampler(dated, lines), daily=daily, wide=wide))
+        runs = list(runs_of(dated, source, _sampler(dated, lines), daily=daily, wide=wide, of=of))
     except UnitsError as error:
         warnings.append(str(error).removeprefix(f"{dated[0].origin}: "))
         return
     if runs[0].anomaly:
-        lines["quantity"] = "rain anomaly, forecast"
+        lines["quantity"] = f"{of.name} anomaly, forecast"
     values = np.concatenate([np.ravel(run.daily_mm if run.daily_mm is not None else run.mm) for run in runs])
-    lines["values"] = (
-        f"{summary(values)} mm a {'day' if daily else 'month' if runs[0].months[0] == 1 else 'season'}"
+    step = (
+        "step"
+        if "days" in lines["step"]
+        else "day"
+        if daily
+        else "month"
+        if runs[0].months[0] == 1
+        else "season"
     )
+    lines["values"] = f"{summary(values)} {of.unit}" + f" a {step}" * (of.over_time == "sum")

@@ -1,11 +1,11 @@
-"""Periods, ranges and lists as `rainhouse inspect` words them."""
-
-from collections.abc import Sequence
+"""Periods and ranges as `rainhouse inspect` words them."""
 
 import numpy as np
 
 from ...studies.months import label
 from ...studies.seasons import Season
+from ..formats.tables.account import counted
+from ..formats.tables.words import listed
 
 Lines = dict[str, str]
 """Labels and values, in the order to print them."""
@@ -24,7 +24,7 @@ def span(month: np.ndarray, months: np.ndarray) -> Lines:
     named = [label(run[0]) + (f" to {label(run[-1])}" if len(run) > 1 else "") for run in stretches]
     return {
         "period": period,
-        "gaps": f"{counted(len(missing), 'month')}: {listed(named)}" if named else "none",
+        "gaps": f"{counted(len(missing), 'month')}: {listed(named, 12)}" if named else "none",
     }
 
 
@@ -33,11 +33,3 @@ def summary(values: np.ndarray) -> str:
     if not known.size:
         return "none"
     return f"{known.min():.5g} to {known.max():.5g}, mean {known.mean():.5g}"
-
-
-def listed(names: Sequence[str]) -> str:
-    return ", ".join(names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
-
-
-def counted(number: int, thing: str) -> str:
-    return f"{number:,} {thing}{'s' * int(number != 1)}"

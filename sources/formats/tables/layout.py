@@ -14,8 +14,6 @@ from .dates import WHEN, month_named
 from .line_numbers import is_headerless, usable
 from .words import DATE, HEIGHT, LAT, LON, MONTH, YEAR, is_flag, plain, tokens
 
-__all__ = ["NoRowsError", "Sheet", "fields", "find_sheet", "plain"]
-
 MOST_COLUMNS = 50_000
 COMMENT, SPREADSHEET_ERROR = r"^\s*[#`]", r"^\s*#(N/A|N/D|[A-Z/]+0?[!?])"
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from functools import partial
-from typing import Literal, cast
+from typing import Literal
 
 from ....studies.errors import InputError, suggest
 from ....studies.keys.sources import Source
@@ -64,9 +64,6 @@ def variable_kind(name: str, title: str = "", units: str = "") -> str:
     return f"{found} anomaly" if anomaly and found not in ("other", "probability") else found
 
 
-quantity = variable_kind
-
-
 def quantity_of(cube: Cube, source: Source) -> str:
     """As `variable_kind`, and a variable of unknown name in units of rain is rain."""
     units = source.units or cube.units
@@ -122,10 +119,6 @@ def require_quantity(
     if cube.doubt and override is None:
         raise UnitsError(cube.doubt)
     return require_units(override or cube.units, quantity, where)
-
-
-def require_rain(cube: Cube, override: str | None, *, anomalies: bool = False) -> RainUnits:
-    return cast(RainUnits, require_quantity(cube, override, RAIN, anomalies=anomalies))
 
 
 def holds_another(where: str, kind: str, quantity: Quantity, remedy: str = "") -> NoSuchVariableError:
