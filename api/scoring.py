@@ -6,10 +6,9 @@ import pyarrow as pa
 import xarray as xr
 
 from ..studies.errors import InputError
-from ..verification.intervals import CONFIDENCE, Bootstrap
-from ..verification.scores.frames import to_table
-from ..verification.scores.seasonal import skill_of
-from ..verification.tiles import horizon_years
+from ..verification.cases import Weights
+from ..verification.significance.intervals import CONFIDENCE, Bootstrap
+from ..verification.tables.skill import skill_table
 from ..warehouse.tables import TABLES
 from ..warehouse.writer import conform
 
@@ -53,14 +52,13 @@ def score(hindcasts: xr.Dataset, *, confidence: float | None = None) -> pd.DataF
         raise InputError("rh.score: a season stands twice in a cell. Score one model and lead at a time.")
     about = hindcasts.attrs
     task = {"model": "model", "season": about.get("season", "Jan"), "lead": int(about.get("lead", 0))}
-    parts = skill_of(
+    skill = skill_table(
+        "skill",
         _table("hindcasts", rows.drop(columns="area"), task),
-        _table("cells", cells, {}),
-        TABLES["cell_regions"].arrow.empty_table(),
+        Weights.of(_table("cells", cells, {})),
         Bootstrap(int(about.get("seed", 0)), confidence),
-        horizon_years(task["season"], task["lead"]),
     )
-    return to_table("skill", parts, **task).select(["metric", "value", "low", "high", "n"]).to_pandas()
+    return skill.select(["metric", "value", "low", "high", "n"]).to_pandas()
 
 
 def _table(name: str, rows: pd.DataFrame, constants: dict[str, object]) -> pa.Table:

@@ -19,7 +19,7 @@ from rainhouse.models.forecasting import fitted
 from rainhouse.models.registry import build_model
 from rainhouse.products.confidence import MINOR_SHARE, grade_cells, grade_regions
 from rainhouse.products.evidence import Lattice, Sums, evidence_in_cells, evidence_in_regions
-from rainhouse.verification.intervals import Bootstrap
+from rainhouse.verification.significance.intervals import Bootstrap
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from worlds import FIRST, grid_cells, make_study

@@ -19,7 +19,9 @@ import psutil
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from rainhouse.verification.scores.seasonal import model_tables
+from rainhouse.verification.cases import Weights
+from rainhouse.verification.significance.intervals import Bootstrap
+from rainhouse.verification.tables.skill import model_tables
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from scored_cases import TERCILES, as_arrow, hindcasts, with_domain
@@ -52,8 +54,16 @@ def rainhouse(path: Path, cells: int) -> dict[str, float]:
     con = with_domain(duckdb.connect(), np.arange(cells), area=areas(cells))
     con.read_parquet(str(path)).create_view("hindcasts")
     began = time.process_time()
+
     # A run writes each tile's scores out, and keeps none.
-    [skill] = [table for name, table in model_tables(con, seed=0) if name == "skill"]
+    def tiles(function: Callable[[pa.Table], Any]) -> Any:
+        for first in range(0, cells, CHUNK):
+            where = f"cell_id between {first} and {first + CHUNK - 1}"
+            yield function(con.sql(f"from hindcasts where {where}").to_arrow_table())
+
+    [skill] = [
+        table for name, table in model_tables(tiles, Weights.read(con), Bootstrap()) if name == "skill"
+    ]
     found = {"seconds": time.process_time() - began, "gb": peak_gb()}
     found |= dict(zip(skill["metric"].to_pylist(), skill["value"].to_pylist(), strict=True))
 
@@ -130,12 +140,12 @@ def main() -> None:
     print(f"{cells * YEARS:,} synthetic hindcasts\n")
     print("| | CPU seconds | Times Rainhouse's | Peak GB |\n|---|---|---|---|")
     for name, seconds, gb in (
-        ("Rainhouse: 41 scores, intervals, tests and diagrams", ours["seconds"], ours["gb"]),
+        ("Rainhouse: 42 scores, intervals, tests and diagrams", ours["seconds"], ours["gb"]),
         ("xskillscore: 16 of those scores, without intervals", theirs["seconds"], theirs["gb"]),
         ("xskillscore with intervals: its regional pass counted 1,001 times", resampled, theirs["gb"]),
     ):
         print(f"| {name} | {seconds:,.1f} | {seconds / ours['seconds']:,.1f} | {gb:.1f} |")
-    print(f"\nA regional query on 195,000 rows of `skill`: {1000 * ours['query']:.0f} ms")
+    print(f"\nA regional query on 210,000 rows of `skill`: {1000 * ours['query']:.0f} ms")
 
 
 if __name__ == "__main__":

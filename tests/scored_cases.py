@@ -1,4 +1,4 @@
-"""Synthetic hindcasts with a known signal, and a connection on which they can be scored."""
+"""Synthetic hindcasts with a known signal, and short ways to score them."""
 
 import duckdb
 import numpy as np
@@ -7,8 +7,10 @@ import pyarrow as pa
 from scipy.special import ndtr, ndtri
 
 from rainhouse.sql import query
-from rainhouse.verification.scores.seasonal import score_model
-from rainhouse.verification.significance.comparisons import compare_models
+from rainhouse.verification.cases import Weights
+from rainhouse.verification.significance.intervals import Bootstrap
+from rainhouse.verification.tables.comparisons import compare_models
+from rainhouse.verification.tables.skill import horizon_of, model_tables
 from rainhouse.warehouse.tables.scored import VIEWS
 
 TERCILES = ["below", "normal", "above"]
@@ -72,19 +74,38 @@ def as_arrow(frame):
     return table
 
 
-def with_domain(con, ids, *, area=None, regions=None):
-    """`area` is by position in `ids`; `regions` maps a name to its cells."""
-    con.register("cells", pa.table({"cell_id": ids, "area": np.ones(len(ids)) if area is None else area}))
+def domain_tables(ids, *, area=None, regions=None):
+    """`cells` and `cell_regions`. `area` is by position in `ids`; `regions` maps a name to its cells."""
+    cells = pa.table({"cell_id": ids, "area": np.ones(len(ids)) if area is None else area})
     pairs = [{"cell_id": cell, "region": name} for name, cells in (regions or {}).items() for cell in cells]
-    schema = pa.schema({"cell_id": pa.int64(), "region": pa.string()})
-    con.register("cell_regions", pa.Table.from_pylist(pairs, schema))
+    return cells, pa.Table.from_pylist(pairs, pa.schema({"cell_id": pa.int64(), "region": pa.string()}))
+
+
+def with_domain(con, ids, **domain):
+    for name, table in zip(("cells", "cell_regions"), domain_tables(ids, **domain), strict=True):
+        con.register(name, table)
     return con
 
 
-def connection(frame, *, view="hindcasts", threads=1, **domain):
-    con = duckdb.connect(config={"threads": threads})
-    con.register(view, as_arrow(frame))
-    return with_domain(con, np.unique(frame["cell_id"]), **domain)
+def _arguments(rows, seed=0, confidence=0.9, tiles=None, **domain):
+    rows = rows if isinstance(rows, pa.Table) else as_arrow(rows)
+    weights = Weights.of(*domain_tables(np.unique(rows["cell_id"]), **domain))
+    [labels] = rows.select(["model", "season", "lead"])[:1].to_pylist()
+    return (tiles or rows, weights, Bootstrap(seed, confidence)), labels | {"horizon": horizon_of(labels)}
+
+
+def scored(rows, **options):
+    """Every table of one model's skill, whole."""
+    (arguments, labels), pieces = _arguments(rows, **options), {}
+    for name, table in model_tables(*arguments, **labels):
+        pieces.setdefault(name, []).append(table)
+    return {name: pa.concat_tables(tables) for name, tables in pieces.items()}
+
+
+def compared(rows, **options):
+    arguments, labels = _arguments(rows, **options)
+    del labels["model"]
+    return compare_models(*arguments, **labels)
 
 
 def frames(tables):
@@ -95,11 +116,11 @@ def catalogue(frame, *, target="total", **domain):
     """The tables and views of skill that a run on these hindcasts publishes."""
     tables = {}
     for _, task in frame.groupby(["season", "lead"]):
-        scored = [score_model(connection(own, **domain), seed=0) for _, own in task.groupby("model")]
-        for found in (*scored, compare_models(connection(task, **domain), seed=0)):
+        for found in (*(scored(own, **domain) for _, own in task.groupby("model")), compared(task, **domain)):
             for name, table in found.items():
                 tables.setdefault(name, []).append(table)
-    con = connection(frame, view="stored", **domain)
+    con = with_domain(duckdb.connect(config={"threads": 1}), np.unique(frame["cell_id"]), **domain)
+    con.register("stored", as_arrow(frame))
     for name, parts in tables.items():
         con.register(name, pa.concat_tables(parts))
     con.register("study", pa.table({"target": [target]}))

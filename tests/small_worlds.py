@@ -1,15 +1,14 @@
 """Small synthetic worlds, hindcast through the real folds, for measuring how often verification misleads."""
 
-import duckdb
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from scored_cases import scored
 from worlds import FIRST, FIRST_YEAR, grid_cells, hindcast, make_study
 
 from rainhouse.models.folds.record import IndexSeries, Monthly, Published, Record
 from rainhouse.models.folds.terciles import CATEGORIES
 from rainhouse.studies.months import to_dates
-from rainhouse.verification.scores.seasonal import score_model
 
 INDICES = ("driver", "second", "third")
 MODELS = {"mlr": {}, "eof_lasso": {"eofs": 3}, "blend": {"members": ["mlr", "eof_lasso"], "folds": 4}}
@@ -72,23 +71,13 @@ def hindcast_table(study, record, model):
     )
 
 
-def connect(record, *tables):
-    """A connection with the views that scoring reads."""
-    con = duckdb.connect(config={"threads": 1})
-    con.register("hindcasts", pa.concat_tables(tables))
-    con.register("cells", pa.table({"cell_id": record.cells.id, "area": record.cells.area}))
-    con.register("cell_regions", pa.schema({"cell_id": pa.int64(), "region": pa.string()}).empty_table())
-    return con
-
-
 def scored_worlds(seeds, models, **options):
     """`skill` and `significance` of these models in each world, as frames with the column `world`."""
     found = {"skill": [], "significance": []}
     for seed in seeds:
         study, record = world(seed, **options)
         for model in models:
-            with connect(record, hindcast_table(study, record, model)) as con:
-                tables = score_model(con, seed=seed)
+            tables = scored(hindcast_table(study, record, model), seed=seed, area=record.cells.area)
             for name, parts in found.items():
                 parts.append(tables[name].to_pandas().assign(world=seed))
     return tuple(pd.concat(parts, ignore_index=True) for parts in found.values())

@@ -13,9 +13,9 @@ from ..models.folds.terciles import CATEGORIES, tercile_of
 from ..sources.outlooks.columns import CHANCES
 from ..sources.outlooks.reader import read_outlook
 from ..studies.errors import InputError
-from .intervals import Bootstrap
-from .scores.frames import to_table
-from .scores.seasonal import skill_of
+from .cases import Weights
+from .significance.intervals import Bootstrap
+from .tables.skill import skill_table
 
 _CLIMATE = ("climatology_mm", "lower_tercile_mm", "upper_tercile_mm")
 _FEWEST_YEARS = 10
@@ -49,8 +49,9 @@ def verify_file(
     area = _area(outlook.cases, path, warn) if weights == "area" else pl.lit(1.0)
     cells = cases.select("cell_id", area=area).group_by("cell_id").agg(pl.col("area").max())
     regions = outlook.regions.join(cases.select("place", "cell_id").unique(), on="place")
-    parts = skill_of(hindcasts.to_arrow(), cells.to_arrow(), regions.to_arrow(), Bootstrap())
-    skill = pl.DataFrame(to_table("skill", parts, model="", season="", lead=0)).filter(pl.col("n") > 0)
+    places = Weights.of(cells.to_arrow(), regions.to_arrow())
+    skill = pl.DataFrame(skill_table("skill", hindcasts.to_arrow(), places, Bootstrap()))
+    skill = skill.filter(pl.col("n") > 0, pl.col("metric") != "rpss_baseline")
     shown = skill.sort(pl.col("region") != "all", maintain_order=True)
     return shown.select("region", "metric", "value", "low", "high", "n").to_arrow()
 

@@ -7,15 +7,13 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import false_discovery_control, norm
-from scored_cases import catalogue, connection, frames, hindcasts
+from scored_cases import catalogue, compared, frames, hindcasts, scored
 from scores.stats.statistical_tests import diebold_mariano as other_diebold_mariano
 from statsmodels.stats.multitest import multipletests
 
 from rainhouse.sql import query
-from rainhouse.verification.intervals import Bootstrap
-from rainhouse.verification.scores.seasonal import score_model
-from rainhouse.verification.significance.comparisons import compare_models
-from rainhouse.verification.significance.skill import beats, diebold_mariano, false_discovery, one_sided
+from rainhouse.verification.significance.intervals import Bootstrap
+from rainhouse.verification.significance.tests import beats, diebold_mariano, false_discovery, one_sided
 from rainhouse.warehouse.tables.scored import MODEL_TABLES
 
 CHANCES = ["p_below", "p_normal", "p_above"]
@@ -57,8 +55,8 @@ def test_on_noise_cells_reject_at_the_nominal_rate_even_where_months_repeat_each
     frame = hindcasts(cells=1500, years=30, signal=0, noise=1)
     step = pd.DateOffset(months=1)
     frame = pd.concat(frame.assign(target_start=frame.target_start + step * k) for k in range(months))
-    tests = frames(score_model(connection(frame), seed=0))["significance"]
-    tests = tests.query("metric != 'rpss'")
+    tests = frames(scored(frame))["significance"]
+    tests = tests[~tests.metric.str.startswith("rpss")]
     rates = (tests.p_value < 0.05).groupby(tests.metric).mean()
     assert rates.between(0.03, 0.07).all(), rates
     assert tests.significant.sum() <= 1
@@ -89,7 +87,7 @@ def test_a_planted_signal_is_significant_where_it_is():
         hindcasts(cells=50, years=40, signal=0, noise=1),
     )
     frame = pd.concat([skilled, useless.assign(cell_id=useless.cell_id + 50)])
-    tests = frames(score_model(connection(frame), seed=0))["significance"].query("metric == 'pearson'")
+    tests = frames(scored(frame))["significance"].query("metric == 'pearson'")
     assert tests.significant[:50].all() and tests.significant[50:].sum() <= 5
 
 
@@ -112,8 +110,8 @@ def test_two_models_are_compared_on_the_cases_that_both_have():
 
 def test_against_climatology_a_comparison_is_the_skill_score():
     frame = hindcasts(months=3)
-    skill = frames(score_model(connection(frame), seed=3))["skill"].query("metric == 'rpss'")
-    found = frames(compare_models(connection(pd.concat([frame, climatology(frame)])), seed=3))["comparisons"]
+    skill = frames(scored(frame, seed=3))["skill"].query("metric == 'rpss'")
+    found = frames(compared(pd.concat([frame, climatology(frame)]), seed=3))["comparisons"]
     columns = ["value", "low", "high", "n"]
     np.testing.assert_allclose(found.query("metric == 'rps_skill' and model == 'm'")[columns], skill[columns])
 
@@ -246,17 +244,15 @@ def test_pooling_months_finds_a_rival_that_four_yearly_sums_cannot_and_holds_its
 def test_on_standardised_anomalies_a_biased_system_does_not_lose_by_its_bias():
     frame = hindcasts()
     biased = frame.assign(model="biased", forecast_mm=frame.forecast_mm + 100)
-    found = frames(compare_models(connection(pd.concat([frame, biased])), seed=0))["comparisons"]
+    found = frames(compared(pd.concat([frame, biased])))["comparisons"]
     skill = found.query("model == 'm'").set_index("metric").value
     assert skill.rmse_skill > 0.6 and skill.rmse_z_skill == 0
 
 
 def test_a_model_that_lacks_a_region_leaves_its_shared_cases_to_the_others():
     good = hindcasts(model="good")
-    con = connection(
-        pd.concat([good, good.assign(model="patchy").query("cell_id > 0")]), regions={"corner": [0]}
-    )
-    shared = frames(compare_models(con, seed=0))["shared_skill"].query("metric == 'rpss'")
+    both = pd.concat([good, good.assign(model="patchy").query("cell_id > 0")])
+    shared = frames(compared(both, regions={"corner": [0]}))["shared_skill"].query("metric == 'rpss'")
     assert shared.set_index(["region", "model"]).n.to_dict() == {
         ("all", "good"): 100,
         ("all", "patchy"): 100,

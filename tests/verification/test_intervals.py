@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
-from scored_cases import connection, frames, hindcasts
+from scored_cases import frames, hindcasts, scored
 from statsmodels.tsa.stattools import acf
 
-from rainhouse.verification.intervals import Bootstrap
-from rainhouse.verification.persistence import persistence
-from rainhouse.verification.scores.seasonal import score_model
+from rainhouse.verification.significance.intervals import Bootstrap
+from rainhouse.verification.significance.persistence import persistence
 
 
 def persistent(correlation, years, series):
@@ -52,7 +51,7 @@ def test_a_regions_intervals_follow_the_confidence_and_its_rains_persistence():
     slow = frame.assign(observed_z=np.sin(frame.year / 3))
 
     def rpss(rows, **options):
-        tables = frames(score_model(connection(rows), seed=0, **options))
+        tables = frames(scored(rows, seed=0, **options))
         return next(tables["skill"].query("metric == 'rpss'").itertuples())
 
     usual, wide, blocks = rpss(frame), rpss(frame, confidence=0.99), rpss(slow)
@@ -63,7 +62,7 @@ def test_a_regions_intervals_follow_the_confidence_and_its_rains_persistence():
 
 def test_the_percentiles_for_boxplots_are_those_of_the_resampled_years():
     frame = hindcasts(cells=1)
-    found = frames(score_model(connection(frame), seed=4))["skill_resamples"].set_index("metric").loc["bias"]
+    found = frames(scored(frame, seed=4))["skill_resamples"].set_index("metric").loc["bias"]
     resampled = Bootstrap(4).draws(20)[1:] @ (frame.forecast_mm - frame.observed_mm) / 20
     expected = np.quantile(resampled, [0.05, 0.25, 0.5, 0.75, 0.95])
     assert list(found[["q05", "q25", "median", "q75", "q95"]]) == pytest.approx(expected, abs=0.05)

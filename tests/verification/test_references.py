@@ -2,18 +2,21 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
-from scored_cases import TERCILES, connection, frames, hindcasts
+from scored_cases import TERCILES, as_arrow, frames, hindcasts, scored
 from scores.probability import brier_score_for_ensemble
+from sklearn.metrics import brier_score_loss, roc_auc_score
 from xarray import DataArray
 
-from rainhouse.verification.scores.seasonal import metrics_table, score_model, score_regional_means
+from rainhouse.verification.significance.intervals import Bootstrap
+from rainhouse.verification.tables.skill import metrics_table, skill_table
 
 CHANCES = [f"p_{name}" for name in TERCILES]
 
 
 def score(frame):
-    tables = frames(score_model(connection(frame), seed=0))
+    tables = frames(scored(frame))
     return tables["skill"].set_index("metric"), tables
 
 
@@ -60,9 +63,8 @@ def test_a_target_in_days_is_scored_in_days():
 
 def test_each_regional_mean_is_scored_as_a_place_of_its_own():
     frame = hindcasts(cells=3)
-    con = connection(frame.assign(region=np.array(["all", "0", "Coast"])[frame.cell_id]), view="means")
-    con.execute("CREATE VIEW regional_hindcasts AS SELECT * EXCLUDE (cell_id) FROM means")
-    found = score_regional_means(con, seed=0)["regional_skill"].to_pandas().set_index("metric")
+    means = frame.assign(region=np.array(["all", "0", "Coast"])[frame.cell_id]).drop(columns="cell_id")
+    found = skill_table("regional_skill", as_arrow(means), None, Bootstrap()).to_pandas().set_index("metric")
     for cell, region in enumerate(["all", "0", "Coast"]):
         alone, columns = score(frame[frame.cell_id == cell])[0], ["value", "low", "high", "n", "p_value"]
         pd.testing.assert_frame_equal(found[found.region == region][columns], alone[columns])
@@ -87,3 +89,63 @@ def test_the_histogram_of_extreme_seasons_counts_those_beyond_one_deviation():
     frame = hindcasts(cells=20)
     expected = np.histogram(frame.pit[frame.observed_z.abs() > 1], np.arange(11) / 10)[0]
     assert list(score(frame)[1]["extreme_pit_histogram"].n) == list(expected)
+
+
+def rps(rows, prefix):
+    category = rows.observed_category.cat.codes
+    return (rows[f"{prefix}_below"] - (category == 0)) ** 2 + (rows[f"{prefix}_above"] - (category == 2)) ** 2
+
+
+def test_skill_against_the_baseline_is_only_what_the_baseline_does_not_know():
+    frame, columns = hindcasts(years=40), ["value", "low", "high", "p_value", "beats_climatology"]
+    skill, _ = score(frame)
+    assert list(skill.loc["rpss_baseline", columns]) == list(skill.loc["rpss", columns])
+
+    knowing = frame.assign(baseline_p_below=frame.p_below, baseline_p_above=frame.p_above)
+    skill, tables = score(knowing)
+    assert skill.beats_climatology.rpss and not skill.beats_climatology.rpss_baseline
+    assert skill.value.rpss_baseline == 0
+    assert not tables["significance"].query("metric == 'rpss_baseline'").significant.eq(True).any()
+
+    knowing.loc[knowing.year < 2000, ["baseline_p_below", "baseline_p_above"]] = np.nan
+    thirds = knowing.fillna({"baseline_p_below": 1 / 3, "baseline_p_above": 1 / 3})
+    expected = 1 - rps(frame, "p").sum() / rps(thirds, "baseline_p").sum()
+    assert score(knowing)[0].value.rpss_baseline == pytest.approx(expected)
+
+
+def test_probabilities_alone_get_the_scores_of_probabilities():
+    frame = hindcasts()
+    alone, _ = score(
+        frame[["model", "season", "lead", "cell_id", "target_start", "year", "observed_category", *CHANCES]]
+    )
+    assert alone.value.rps == pytest.approx(rps(frame, "p").mean())
+    assert alone.n.mae == 0 and np.isnan(alone.value.mae)
+
+
+def test_an_event_gets_the_brier_score_its_skill_and_its_roc_area():
+    frame = hindcasts(cells=1, years=40)
+    chance, happened = frame.p_below / 2, frame.observed_z < -1
+    rows = frame[["model", "season", "lead", "target_start", "year"]].assign(
+        region="all", probability=chance, climatology_probability=0.16, happened=happened
+    )
+    found = skill_table("regional_skill", pa.Table.from_pandas(rows), None, Bootstrap()).to_pandas()
+    brier, value = brier_score_loss(happened, chance), found.set_index("metric").value
+    assert value.brier == pytest.approx(brier)
+    assert value.bss == pytest.approx(1 - brier / brier_score_loss(happened, [0.16] * 40))
+    assert value.roc == pytest.approx(roc_auc_score(happened, chance))
+    assert set(value.index) <= set(metrics_table()["metric"].to_pylist())
+
+
+def test_weekly_starts_that_repeat_each_other_are_no_more_evidence_than_their_years():
+    frame, columns = hindcasts(years=15), ["value", "low", "high", "p_value", "years"]
+
+    def week(number):
+        """The same weather, in a climate that gets wetter by the week."""
+        wetter = {name: frame[name] + 100 * number for name in frame.filter(like="_mm")}
+        return frame.assign(target_start=frame.target_start + pd.Timedelta(weeks=number), **wetter)
+
+    once, weekly = score(frame)[0], score(pd.concat(map(week, range(8))).assign(season=None, lead=None))[0]
+    losses, correlations = ["rpss", "msss", "crpss", "roc_above"], ["pearson", "anomaly_correlation"]
+    np.testing.assert_allclose(weekly.loc[losses, columns], once.loc[losses, columns])
+    # In leap years, one of the weeks falls in another month.
+    np.testing.assert_allclose(weekly.loc[correlations, columns], once.loc[correlations, columns], atol=0.02)

@@ -12,18 +12,19 @@ import xskillscore as xs
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from scipy import stats
-from scored_cases import TERCILES, connection, frames, hindcasts
+from scored_cases import TERCILES, as_arrow, domain_tables, frames, hindcasts, scored
 from sklearn.metrics import log_loss, roc_auc_score, roc_curve
 
-from rainhouse.verification.intervals import Bootstrap
-from rainhouse.verification.scores.seasonal import metrics_table, score_issued, score_model
-from rainhouse.warehouse.tables import scored
+from rainhouse.verification.cases import Weights
+from rainhouse.verification.significance.intervals import Bootstrap
+from rainhouse.verification.tables.skill import metrics_table, skill_table
+from rainhouse.warehouse.tables.scored import MODEL_TABLES
 
 CHANCES = [f"p_{name}" for name in TERCILES]
 
 
 def score(frame, seed=0, **options):
-    return frames(score_model(connection(frame, **options), seed=seed))
+    return frames(scored(frame, seed=seed, **options))
 
 
 def regional(tables, region="all"):
@@ -129,9 +130,9 @@ def test_an_undefined_score_is_null_and_every_table_has_its_schema():
     frame = awkward(1, 12, 0.2, 25)
     frame.loc[frame.cell_id == 0, CHANCES] = [0.5, 0.5, 0]
     frame.loc[frame.cell_id == 2, [*CHANCES, "forecast_mm", "forecast_z", "crps", "pit"]] = np.nan
-    tables = score_model(connection(frame, regions={"empty": [2], "certain": [0]}), seed=0)
-    assert set(tables) == {table.name for table in scored.MODEL_TABLES}
-    for table in scored.MODEL_TABLES:
+    tables = scored(frame, regions={"empty": [2], "certain": [0]})
+    assert set(tables) == {table.name for table in MODEL_TABLES}
+    for table in MODEL_TABLES:
         assert tables[table.name].schema == table.arrow
         assert not tables[table.name].to_pandas().duplicated(list(table.key)).any()
         for column in (c.name for c in table.columns if c.type == "DOUBLE"):
@@ -277,8 +278,8 @@ def test_each_forecast_has_its_pattern_correlation_and_expected_tercile():
 
 def test_issued_forecasts_are_scored_by_model_and_lead_and_may_be_none():
     first, second = hindcasts(years=4), hindcasts(years=1, seed=1).assign(lead=2)
-    both = pd.concat([first, second])
-    found = frames(score_issued(connection(both, view="forecast_outcomes"), seed=0))["forecast_skill"]
+    both, places = as_arrow(pd.concat([first, second])), Weights.of(*domain_tables(np.arange(6)))
+    found = skill_table("forecast_skill", both, places, Bootstrap()).to_pandas()
     expected = [abs(rows.forecast_mm - rows.observed_mm).mean() for rows in (first, second)]
     assert list(found.query("metric == 'mae'").value) == pytest.approx(expected)
-    assert len(score_issued(connection(first[:0], view="forecast_outcomes"), seed=0)["forecast_skill"]) == 0
+    assert len(skill_table("forecast_skill", both[:0], places, Bootstrap())) == 0

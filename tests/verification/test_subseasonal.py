@@ -13,9 +13,9 @@ from scored_cases import frames, with_domain
 from rainhouse.studies.errors import InputError
 from rainhouse.studies.keys.subseasonal import Subseasonal
 from rainhouse.studies.study import Study
-from rainhouse.verification.scores.seasonal import metrics_table
 from rainhouse.verification.subseasonal.levels import score_subseasonal
 from rainhouse.verification.subseasonal.starts import Starts
+from rainhouse.verification.tables.skill import metrics_table
 from rainhouse.warehouse.catalogue import open_catalogue
 
 KEYS = {"target_week": "04-18", "start_months": [3, 4, 5], "hindcast": [1996, 2015], "realtime": [2015, 2017]}

@@ -8,12 +8,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import rankdata
-from scored_cases import connection, frames, hindcasts
+from scored_cases import as_arrow, compared, frames, hindcasts, scored
 
-from rainhouse.verification import tiles
-from rainhouse.verification.scores import ranking, seasonal
-from rainhouse.verification.scores.seasonal import score_model
-from rainhouse.verification.significance.comparisons import compare_models
+from rainhouse.verification.scores import ranking
+from rainhouse.verification.tables import skill, sums
 from rainhouse.warehouse.tables import TABLES
 
 DOMAIN = {"area": np.linspace(0.2, 1, 40), "regions": {"a": range(5, 30), "b": [39]}}
@@ -32,34 +30,31 @@ def assert_same(found, expected, **tolerance):
         pd.testing.assert_frame_equal(*pair, obj=name, **tolerance)
 
 
-@pytest.mark.parametrize("score", [score_model, compare_models])
+@pytest.mark.parametrize("score", [scored, compared])
 def test_tiles_threads_workers_and_the_order_of_rows_change_no_number(monkeypatch, score):
     frame = uneven()
-    if score is compare_models:
+    if score is compared:
         frame = pd.concat([frame, uneven(model="other", seed=1).query("cell_id > 3 and year < 1998")])
-    whole = frames(score(connection(frame, **DOMAIN), seed=0))
-    monkeypatch.setattr(tiles, "TILE_CELLS", 12)
-    one = frames(score(connection(frame, **DOMAIN), seed=0))
+    whole = frames(score(frame, **DOMAIN))
+    monkeypatch.setattr(sums, "TILE_PLACES", 12)
+    one = frames(score(frame, **DOMAIN))
     assert_same(one, whole, atol=1e-10, rtol=1e-10)
 
     def on_workers(function):
         for first in range(0, 40, 12):
-            con = connection(frame.sample(frac=1, random_state=0), view="every", threads=4, **DOMAIN)
-            con.execute(f"CREATE VIEW hindcasts AS FROM every WHERE cell_id BETWEEN {first} AND {first + 11}")
-            yield pickle.loads(pickle.dumps(pickle.loads(pickle.dumps(function))(con)))
+            rows = as_arrow(frame[frame.cell_id.between(first, first + 11)].sample(frac=1, random_state=0))
+            yield pickle.loads(pickle.dumps(pickle.loads(pickle.dumps(function))(rows)))
 
-    assert_same(
-        frames(score(connection(frame, **DOMAIN), seed=0, each_tile=on_workers)), one, check_exact=True
-    )
+    assert_same(frames(score(frame, tiles=on_workers, **DOMAIN)), one, check_exact=True)
 
 
 def test_the_rounding_of_a_large_domain_leaves_its_roc_areas_almost_as_they_are(monkeypatch):
     frame = hindcasts(cells=300, noise=0.5)
-    monkeypatch.setattr(ranking, "_LEVELS_AT_ONCE", 500)
-    exact = frames(score_model(connection(frame), seed=0))["skill"]
+    monkeypatch.setattr(ranking, "_NUMBERS_AT_ONCE", 5000)
+    exact = frames(scored(frame))["skill"]
     monkeypatch.undo()
-    monkeypatch.setattr(seasonal, "TILE_CELLS", 100)
-    rounded = frames(score_model(connection(frame), seed=0))["skill"]
+    monkeypatch.setattr(skill, "TILE_PLACES", 100)
+    rounded = frames(scored(frame))["skill"]
     assert 0 < (exact.value - rounded.value).abs().max() < 1e-4
 
 

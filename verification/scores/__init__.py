@@ -1,1 +1,1 @@
-"""Scores by cell and region, and the tables behind diagrams."""
+"""The scores, on arrays. Each is defined here and nowhere else."""

@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from ..intervals import Bootstrap
-from .frames import Columns
-from .series import ratio
+from ..significance.intervals import Bootstrap
+from .losses import ratio
 
+Columns = dict[str, np.ndarray]
 BINS = 10
 STEPS = 20
 """The steps of a ROC curve. Two of them make a bin."""
+WEIGHTED = 3
+"""The rows of a tally that scores are made of. The last row only counts."""
 
 
 def tally(
@@ -28,7 +30,7 @@ def tally(
 
 
 def _binned(tallies: np.ndarray) -> np.ndarray:
-    """`(4, group, BINS)`. Certainty joins the last bin."""
+    """`(row, group, BINS)`. Certainty joins the last bin."""
     bins = tallies[..., 0:STEPS:2] + tallies[..., 1:STEPS:2]
     bins[..., -1] += tallies[..., STEPS]
     return bins.swapaxes(0, 1)
@@ -36,7 +38,7 @@ def _binned(tallies: np.ndarray) -> np.ndarray:
 
 def brier_parts(tallies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """`(group,)`: the reliability and resolution terms of the Brier score (Murphy 1973)."""
-    weight, forecast, events, _ = _binned(tallies)
+    weight, forecast, events = _binned(tallies[:, :WEIGHTED])
     total = weight.sum(axis=1)
     expected = weight * ratio(events.sum(axis=1), total)[:, None]
     occupied = np.where(weight > 0, weight, 1)
@@ -56,9 +58,9 @@ def _with_interval(name: str, resamples: np.ndarray, years: int, bootstrap: Boot
 
 def reliability(resampled: np.ndarray, yearly: np.ndarray, bootstrap: Bootstrap) -> Columns:
     """From the tallies of each resample and of each year."""
-    weight, forecast, events, count = _binned(resampled)
+    (weight, forecast, events), count = _binned(resampled), _binned(yearly)[-1]
     # A bin that few years reach has no interval, however many cells fill it.
-    frequency, low, high = bootstrap.interval(ratio(events, weight), (_binned(yearly)[0] > 0).sum(axis=0))
+    frequency, low, high = bootstrap.interval(ratio(events, weight), (count > 0).sum(axis=0))
     return {
         **_edges(),
         "probability": ratio(forecast[0], weight[0]),
@@ -66,7 +68,7 @@ def reliability(resampled: np.ndarray, yearly: np.ndarray, bootstrap: Bootstrap)
         "low": low,
         "high": high,
         **_with_interval("share", ratio(weight, weight.sum(axis=1, keepdims=True)), len(yearly), bootstrap),
-        "n": count[0],
+        "n": count.sum(axis=0),
     }
 
 
@@ -74,13 +76,15 @@ def roc_curve(resampled: np.ndarray, years: int, bootstrap: Bootstrap) -> Column
     columns = {"threshold": np.arange(STEPS + 2) / STEPS}
     events = resampled[:, 2]
     for name, cases in (("hit_rate", events), ("false_alarm_rate", resampled[:, 0] - events)):
-        warned = np.cumsum(np.pad(cases, ((0, 0), (0, 1)))[:, ::-1], axis=1)[:, ::-1]
+        warned = np.zeros((len(cases), STEPS + 2), order="F")
+        warned[:, :-1] = np.cumsum(cases[:, ::-1], axis=1)[:, ::-1]
         columns |= _with_interval(name, ratio(warned, warned[:, :1]), years, bootstrap)
     return columns
 
 
 def pit_histogram(yearly: np.ndarray, bootstrap: Bootstrap) -> Columns:
     """From each year's tallies of the PIT values."""
-    weight, _, _, count = _binned(bootstrap.sums(yearly))
+    weight, _, _, count = _binned(yearly)
+    weight = bootstrap.sums(weight)
     share, low, high = bootstrap.interval(ratio(weight, weight.sum(axis=1, keepdims=True)), len(yearly))
-    return {**_edges(), "share": share, "low": low, "high": high, "n": count[0]}
+    return {**_edges(), "share": share, "low": low, "high": high, "n": count.sum(axis=0)}

@@ -1,17 +1,20 @@
-"""Ranks, and the areas under ROC curves. Arrays are `(cell, target)`, and NaN is a missing case."""
+"""Ranks, and the areas under ROC curves. Arrays are `(place, target)`, and NaN is a missing case."""
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import coo_array
 
-from ..tiles import YEARS_IN_KEY, Sums
+from ...models.folds.terciles import CATEGORIES
+from ..significance.intervals import Bootstrap
+from .losses import ratio
 
 EXACT_STEPS = 10**12
 """Probabilities are rounded to this many steps, so that those that differ by arithmetic alone are ties."""
 COARSE_STEPS = 4096
 """The same for the pooled areas of a large domain, which bounds what is kept of its cases."""
-# One whole number holds a case's rounded forecast, its year and its outcome.
+YEARS_IN_KEY = 4096
+"""A whole number that holds a year holds it as its remainder by this."""
 _OUTCOMES = 3
-_LEVELS_AT_ONCE = 4096
+_NUMBERS_AT_ONCE = 1_000_000
 
 
 def tercile_order(p_below: np.ndarray, p_above: np.ndarray) -> np.ndarray:
@@ -23,12 +26,21 @@ def tercile_order(p_below: np.ndarray, p_above: np.ndarray) -> np.ndarray:
     return (1 - p_below) / (2 - p_below - p_above)
 
 
+def roc_keys(chances: np.ndarray, usual: np.ndarray) -> dict[str, np.ndarray]:
+    """What each ROC area sorts the forecasts by: their departure from climatology's `usual` chances.
+
+    Where values tie, places differ in how often an event happens, and knowing only that must earn nothing.
+    """
+    keys = {f"roc_{name}": own for name, own in zip(CATEGORIES, chances - usual, strict=True)}
+    return keys | {"groc": tercile_order(chances[0], chances[2]) - tercile_order(usual[0], usual[2])}
+
+
 def round_ties(probability: np.ndarray, steps: int = EXACT_STEPS) -> np.ndarray:
     return np.rint(probability * steps)
 
 
 def centred_ranks(values: np.ndarray) -> np.ndarray:
-    """Ranks within each cell, less their mean; 0 for a missing case. Ties share a rank."""
+    """Ranks within each place, less their mean; 0 for a missing case. Ties share a rank."""
     missing, position = np.isnan(values), np.arange(values.shape[1])
     order = np.argsort(np.where(missing, np.inf, values), axis=1)
     order += values.shape[1] * np.arange(len(values))[:, None]
@@ -46,7 +58,7 @@ def centred_ranks(values: np.ndarray) -> np.ndarray:
 
 
 def ordered_share(key: np.ndarray, category: np.ndarray) -> np.ndarray:
-    """`(cell,)`: of the pairs in different categories (0 to 2), the share that `key` puts in order."""
+    """`(place,)`: of the pairs in different categories (0 to 2), the share that `key` puts in order."""
     low, middle, high = ((category == number).sum(axis=1) for number in range(3))
     pairs = high * (low + middle) + middle * low
     balance = (centred_ranks(key) * (category == 2)).sum(axis=1)
@@ -55,44 +67,56 @@ def ordered_share(key: np.ndarray, category: np.ndarray) -> np.ndarray:
 
 
 class RankedCases:
-    """A tile's cases, grouped by rounded forecast `key`, year `(target,)` and `outcome` (0 to 2)."""
+    """A tile's cases, grouped by one code for their rounded forecast `key`, `year` and `outcome` (0 to 2)."""
 
-    def __init__(self, key: np.ndarray, outcome: np.ndarray, year: np.ndarray, counts: np.ndarray) -> None:
-        codes = (
-            key[counts].astype("int64") * YEARS_IN_KEY + np.broadcast_to(year, key.shape)[counts]
-        ) * _OUTCOMES
-        self._codes, groups = np.unique(codes + outcome[counts].astype("int64"), return_inverse=True)
+    def __init__(self, key: np.ndarray, outcome: np.ndarray, year: np.ndarray) -> None:
+        known = ~np.isnan(key)
+        codes = key[known].astype("int64") * YEARS_IN_KEY + np.broadcast_to(year, key.shape)[known]
+        self._codes, groups = np.unique(codes * _OUTCOMES + outcome[known].astype(int), return_inverse=True)
         self._group = np.full(key.shape, len(self._codes))
-        self._group[counts] = groups
+        self._group[known] = groups
 
-    def weights(self, cells: np.ndarray, area: np.ndarray) -> Sums:
-        """The weight of each group among these cells."""
-        group = self._group[cells]
+    def weights(self, places: np.ndarray, area: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The codes that these places have, in order, and the weight of each."""
+        group = self._group[places]
         weight = np.bincount(group.ravel(), np.repeat(area, group.shape[1]), len(self._codes) + 1)[:-1]
-        return Sums(self._codes[weight > 0], weight[weight > 0])
+        return self._codes[weight > 0], weight[weight > 0]
 
 
-def pairs_by_year(cases: Sums, years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """`(year, year)`: the weight of the pairs that the forecasts put in order, and of all pairs.
+def pooled_area(codes: np.ndarray, weight: np.ndarray, years: np.ndarray, bootstrap: Bootstrap) -> np.ndarray:
+    """`(resample,)`: as `ordered_share`, over all the pairs of a region's `RankedCases`.
 
-    A pair is two of the `RankedCases`, the first with the higher outcome, and a tie is half in order.
-    Any resample of years is a quadratic form of the result, so nothing is sorted twice.
+    The pairs are counted once for each two years. Any resample is a quadratic form of those counts.
     """
-    rest, outcome = np.divmod(cases.keys, _OUTCOMES)
+    rest, outcome = np.divmod(codes, _OUTCOMES)
     key, year = np.divmod(rest, YEARS_IN_KEY)
-    year, level = np.searchsorted(years, year), np.cumsum(np.diff(key, prepend=key[:1]) != 0)
-    ordered, every = np.zeros((2, len(years), len(years)))
+    year, ordered = np.searchsorted(years, year), np.zeros((len(years), len(years)))
     for higher in range(1, outcome.max(initial=0) + 1):
-        passed, total = np.zeros((2, len(years)))
-        for first in range(0, level[-1] + 1, _LEVELS_AT_ONCE):
-            rows = np.arange(*np.searchsorted(level, [first, first + _LEVELS_AT_ONCE]))
-            shape = (level[rows[-1]] - first + 1, len(years))
-            under, own = rows[outcome[rows] < higher], rows[outcome[rows] == higher]
-            slot = (level[under] - first) * len(years) + year[under]
-            lower = np.bincount(slot, cases.values[under], shape[0] * shape[1]).reshape(shape)
-            upper = csr_array((cases.values[own], (year[own], level[own] - first)), shape[::-1])
-            reached = np.cumsum(lower, axis=0)
-            ordered += upper @ (reached - lower / 2) + np.outer(upper.sum(axis=1), passed)
-            passed, total = passed + reached[-1], total + upper.sum(axis=1)
-        every += np.outer(total, passed)
-    return ordered, every
+        ordered += _pairs_in_order(key, year, weight, outcome == higher, outcome < higher, len(years))
+    totals = np.bincount(year * _OUTCOMES + outcome, weight, len(years) * _OUTCOMES)
+    low, middle, high = bootstrap.sums(totals.reshape(-1, _OUTCOMES)).T
+    return np.round(ratio(bootstrap.pair_sums(ordered), high * (low + middle) + middle * low), 12)
+
+
+def _pairs_in_order(
+    key: np.ndarray, year: np.ndarray, weight: np.ndarray, upper: np.ndarray, lower: np.ndarray, years: int
+) -> np.ndarray:
+    """`(upper's year, lower's year)`: the weight of the pairs whose upper case has the higher `key`.
+
+    A tie counts half. The cases are in order of `key`.
+    """
+    # A level is a key that some upper case has. Each lower case counts half from the first level that
+    # reaches its own key, and the other half from the first that passes it.
+    tie = np.cumsum(np.diff(key, prepend=key[0]) != 0)
+    is_level = np.bincount(tie[upper], minlength=tie[-1] + 1) > 0
+    passes = np.cumsum(is_level)
+    reaches, levels, pairs = passes - is_level, passes[-1] + 1, np.zeros((years, years))
+    uppers = coo_array((weight[upper], (year[upper], reaches[tie[upper]])), (years, levels))
+    size = max(1, _NUMBERS_AT_ONCE // levels)
+    for first in range(0, years, size):
+        width = min(size, years - first)
+        own = np.flatnonzero(lower & (first <= year) & (year < first + width))
+        slots = np.concatenate([level[tie[own]] * width + year[own] - first for level in (reaches, passes)])
+        below = np.bincount(slots, np.tile(weight[own] / 2, 2), levels * width).reshape(levels, width)
+        pairs[:, first : first + width] = uppers @ np.cumsum(below, axis=0)
+    return pairs

@@ -1,6 +1,6 @@
-"""Each cell's cases as a series in time, and correlations that cross-validation does not distort.
+"""Each place's cases as a series in time, and correlations that cross-validation does not distort.
 
-Arrays are `(cell, target)`. Centred values are 0 where there is no case.
+Arrays are `(place, target)`. Centred values are 0 where there is no case.
 """
 
 from dataclasses import dataclass
@@ -8,7 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..tiles import Tile
+from ..cases import Cases
+from .losses import ratio
 
 # Two points always lie on a line.
 _FEWEST_YEARS = 3
@@ -16,25 +17,27 @@ _FEWEST_YEARS = 3
 _LEAST_VARIANCE = 0.5
 
 
-def ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
-    """NaN where the denominator is zero."""
-    return numerator / np.where(denominator == 0, np.nan, denominator)
+def zero_filled(values: np.ndarray) -> np.ndarray:
+    missing = np.isnan(values)
+    return np.where(missing, 0, values) if missing.any() else values
 
 
 def dot(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """`(cell,)`: the sum of products over the targets."""
+    """`(place,)`: the sum of products over the targets."""
     return np.einsum("ct,ct->c", x, y)
 
 
 class Series:
-    """The cases that are `known` in a tile. A stratum is the targets that share one climate.
+    """The cases that are `known`. A stratum is the targets that share one climate.
 
     With `by_month`, each calendar month is a stratum. A stratum of under `fewest` cases is left out.
     """
 
-    def __init__(self, tile: Tile, known: np.ndarray, *, by_month: bool, fewest: int = _FEWEST_YEARS) -> None:
-        self.tile = tile
-        month = tile.targets.astype("datetime64[M]").astype("int64") % 12
+    def __init__(
+        self, cases: Cases, known: np.ndarray, *, by_month: bool, fewest: int = _FEWEST_YEARS
+    ) -> None:
+        self._cases = cases
+        month = cases.targets.astype("datetime64[M]").astype("int64") % 12
         strata = [month == one for one in np.unique(month)] if by_month else []
         self._strata = strata if len(strata) > 1 else [slice(None)]
         self.known = known.copy()
@@ -44,7 +47,7 @@ class Series:
         self.means_removed = sum(self.known[:, stratum].any(axis=1) for stratum in self._strata)
 
     def centre(self, values: np.ndarray) -> np.ndarray:
-        """Less the stratum's mean, and exactly 0 in a cell that never varies."""
+        """Less the stratum's mean, and exactly 0 in a place that never varies."""
         centred = np.where(self.known, values, 0.0)
         size = dot(centred, centred)
         for stratum in self._strata:
@@ -55,7 +58,7 @@ class Series:
         return centred
 
     def scaled(self, centred: np.ndarray) -> np.ndarray:
-        """With a variance of 1 in each cell that varies, so that no cell outweighs another."""
+        """With a variance of 1 in each place that varies, so that none outweighs another."""
         return centred * np.nan_to_num(np.sqrt(ratio(self.count, dot(centred, centred))))[:, None]
 
     def standardised(self, centred: np.ndarray) -> np.ndarray:
@@ -70,14 +73,14 @@ class Series:
     @cached_property
     def _year_before(self) -> np.ndarray:
         """`(target,)`: the target a year earlier, or the target itself if there is none."""
-        dates = self.tile.targets.tolist()
+        dates = self._cases.targets.tolist()
         where = {(day.year + 1, day.month, day.day): at for at, day in enumerate(dates)}
         return np.array([where.get((day.year, day.month, day.day), at) for at, day in enumerate(dates)])
 
     def whitened(
         self, x: np.ndarray, y: np.ndarray, persistence: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Both series, less what carries over from the year before by the rain's `persistence` `(cell,)`.
+        """Both series, less what carries over from the year before by the rain's `persistence` `(place,)`.
 
         Otherwise a fit scores on a held-out year just by having seen the years on either side of it.
         """
@@ -97,14 +100,14 @@ class Series:
         return whiten(x), whiten(y)
 
     def design_effect(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """`(cell,)`: by how much the cases of one year repeat each other in a test of centred `x` on `y`.
+        """`(place,)`: by how much the cases of one year repeat each other in a test of centred `x` on `y`.
 
         It is 1 + (m - 1) rx ry, for m cases a year whose correlations within the year are rx and ry.
         """
-        if len(self.tile.year_starts) == x.shape[1]:
+        if len(self._cases.year_starts) == x.shape[1]:
             return np.ones(len(x))
         others, excess_x, excess_y = (
-            np.maximum(ratio((self.tile.by_year(values) ** 2).sum(axis=1), dot(values, values)) - 1, 0)
+            np.maximum(ratio((self._cases.by_year(values) ** 2).sum(axis=1), dot(values, values)) - 1, 0)
             for values in (self.known * 1.0, x, y)
         )
         return 1 + np.nan_to_num(ratio(excess_x * excess_y, others))
@@ -112,7 +115,7 @@ class Series:
 
 @dataclass(frozen=True)
 class Moments:
-    """`(cell,)`: a forecast anomaly's variance, and covariance with the outcome, over the outcome's variance.
+    """`(place,)`: a forecast anomaly's variance and covariance with the outcome, over the outcome's variance.
 
     `fitted` marks cross-validated forecasts, each fitted to the outcomes of the other cases. Those of a
     useless model have a covariance of 0 on average. But it is lowest when their variance is least, so the

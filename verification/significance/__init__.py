@@ -1,1 +1,1 @@
-"""Significance tests: of a model's skill, and of one model against another."""
+"""Intervals and tests, which take whole years as the evidence."""

@@ -15,10 +15,12 @@ from ...studies.errors import InputError
 from ...studies.keys.subseasonal import Subseasonal
 from ...studies.study import Study
 from ...warehouse.tables.scored import SUBSEASONAL_TABLES
-from ..intervals import Bootstrap
-from ..scores.frames import Part, to_columns, to_table, with_nulls
+from ..cases import Weights
 from ..scores.metrics import SEASONAL
-from ..scores.seasonal import CHANCE_LEVEL, domain, score_parts, table_connection
+from ..significance.intervals import Bootstrap
+from ..tables.parts import Part, to_table
+from ..tables.parts import chosen as _rows
+from ..tables.skill import CHANCE_LEVEL, score_parts
 from .discrimination import roc_within_cells
 from .starts import FEWEST_YEARS, Sample, Starts
 from .weeks import weekly_forecasts
@@ -52,8 +54,8 @@ class _Week:
     ) -> None:
         self._con, self._study, self._keys, self._system, self._week = con, study, keys, system, week
         self._days = keys.days(week)
-        self._domain = domain(con)
-        self._cells = np.sort(self._domain[0]["cell_id"].to_numpy())
+        self._weights = Weights.read(con)
+        self._cells = self._weights.places
         self._members = self._read_members()
         self._starts = Starts({start: len(numbers) for start, numbers in self._members.items()}, keys)
         self._ensembles: dict[date, np.ndarray] = {}
@@ -140,7 +142,7 @@ class _Week:
         self._con.register("wanted", table.append_column("position", pa.array(range(len(table)))))
         totals = np.full((len(table), len(self._cells)), np.nan)
         for batch in self._con.sql(query(f"skill/{name}"), params=params or None).to_arrow_reader():
-            rows = to_columns(pa.table(batch))
+            rows = {name: batch[name].to_numpy(zero_copy_only=False) for name in batch.column_names}
             totals[rows["position"], np.searchsorted(self._cells, rows["cell_id"])] = rows["mm"]
         self._con.unregister("wanted")
         return totals
@@ -162,7 +164,7 @@ class _Week:
         weekly = self._forecasts(sample)
         rows = _rows(weekly, np.isfinite(weekly["forecast_anomaly_mm"] + weekly["observed_anomaly_mm"]))
         nothing, months = np.zeros(len(rows["start"])), rows["start"].astype("datetime64[M]").astype("int32")
-        return with_nulls(
+        return pa.table(
             {
                 "cell_id": rows["cell_id"],
                 "target_start": rows["week_start"],
@@ -181,15 +183,14 @@ class _Week:
     def _scored(self, cases: pa.Table) -> Iterator[tuple[str, Part]]:
         bootstrap = Bootstrap(self._study.seed, self._study.validation.confidence)
         parts: dict[str, list[Part]] = defaultdict(list)
-        with table_connection(cases, *self._domain) as con:
-            for name, part in score_parts(con, bootstrap, by_month=False):
-                parts[name].append(part)
-            blocks = {part["region"]: part["block_years"] for part in parts["skill"]}
-            within_cells = roc_within_cells(con, {r: replace(bootstrap, block=b) for r, b in blocks.items()})
+        for name, part in score_parts(cases, self._weights, bootstrap, by_month=False):
+            parts[name].append(part)
+        blocks = {part["region"]: replace(bootstrap, block=part["block_years"]) for part in parts["skill"]}
+        within_cells = roc_within_cells(cases, self._weights, blocks)
         yield from (
             ("patterns", {**part, "week_start": part["target_start"]}) for part in parts["skill_by_year"]
         )
-        verified = Counter(region for part in parts["skill_by_year"] for region in part["region"])
+        verified = Counter({part["region"]: len(part["n"]) for part in parts["skill_by_year"]})
         for skill in parts["skill"]:
             region, starts = skill["region"], verified[skill["region"]]
             kept = _rows(skill, np.isin(skill["metric"], list(_NAMES)))
@@ -206,7 +207,3 @@ class _Week:
                 yield "skill_by_cell", {**_UNTESTED, **part, "metric": _NAMES[part["metric"]]}
         for name in ("reliability", "roc_curves"):
             yield from ((name, part) for part in parts[name] if part["event"] == "above")
-
-
-def _rows(part: Part, keep: np.ndarray) -> dict[str, Any]:
-    return {name: values[keep] if isinstance(values, np.ndarray) else values for name, values in part.items()}

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...models.folds.terciles import CATEGORIES, tercile_bounds, tercile_of, too_dry
 from ...studies.keys.subseasonal import Event
-from ..scores.series import ratio
+from ..scores.losses import ratio
 from .starts import FEWEST_YEARS, Sample
 
 

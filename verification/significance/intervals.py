@@ -39,7 +39,9 @@ class Bootstrap:
     def sums(self, yearly: np.ndarray) -> np.ndarray:
         """The sums of `(year, ...)` over each draw of years."""
         # Unlike a BLAS product, einsum adds in one order whatever the number of threads.
-        return np.einsum("ry,y...->r...", self.draws(len(yearly)), yearly)
+        sums = np.einsum("y...,yr->...r", yearly, self.draws(len(yearly)).T, order="C")
+        # The resamples of one score lie side by side in memory, which makes sorting them quick.
+        return np.moveaxis(sums, -1, 0)
 
     def pair_sums(self, pairs: np.ndarray) -> np.ndarray:
         """The sums of `(year, year)` over the pairs of years in each draw."""
@@ -75,7 +77,7 @@ def tails(scores: np.ndarray, shares: list[np.ndarray] | list[float]) -> list[tu
 
 @lru_cache(maxsize=64)
 def _draws(years: int, seed: int, block: int) -> np.ndarray:
-    counts, rng = np.ones((1 + RESAMPLES, years)), np.random.default_rng([seed, years])
+    counts, rng = np.ones((1 + RESAMPLES, years), order="F"), np.random.default_rng([seed, years])
     if years and block == 1:
         counts[1:] = rng.multinomial(years, [1 / years] * years, RESAMPLES)
     elif years:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, stdtr
 
-from ..persistence import years_per_independent_year
+from .persistence import years_per_independent_year
 
 LEVEL = 0.05
-ROUNDING = 1e-9
+_ROUNDING = 1e-9
 # Persistence is found by chance in a twentieth of the cells, so this is well beyond chance.
 _SHARE_AT_RISK = 0.2
 
@@ -38,7 +38,7 @@ class DieboldMariano:
 def yearly_gain(loss: np.ndarray, reference: np.ndarray, count: np.ndarray) -> np.ndarray:
     """By how much `loss` is under `reference`: 0 if by arithmetic alone, and NaN in a year without cases."""
     gain = reference - loss
-    return np.where(count > 0, gain * (np.abs(gain) > ROUNDING * reference), np.nan)
+    return np.where(count > 0, gain * (np.abs(gain) > _ROUNDING * reference), np.nan)
 
 
 def diebold_mariano(
