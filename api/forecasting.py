@@ -28,7 +28,7 @@ Sources = Mapping[str, Data] | None
 Table = Mapping[str, Any] | None
 
 _TABLES: dict[str, Role] = {"indices": "index", "fields": "field", "dynamical": "dynamical"}
-_STUDY_KEYS = ("target", "daily", "domain", "quality", "seed", "models")
+_STUDY_KEYS = ("quantity", "target", "daily", "domain", "quality", "seed", "models")
 
 
 def hindcast(
@@ -50,16 +50,18 @@ def hindcast(
     `{"data": tna, "delay": 3}` or, for an index computed from a field, `{"field": "sst"}`.
 
     Args:
-        rain: Monthly or daily rain with a `units` attribute, on `(time, lat, lon)` or `(time, station)`.
+        rain: The observations, of rain or of `quantity`: monthly or daily, with a `units` attribute, on
+            `(time, lat, lon)` or `(time, station)`.
         season: Month initials, as in "OND", or one month, as in "Feb".
         lead: Months from the issue to the season's first month.
         model: A kind of model, as in "mlr", or the name of one of `dynamical`.
         indices: Monthly series by name, as pandas Series or DataArrays.
         fields: Monthly predictors by name, on `(time, lat, lon)`.
-        dynamical: Systems' forecasts of rain by name, on `(start, lead, member, lat, lon)`.
+        dynamical: Systems' forecasts of the same by name, on `(start, lead, member, lat, lon)`.
         validation: The keys of `[validation]`. By default, each year is left out in turn.
         settings: The keys of the model's table.
-        **study: `target`, `daily`, `domain`, `quality`, `seed`, and `models` for a combination's members.
+        **study: `quantity` (`"flow"` or `"temperature"`), `target`, `daily`, `domain`, `quality`, `seed`,
+            and `models` for a combination's members.
 
     Returns:
         The variables of the table `hindcasts`, on `(target_start, lat, lon)` or `(target_start, station)`.
@@ -142,7 +144,7 @@ def _project(
     lead = int(lead) if isinstance(lead, np.integer) else lead
     table = {"name": "arrays", "seasons": season_of(season).name, "leads": [lead], **keys}
     table["validation"] = dict(validation or {})
-    table["rainfall"], part = as_source(rain, "rainfall", "rain")
+    table["observed"], part = as_source(rain, "rainfall", str(keys.get("quantity", "rain")))
     parts = [part]
     for key, role in _TABLES.items():
         given, table[key] = sources[key], {}

@@ -37,8 +37,8 @@ def as_source(given: Data, role: Role, label: str) -> tuple[dict[str, Any], Part
     array = _as_array(table.pop("data", None), label)
     if role in ("rainfall", "dynamical") and not (table.get("units") or array.attrs.get("units")):
         raise InputError(
-            f'{label} has no units. Give them, as in .assign_attrs(units="mm") for each step\'s total, or '
-            '"mm/day" for a rate. Arithmetic can drop an array\'s attributes.'
+            f'{label} has no units. Give them, as in .assign_attrs(units="mm") for each step\'s total, '
+            '"mm/day" for a rate, "m3/s" or "degC". Arithmetic can drop an array\'s attributes.'
         )
     if role == "index" and "delay" in array.attrs:
         table.setdefault("delay", int(array.attrs["delay"]))

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 import xarray as xr
 
-from ..models.folds.forecasting import STORED_LEVELS
+from ..models.forecasting import STORED_LEVELS
 from ..products.places import Places
 from ..studies.study import Study
 from ..warehouse.tables import TABLES
@@ -28,6 +28,11 @@ def forecast_dataset(con: Connection, rows: pl.DataFrame, study: Study) -> xr.Da
     )
     rows = every.join(rows, on=["target_start", "cell_id"], how="left", maintain_order="left")
     described = {column.name: column.description for column in TABLES["hindcasts"].columns}
+    # What only another quantity fills is left out.
+    unused = ("baseline_", "trend_shift") if study.quantity.baseline == "climatology" else ()
+    rows = rows.drop(name for name in rows.columns if name.startswith(unused) and rows[name].is_null().all())
+    if study.quantity.observed.suffix != "mm":
+        rows = rows.drop(name for name in rows.columns if name.endswith("_mm"))
     variables = {}
     for name in (
         name for name in rows.columns if name not in (*_OF_THE_WHOLE, *_OF_A_TARGET, *every.columns)
@@ -37,10 +42,8 @@ def forecast_dataset(con: Connection, rows: pl.DataFrame, study: Study) -> xr.Da
         variable = _placed(places, values, ("target_start", "quantile")[: values.ndim - 1])
         variables[name] = variable.transpose("target_start", *_dims(places), ...)
         variables[name].attrs = {"long_name": described[name].replace("`", "")}
-        if name.endswith(("_mm", "_value")):
-            variables[name].attrs["units"] = (
-                "day" if study.quantity.from_daily_rain and "_value" in name else "mm"
-            )
+        if name.endswith(("_mm", "_value", "_shift")):
+            variables[name].attrs["units"] = "mm" if name.endswith("_mm") else study.quantity.cf_unit
     coords: dict[str, Any] = {
         name: ("target_start", _as_numpy(targets[name]))
         for name in ("target_start", *_OF_A_TARGET)
@@ -49,6 +52,7 @@ def forecast_dataset(con: Connection, rows: pl.DataFrame, study: Study) -> xr.Da
     coords |= {"quantile": STORED_LEVELS, **_positions(places)}
     coords |= {name: _placed(places, _as_numpy(cells[name]), ()) for name in ("cell_id", "area")}
     attrs = {"target": study.target, "seed": study.seed, "confidence": study.validation.confidence}
+    attrs["quantity"] = study.quantity.name
     return xr.Dataset(variables, coords, {name: targets[name][0] for name in _OF_THE_WHOLE} | attrs)
 
 

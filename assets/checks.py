@@ -49,7 +49,9 @@ def _timeliness_check(source: Unit) -> dg.AssetChecksDefinition:
 
 
 def _flag_checks(project: Project) -> dg.AssetChecksDefinition:
-    flags = [flag for flag in quality.CHECKS if flag != "disagreement" or project.study.quality.compare]
+    suitable = (*project.study.quantity.checks, "misplaced_station")
+    flags = [flag for flag in quality.CHECKS if flag in suitable]
+    flags = [flag for flag in flags if flag != "disagreement" or project.study.quality.compare]
     specs = [
         dg.AssetCheckSpec(f"no_{flag}", asset="quality_flags", description=quality.CHECKS[flag])
         for flag in flags

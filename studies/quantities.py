@@ -72,6 +72,11 @@ class Quantity:
         """How the names of its columns end, as in `forecast_mm` or `forecast_value`."""
         return "mm" if self.unit == "mm" else "value"
 
+    @property
+    def table(self) -> str:
+        """The table that stores its observations, in the column that `observed.suffix` names."""
+        return "rainfall" if self.observed is RAIN else "observed_values"
+
     def bounded(self, values: np.ndarray) -> np.ndarray:
         """`values`, raised to `least` where they are lower."""
         return np.maximum(values, self.least)

@@ -1,6 +1,7 @@
 """The names of the units of work, which steps use to read one another's output."""
 
 from ...models.base import Needs
+from ...studies.quantities import RAIN
 from ...studies.seasons import Task
 from ...studies.study import Study
 from ...warehouse.receipts import Unit
@@ -13,6 +14,17 @@ UNVERIFIED = ("unverified",)
 METRICS = ("metrics",)
 CATALOGUE = ("catalogue",)
 OUTCOMES = ("forecast_skill",)
+
+
+def quantity_of(study: Study) -> dict[str, str]:
+    """The study's quantity as a setting. Rain and what comes of it have none, so older results stay valid."""
+    return {} if study.quantity.observed is RAIN else {"quantity": study.quantity.name}
+
+
+def in_words(study: Study, unit: Unit) -> str:
+    """A unit's name for people. The observations are called `rainfall` only if they are."""
+    own = study.quantity.name if quantity_of(study) else "rainfall"
+    return " ".join(own if word == "rainfall" else word for word in unit)
 
 
 def index(name: str) -> Unit:

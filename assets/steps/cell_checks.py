@@ -1,24 +1,31 @@
 """The checks of single cells over time. SQL judges them; NumPy first rules out the cells that must pass."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import ArrayLike
 
 from ...models.cases import Training
-from ...models.folds.record import Record
+from ...models.folds.climate import Climate
+from ...models.folds.record import Record, mean_of_known
 from ...models.folds.schemes import Fold, target_starts
 from ...models.folds.terciles import too_dry
 from ...sql import query
 from ...studies.months import first_day, to_dates
+from ...studies.quantities import RAIN
 from ...warehouse.views import frame
 from ..resources.project import Project
 from .tiles import even_slices
 
 # The queries sort and join whole series, at about 200 bytes a row.
 _BLOCK_ROWS = 1_000_000
+# An outlier lies this many times the range of the middle 80% from the median. That range counts as at
+# least one degree, or one unit of the logarithm.
+_FAR, _FEWEST_YEARS = 2.5, 10
 _FLAGS = pl.Schema({"cell_id": int, "flag": str, "first_month": date, "last_month": date, "detail": str})
 
 Screen = Callable[[np.ndarray], np.ndarray]
@@ -26,12 +33,61 @@ Screen = Callable[[np.ndarray], np.ndarray]
 
 
 def find_imputed(project: Project, rain: Record, before: int | None = None) -> pl.DataFrame:
+    if "imputed" not in rain.quantity.checks:
+        return pl.DataFrame(schema=_FLAGS)
     limit = date.max if before is None else first_day(before)
     return _check(project, rain, query("checks/imputed"), _may_repeat, before=limit)
 
 
-def find_outliers(project: Project, rain: Record) -> pl.DataFrame:
-    return _check(project, rain, query("checks/outliers"), _may_be_far_out)
+def find_outliers(project: Project, record: Record) -> pl.DataFrame:
+    """Months that are far out, and negative ones where those are a fault. All are reported and kept."""
+    if record.quantity is RAIN:
+        return _check(project, record, query("checks/outliers"), _may_be_far_out)
+    negative = [_negative(record)] if "negative" in record.quantity.checks else []
+    return pl.concat([_far_out(record), *negative])
+
+
+def _far_out(record: Record) -> pl.DataFrame:
+    """A row for each month that lies far from the median of its calendar month, on the quantity's scale."""
+    quantity, months = record.quantity, record.monthly.months
+    years = -(-len(months) // 12)
+    values = record.monthly.at(record.monthly.first + np.arange(12 * years).reshape(years, 12))
+    scaled = values
+    if quantity.transform == "log":
+        scaled = np.log(np.maximum(values, 0) + 0.02 * mean_of_known(np.abs(record.monthly.values)) + 1e-9)
+    if years < _FEWEST_YEARS:
+        return pl.DataFrame(schema=_FLAGS)
+    climate = Climate.learn(scaled, fewest=_FEWEST_YEARS, quantity=replace(quantity, least=-np.inf))
+    low, middle, high = climate.at_levels(np.array([0.1, 0.5, 0.9]))
+    year, month, cell = at = np.nonzero(np.abs(scaled - middle) > _FAR * np.maximum(high - low, 1))
+    usual = mean_of_known(values)[month, cell]
+    details = [
+        f"{one:.4g} {quantity.unit}, where the mean is {mean:.4g}"
+        for one, mean in zip(values[at], usual, strict=True)
+    ]
+    first = months[12 * year + month]
+    return _flags("outlier", record.cells.id[cell], first, first, details)
+
+
+def _negative(record: Record) -> pl.DataFrame:
+    """A row for each place that has negative months, from the first to the last."""
+    values, months = record.monthly.values, record.monthly.months
+    cells = np.flatnonzero((values < 0).any(axis=0))
+    found = [months[values[:, cell] < 0] for cell in cells]
+    details = [
+        f"{len(own)} negative, down to {np.nanmin(values[:, cell]):.4g} {record.quantity.unit}"
+        for cell, own in zip(cells, found, strict=True)
+    ]
+    return _flags(
+        "negative", record.cells.id[cells], [own[0] for own in found], [own[-1] for own in found], details
+    )
+
+
+def _flags(
+    flag: Any, cells: np.ndarray, first: ArrayLike, last: ArrayLike, details: list[str]
+) -> pl.DataFrame:
+    columns = cells, np.broadcast_to(flag, len(cells)).tolist(), to_dates(first), to_dates(last), details
+    return pl.DataFrame(dict(zip(_FLAGS, columns, strict=True)), schema=_FLAGS)
 
 
 def find_gaps(
@@ -57,7 +113,7 @@ def find_dry(record: Record, folds: Sequence[Fold]) -> pl.DataFrame:
         climate = Training.of(record, fold).season_climate
         means[number], dry[number] = climate.mean, climate.dry & np.isfinite(climate.mean)
         least = fold.rules.dry_mm if climate.step is None else climate.step
-        indistinct[number] = too_dry(climate.lower, climate.upper, least)
+        indistinct[number] = too_dry(climate.lower, climate.upper, least) | (not fold.rules.drop_driest)
     cell, position = np.nonzero(dry.any(axis=0).T)
     if not len(cell):
         return pl.DataFrame(schema=_FLAGS)
@@ -71,17 +127,11 @@ def find_dry(record: Record, folds: Sequence[Fold]) -> pl.DataFrame:
         indistinct[:, position, cell].any(axis=0), "no distinct terciles", "among the driest cells"
     )
     details = zip(reasons, found, judged, np.nanmedian(means, axis=0), strict=True)
-    columns = {
-        "cell_id": record.cells.id[cell],
-        "flag": np.where(found == judged, "dry", "borderline_dry"),
-        "first_month": to_dates(first),
-        "last_month": to_dates(last + task.months - 1),
-        "detail": [
-            f"{why} in {k} of {n} folds; mean {mean:.1f} {record.quantity.unit}"
-            for why, k, n, mean in details
-        ],
-    }
-    return pl.DataFrame(columns)
+    words = [
+        f"{why} in {k} of {n} folds; mean {mean:.1f} {record.quantity.unit}" for why, k, n, mean in details
+    ]
+    flag = np.where(found == judged, "dry", "borderline_dry")
+    return _flags(flag, record.cells.id[cell], first, last + task.months - 1, words)
 
 
 def _may_repeat(mm: np.ndarray) -> np.ndarray:

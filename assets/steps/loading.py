@@ -140,12 +140,15 @@ def _read_cells(con: Connection) -> Cells:
 def _read_rain(project: Project, tile: Tile) -> Record:
     cells, info = load_cells(project).take(tile.cells), project.receipt(names.RAINFALL).info
     first, last = (int(to_numbers(np.datetime64(info[end]))) for end in ("first_month", "last_month"))
+    observed = project.study.quantity.observed
     monthly, seasonal = np.full((last - first + 1, len(cells)), np.nan), {}
     for part in [tile] if tile.ids else tiles_of(project):
         columns = np.arange(part.cells.start, part.cells.stop) - tile.cells.start
         with part.connect(project, names.RAINFALL) as con:
-            rows = con.sql("select month, months, cell_id, mm from rainfall").to_arrow_table()
-        month, months, cell, mm = (column.to_numpy() for column in rows.columns)
+            rows = con.sql(
+                f"select month, months, cell_id, {observed.suffix} from {observed.table}"
+            ).to_arrow_table()
+        month, months, cell, values = (column.to_numpy() for column in rows.columns)
         # Rows come in runs of one period, which as a rule hold all the cells in order.
         ends = np.flatnonzero((month[1:] != month[:-1]) | (months[1:] != months[:-1])) + 1
         ids, starts = cells.id[columns], np.r_[0, ends][: len(month)]
@@ -157,12 +160,15 @@ def _read_rain(project: Project, tile: Tile) -> Record:
             else:
                 row = seasonal.setdefault((int(number), int(months[start])), np.full(len(cells), np.nan))
             if np.array_equal(cell[start:end], ids):
-                row[columns[0] : columns[-1] + 1] = mm[start:end]
+                row[columns[0] : columns[-1] + 1] = values[start:end]
             else:
-                row[columns[np.searchsorted(ids, cell[start:end])]] = mm[start:end]
+                row[columns[np.searchsorted(ids, cell[start:end])]] = values[start:end]
     only_seasons = seasonal and np.isnan(monthly).all()
     return Record(
-        cells, Monthly(first, monthly[:0] if only_seasons else monthly), dict(sorted(seasonal.items()))
+        cells,
+        Monthly(first, monthly[:0] if only_seasons else monthly),
+        dict(sorted(seasonal.items())),
+        quantity=observed,
     )
 
 
@@ -276,19 +282,19 @@ def _read_system(project: Project, name: str, tile: Tile, task: Task) -> tuple[S
     starts = remembered(
         project, unit, "starts", lambda con: frame(con, "select distinct start from dynamical")
     )
-    runs = {}
+    runs, parts = {}, task.months if project.study.quantity.over_time == "mean" else 1
     with tile.connect(project, unit) as con:
         for lead, calendar_months in _leads_to_use(offered, task).items():
             start_months = [(month - lead - 1) % 12 + 1 for month in calendar_months]
             # DuckDB skips row groups by a list of dates, but not by their months.
             wanted = [day for day in starts["start"] if day.month in start_months]
-            parameters = {"lead": lead, "months": task.months, "starts": wanted}
+            parameters = {"lead": lead, "months": task.months, "starts": wanted, "parts": parts}
             rows = con.sql(query("staging/system_runs"), params=parameters).to_arrow_table()
-            start, member, cell, mm = (column.to_numpy() for column in rows.columns)
+            start, member, cell, values = (column.to_numpy() for column in rows.columns)
             # Several starts in one month are one lagged ensemble.
             keys, run = np.unique(start.astype("int64") << 32 | member, return_inverse=True)
             totals = np.full((len(keys), len(cells)), np.nan, dtype="float32")
-            totals[run, np.searchsorted(cells, cell)] = mm
+            totals[run, np.searchsorted(cells, cell)] = values
             targets = to_numbers((keys >> 32).astype("datetime64[D]")) + lead
             runs |= {(int(one), task.months, task.lead): totals[targets == one] for one in np.unique(targets)}
     return System(runs, project.receipt(unit).info["anomaly"]), sum(run.nbytes for run in runs.values())

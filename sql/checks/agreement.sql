@@ -2,8 +2,8 @@
 -- the years that both have (Scheuerer et al. 2024, figure 3).
 with paired as (
     select cell_id, ours.mm as ours, theirs.mm as theirs
-    from season_totals('rainfall', [$first], $months) as ours
-    inner join season_totals('rainfall_compared', [$first], $months) as theirs using (cell_id, target_start)
+    from season_totals('{table}', [$first], $months) as ours
+    inner join season_totals('{table}_compared', [$first], $months) as theirs using (cell_id, target_start)
     where ours.mm is not null and theirs.mm is not null
 ),
 

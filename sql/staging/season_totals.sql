@@ -1,11 +1,11 @@
 -- Macro. Grain: cell and target. Totals over `length` months from each calendar month in `firsts`, from a
--- table shaped like `rainfall`. A total with a missing month is null.
+-- table shaped like `rainfall` or `observed_values`. A total with a missing month is null.
 create or replace macro season_totals(source, firsts, length) as table
 with placed as (
     select
         rain.cell_id,
         rain.months,
-        rain.mm,
+        columns('^(mm|value)$') as mm,
         cast(rain.month - to_months(cast((month(rain.month) - first + 12) % 12 as integer)) as date)
             as target_start
     from query_table(source) as rain, unnest(firsts) as calendar (first)

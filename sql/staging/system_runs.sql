@@ -1,7 +1,7 @@
 -- Grain: start, member and cell. A system's totals for the targets of $months months that begin $lead months
--- after one of the dates $starts. A target that lacks a month has no row.
+-- after one of the dates $starts. A target that lacks a month has no row. A sum is divided by $parts, for a mean.
 with periods as not materialized (
-    select start, member, cell_id, months, mm
+    select start, member, cell_id, months, value
     from dynamical
     where
         start in $starts and lead >= $lead and lead < $lead + $months
@@ -14,15 +14,15 @@ totals as (
         member,
         cell_id,
         coalesce(
-            any_value(mm) filter (where months = $months),
+            any_value(value) filter (where months = $months),
             -- Decimals add up exactly, in whatever order the threads deliver them.
-            case when count(*) = $months then cast(sum(cast(mm as decimal(18, 6))) as float) end
-        ) as mm
+            case when count(*) = $months then cast(sum(cast(value as decimal(18, 6))) as float) / $parts end
+        ) as value
     from periods
     group by all
 )
 
 -- A single month has nothing to add up.
-select start, member, cell_id, mm from periods where $months = 1 and mm is not null
+select start, member, cell_id, value from periods where $months = 1 and value is not null
 union all
-select start, member, cell_id, mm from totals where $months > 1 and mm is not null
+select start, member, cell_id, value from totals where $months > 1 and value is not null

@@ -9,6 +9,8 @@ _MONTHS = Column("months", "INTEGER", "The period's length in months", required=
 _YEAR = Column("year", "INTEGER", "The calendar year, which partitions the files", required=True)
 _SOURCE = Column("source", "VARCHAR", "The study's table that names the data", required=True)
 _RAIN = Column("mm", "DOUBLE", "Rain in the period; null if any of it is missing", low=0, high=_MOST_MM)
+_MEAN = Column("value", "DOUBLE", "The mean over the period, in the quantity's unit; null if any is missing")
+_RUN_VALUE = Column("value", "FLOAT", "In the unit of what is observed. For rain it is `mm`", fallback="mm")
 _SYSTEM = Column("system", "VARCHAR", "The name of the study's [dynamical] table", required=True)
 _START = Column("start", "DATE", "The run's start date", required=True)
 _MEMBER = Column("member", "INTEGER", "The member, from 0; an ensemble mean is one member", required=True)
@@ -20,6 +22,31 @@ _POINT = (
     Column("value", "FLOAT", "In the reader's units for the quantity", required=True),
 )
 
+
+def _observed(name: str, what: str, value: Column) -> tuple[Table, ...]:
+    """The tables of the observations, of a second product, and of the days."""
+    monthly, key = (CELL, _MONTH, _MONTHS, value, _YEAR), ("cell_id", "month", "months")
+    daily = (CELL, Column("day", "DATE", "The day", required=True), value, _YEAR)
+    rows = "a row per cell and month, or per season where the source has only seasons"
+    return (
+        Table(name, f"Observed {what}: {rows}.", monthly, key, ("year",)),
+        Table(
+            f"{name}_compared",
+            f"The {what} of `[quality] compare`, on the study's cells.",
+            monthly,
+            key,
+            ("year",),
+        ),
+        Table(
+            f"{name}_daily",
+            f"Daily {what}, where the study needs days.",
+            daily,
+            ("cell_id", "day"),
+            ("year",),
+        ),
+    )
+
+
 TABLES = (
     Table(
         "study",
@@ -30,6 +57,9 @@ TABLES = (
             Column("target", "VARCHAR", "`total` or `months`"),
             Column("scheme", "VARCHAR", "The validation scheme"),
             Column("settings", "VARCHAR", "The study file's settings, as JSON"),
+            Column(
+                "quantity", "VARCHAR", "What is forecast; null for rain and what comes of it", optional=True
+            ),
         ),
     ),
     Table(
@@ -37,7 +67,12 @@ TABLES = (
         "A row per landed source.",
         (
             _SOURCE,
-            Column("kind", "VARCHAR", "`rainfall`, `index`, `field` or `dynamical`", required=True),
+            Column(
+                "kind",
+                "VARCHAR",
+                "`rainfall` or another quantity, `index`, `field` or `dynamical`",
+                required=True,
+            ),
             Column("name", "VARCHAR", "The name in the study file", required=True),
             Column("files", "VARCHAR", "The names of its files"),
             Column("sha256", "VARCHAR", "The hash of the file, or of the files' hashes"),
@@ -78,27 +113,8 @@ TABLES = (
         ),
         key=("axis", "position"),
     ),
-    Table(
-        "rainfall",
-        "Observed rain: a row per cell and month, or per season where the source has only seasons.",
-        (CELL, _MONTH, _MONTHS, _RAIN, _YEAR),
-        key=("cell_id", "month", "months"),
-        partition_by=("year",),
-    ),
-    Table(
-        "rainfall_compared",
-        "The second rainfall product of `[quality] compare`, on the study's cells.",
-        (CELL, _MONTH, _MONTHS, _RAIN, _YEAR),
-        key=("cell_id", "month", "months"),
-        partition_by=("year",),
-    ),
-    Table(
-        "rainfall_daily",
-        "Observed daily rain, landed for sub-seasonal studies and for targets from daily rain.",
-        (CELL, Column("day", "DATE", "The day", required=True), _RAIN, _YEAR),
-        key=("cell_id", "day"),
-        partition_by=("year",),
-    ),
+    *_observed("rainfall", "rain", _RAIN),
+    *_observed("observed_values", "temperature or flow", _MEAN),
     Table(
         "indices",
         "Climate indices: a row per index and month.",
@@ -148,6 +164,7 @@ TABLES = (
             _MEMBER,
             CELL,
             Column("mm", "FLOAT", "Rain in the period, or its anomaly", True, low=-_MOST_MM, high=_MOST_MM),
+            _RUN_VALUE,
             _YEAR,
         ),
         key=("system", "start", "lead", "months", "member", "cell_id"),
@@ -163,6 +180,7 @@ TABLES = (
             _MEMBER,
             CELL,
             Column("mm", "FLOAT", "That day's own rain", required=True, low=0, high=_MOST_MM),
+            _RUN_VALUE,
             _YEAR,
         ),
         key=("system", "start", "day", "member", "cell_id"),
@@ -176,7 +194,7 @@ TABLES = (
             Column(
                 "flag",
                 "VARCHAR",
-                "`imputed`, `dry`, `borderline_dry`, `gap`, `outlier`, `stale`, `disagreement`, "
+                "`imputed`, `dry`, `borderline_dry`, `gap`, `outlier`, `negative`, `stale`, `disagreement`, "
                 "or a reader's finding, such as `zero_run`, `repeated_month`, `swapped_coordinates` or "
                 "`reader_warning`",
                 required=True,
@@ -210,7 +228,7 @@ TABLES = (
     ),
     Table(
         "product_agreement",
-        "How often two rainfall products put a season in the same tercile (Scheuerer et al. 2024).",
+        "How often two products put a season in the same tercile (Scheuerer et al. 2024).",
         (
             CELL,
             Column("season", "VARCHAR", "The season", required=True),
@@ -223,4 +241,11 @@ TABLES = (
     ),
 )
 
-VIEWS: tuple[View, ...] = ()
+VIEWS = (
+    View(
+        "observations",
+        "The observations of any quantity, in its unit: `cell_id, month, months, value, year`. Rain is the "
+        "sum over `months` months, and temperature and flow are means.",
+        "staging/observations",
+    ),
+)

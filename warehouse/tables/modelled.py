@@ -7,13 +7,18 @@ _FEATURE = Column("feature", "VARCHAR", "The predictor's name, as in `model_term
 
 def _in_own_unit(name: str, description: str, sql_type: str = "DOUBLE") -> Column:
     """`NAME_value`, which for rain reads `NAME_mm`, so that rain is stored once."""
-    text = f"{description} in the target's own unit. For rain it is `{name}_mm`, which is null otherwise"
+    text = f"{description}, in the quantity's unit"
     return Column(f"{name}_value", sql_type, text, fallback=f"{name}_mm")
 
 
 def _reference_chance(category: str) -> Column:
     text = f"Climatology's `p_{category}`: a third, unless whole days tie at a tercile"
     return Column(f"climatology_p_{category}", "DOUBLE", text, low=0, high=1, fallback="1 / 3")
+
+
+def _baseline_chance(category: str) -> Column:
+    text = f"The baseline's `p_{category}`; null where the baseline is climatology"
+    return Column(f"baseline_p_{category}", "DOUBLE", text, low=0, high=1, optional=True)
 
 
 FORECAST_COLUMNS = (
@@ -37,6 +42,14 @@ FORECAST_COLUMNS = (
     _in_own_unit("upper_tercile", "The upper tercile"),
     _reference_chance("below"),
     _reference_chance("above"),
+    Column(
+        "baseline_value", "DOUBLE", "The baseline's forecast: the trend line, or persistence", optional=True
+    ),
+    _baseline_chance("below"),
+    _baseline_chance("above"),
+    Column(
+        "trend_shift", "DOUBLE", "How far the trend line lies above the mean of past years", optional=True
+    ),
     Column("members", "FLOAT", "The ensemble's size, where the chances are shares of it", optional=True),
 )
 OUTCOME_COLUMNS = (
@@ -60,7 +73,7 @@ TERM_COLUMNS = (
         "resample's selection weight), or `driver`: the shift that a source gave one forecast, "
         "in normal scores",
     ),
-    Column("source", "VARCHAR", "The index, system, field or member behind the term, or `rain`"),
+    Column("source", "VARCHAR", "The index, system, field or member behind the term, or the quantity"),
     Column("target_start", "DATE", "Set where the weight belongs to one forecast"),
 )
 
@@ -81,7 +94,7 @@ TABLES = (
     ),
     Table(
         "feature_months",
-        "The month of `rainfall` that each lagged-rain feature reads, so that rain is stored once.",
+        "The month of `observations` that each lagged feature reads, so that it is stored once.",
         (SEASON, LEAD, TARGET_START, _FEATURE, Column("month", "DATE", "The month read", required=True)),
         key=("season", "lead", "target_start", "feature"),
         partition_by=("season", "lead"),
@@ -122,7 +135,7 @@ VIEWS = (
     View(
         "features",
         "Each model's candidate predictors as known at the issue: `season, lead, target_start, cell_id` "
-        "(null for an index), `feature, value`. Lagged rain is in millimetres; each fold takes its own "
+        "(null for an index), `feature, value`. Lagged values are as observed; each fold takes its own "
         "anomalies.",
         "features/features",
     ),

@@ -36,7 +36,7 @@ class Landing(NamedTuple):
 
 
 def landings(study: Study) -> dict[Unit, Landing]:
-    found = [Landing(names.RAINFALL, "rainfall", study.rainfall, land_rainfall)]
+    found = [Landing(names.RAINFALL, "rainfall", study.observed, land_rainfall)]
     if other := study.quality.compare:
         found.append(Landing(names.COMPARED, "rainfall", other, partial(land_compared, other), True))
     for name, index in study.indices.items():
@@ -55,6 +55,7 @@ def study_row(project: Project) -> dict[str, Any]:
         "name": study.name,
         "synthetic": study.synthetic,
         "target": study.target,
+        **names.quantity_of(study),
         "scheme": study.validation.scheme,
         "settings": json.dumps(_without_places(study.model_dump(mode="json", exclude_none=True))),
     }
@@ -88,6 +89,8 @@ def files_and_settings(project: Project, unit: Unit) -> list[Any]:
             others += region_files(study.domain)
     elif role == "dynamical":
         settings.append(study.subseasonal is not None)
+    if (unit == names.RAINFALL or on_cells) and names.quantity_of(study):
+        settings.append(names.quantity_of(study))
     if on_cells:
         # New months of rain leave the cells, and so the regridded runs, as they are.
         rain = project.store.receipt(names.RAINFALL)
@@ -102,9 +105,9 @@ def land(project: Project, unit: Unit, writer: Writer) -> None:
     about = write(project, files, writer)
     months = about.pop("months")
     row = about | {
-        "source": " ".join(unit[1:]),
-        "kind": role,
-        "name": unit[-1],
+        "source": names.in_words(project.study, unit[1:]),
+        "kind": names.in_words(project.study, (role,)),
+        "name": names.in_words(project.study, unit[1:]) if unit == names.RAINFALL else unit[-1],
         "files": files[0].name + (f" to {files[-1].name} ({len(files)} files)" if files[1:] else ""),
         "sha256": hashes[0] if len(hashes) == 1 else hash_of(hashes),
         "first_month": first_day(min(months)) if len(months) else None,
@@ -166,11 +169,13 @@ def _land_runs(name: str, project: Project, files: Sequence[Path], writer: Write
 
     cells, study, tiles = load_cells(project), project.study, tiles_of(project)
     starts, anomaly, warnings = [], False, []
+    column = study.quantity.observed.suffix
     runs = read_runs(
         files,
         study.dynamical[name],
         cells,
         daily=study.subseasonal is not None,
+        of=study.quantity.observed,
         observed=project.receipt(names.RAINFALL).info.get("climate"),
         warn=warnings.append,
     )
@@ -181,13 +186,15 @@ def _land_runs(name: str, project: Project, files: Sequence[Path], writer: Write
             ids = cells.id[tile.cells]
             writer.add(
                 "dynamical",
-                _run_rows(ids, run.mm[..., tile.cells], lead=run.lead, months=run.months),
+                _run_rows(ids, column, run.mm[..., tile.cells], lead=run.lead, months=run.months),
                 **place,
             )
             if run.daily_mm is not None:
                 days = np.arange(1, len(run.daily_mm) + 1)
                 writer.add(
-                    "dynamical_daily", _run_rows(ids, run.daily_mm[..., tile.cells], day=days), **place
+                    "dynamical_daily",
+                    _run_rows(ids, column, run.daily_mm[..., tile.cells], day=days),
+                    **place,
                 )
         starts.append(run.start)
         anomaly = bool(run.anomaly)
@@ -195,8 +202,8 @@ def _land_runs(name: str, project: Project, files: Sequence[Path], writer: Write
     return {"months": to_numbers(starts), "anomaly": anomaly}
 
 
-def _run_rows(ids: np.ndarray, mm: np.ndarray, **periods: np.ndarray) -> dict[str, np.ndarray]:
+def _run_rows(ids: np.ndarray, column: str, mm: np.ndarray, **periods: np.ndarray) -> dict[str, np.ndarray]:
     """The rows of `mm` `(period, member, cell)` that are known."""
     period, member, cell = known = np.nonzero(np.isfinite(mm))
     columns = {name: values[period] for name, values in periods.items()}
-    return columns | {"member": member, "cell_id": ids[cell], "mm": mm[known].astype("float32")}
+    return columns | {"member": member, "cell_id": ids[cell], column: mm[known].astype("float32")}

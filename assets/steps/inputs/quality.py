@@ -33,10 +33,11 @@ CHECKS = {
     "imputed": "No cell repeats one seasonal cycle year after year, as GPCC does where its gauges stop.",
     "dry": "Every cell has distinct terciles in every season. Dry cells get no probabilities.",
     "gap": "No month is missing inside a cell's or an index's record.",
-    "outlier": "No month is far wetter than its cell's usual wettest.",
+    "outlier": "No month is far outside what is usual in its place.",
+    "negative": "No flow is negative. A water balance can give such months, and they are kept.",
     "stale": "Every source is up to date.",
     "misplaced_station": "No station stands at an impossible place.",
-    "disagreement": "The two rainfall products give the same tercile in at least half of the years.",
+    "disagreement": "The two products give the same tercile in at least half of the years.",
 }
 
 
@@ -79,7 +80,8 @@ def _find_in_tile(find: Find, project: Project, tile: Tile) -> pl.DataFrame:
 
 def flag_gaps(project: Project, writer: Writer) -> None:
     calendar = project.receipt(names.RAINFALL).info["calendar_months"]
-    _flag_cells(project, "gaps", partial(find_gaps, calendar_months=calendar), writer)
+    source = project.receipt(names.RAINFALL).info["source"]
+    _flag_cells(project, "gaps", partial(find_gaps, calendar_months=calendar, source=source), writer)
     for unit in series(project)[1:]:
         index, place = load_published(project, unit[-1]), load_cells(project).take(slice(1))
         calendar = np.unique(index.months[np.isfinite(index.values)] % 12 + 1).tolist()
@@ -115,8 +117,9 @@ def _compare_tile(project: Project, tile: Tile, writer: Writer) -> None:
     with tile.connect(project, names.RAINFALL, names.COMPARED) as con:
         con.execute(query("staging/season_totals"))
         con.execute(query("staging/tercile_of"))
+        agreement = query("checks/agreement").format(table=project.study.quantity.table)
         for season in [Season.parse(name) for name in project.study.seasons] or ALL_SEASONS:
-            shares = frame(con, query("checks/agreement"), {"first": season.first, "months": season.length})
+            shares = frame(con, agreement, {"first": season.first, "months": season.length})
             writer.add("product_agreement", shares.fill_nan(None), season=season.name)
             poor = shares.filter(pl.col("same") < _LEAST_AGREEMENT)
             details = [f"the products share a tercile in {same:.0%} of years" for same in poor["same"]]
