@@ -20,9 +20,8 @@ from .receipts.work import Outcome, Partitions, Work
 from .resources.project import Project
 
 # What a receipt keeps for other steps, and not for people.
-_INTERNAL = (
-    """about axes bands calendar_months cells_hash climate confirmed fold_independent lacking scheduled"""
-)
+_INTERNAL = """about axes bands calendar_months cells_hash climate confirmed earlier fold_independent
+    lacking scheduled"""
 # Every run ends by publishing what it wrote, so the catalogue is never behind, and Dagster need not mark it.
 # Virtual assets are a preview in Dagster 1.13, and nothing else depends on them.
 _view: Any = (
@@ -57,7 +56,8 @@ def _asset(key: plan.Key, samples: list[Work], earliest: int | None) -> dg.Asset
         deps=[dg.AssetKey(parent) for parent in sorted(parents)],
         partitions_def=partitions and definition_of(partitions, last.project.study, earliest),
         backfill_policy=dg.BackfillPolicy.single_run() if in_one_run else None,
-        code_version=hash_of([_code_of(work) for work in samples])[:16],
+        # To Dagster, a change of settings is a change of code.
+        code_version=hash_of([work.code for work in samples])[:16],
         kinds={"parquet" if shown.group != "published" else "file"},
         metadata=_schema_of(shown.table) if shown.table else None,
     )
@@ -92,12 +92,6 @@ def _works_of(
     wanted = [partitions.of_key(project.study, key)] if partitions and key else None
     works = plan.works(project, *steps, partitions=wanted)
     return [work for work in works if plan.key_of(work.unit) == asset and work.step.ready(project)]
-
-
-def _code_of(work: Work) -> list[Any]:
-    """To Dagster, a change of settings is a change of code."""
-    systems = [[one["settings"], one["code"]] for one in work.about.values()] if work.step.about else []
-    return [work.step.version, work.settings, systems]
 
 
 def _catalogue(tables: Iterable[dg.AssetKey]) -> dg.AssetsDefinition:

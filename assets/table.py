@@ -15,7 +15,7 @@ from ..studies.months import first_day, label, month_of, parse_month
 from ..studies.seasons import Task
 from ..studies.study import Study
 from ..warehouse.receipts import Unit
-from .receipts import names
+from .receipts import names, slices
 from .receipts.names import IMPUTED, RAINFALL, of_task
 from .receipts.systems import fold_settings, system_of
 from .receipts.work import Asset, Each, Partitions, Step, Work
@@ -96,6 +96,7 @@ _HINDCASTS = Step(
     partitions=BY_TASK,
     reads=lambda project, model, task: [*fits.inputs(model), names.dry(task), fits.store_unit(model, task)],
     after=_own_features,
+    until=slices.of_model,
     about=_own_system,
 )
 # A page or an export holds no numbers of its own, and any release may word it anew.
@@ -142,6 +143,7 @@ STEPS = [
         asset=_FLAGS,
         each=SEASONS,
         reads=lambda project, season: [RAINFALL, IMPUTED],
+        until=slices.of_season,
         depends_on=quality.folds_of_season,
     ),
     Step(
@@ -170,6 +172,7 @@ STEPS = [
         asset=_FITS,
         each=SHARED_MODELS,
         reads=lambda project, model: fits.inputs(model),
+        until=slices.of_model,
         about=_own_system,
         when=_has_seasons,
     ),
@@ -182,6 +185,7 @@ STEPS = [
         partitions=BY_TASK,
         reads=lambda project, model, task: fits.inputs(model) + [fits.store_unit(model, task)] * model.shared,
         after=_own_features,
+        until=slices.of_model,
         about=_own_system,
     ),
     _HINDCASTS,
@@ -193,6 +197,7 @@ STEPS = [
         each=MODELS,
         partitions=BY_TASK,
         reads=lambda project, model, task: [of_task("hindcasts", task, model.name), RAINFALL],
+        until=slices.places_only,
         settings=_scoring,
         preview=previews.skill_preview,
     ),
@@ -206,6 +211,7 @@ STEPS = [
         reads=lambda project, model, task: (
             fits.inputs(model) + ([] if fits_regions(model) else [of_task("hindcasts", task, model.name)])
         ),
+        until=slices.of_model,
         about=_own_system,
     ),
     Step(
@@ -232,6 +238,7 @@ STEPS = [
             RAINFALL,
             IMPUTED,
         ],
+        until=slices.of_model,
         depends_on=lambda project, *_: project.study.model_dump(include={"thresholds"}, exclude_none=True),
         when=lambda study: study.thresholds,
     ),
@@ -244,6 +251,7 @@ STEPS = [
         asset=Asset("leaderboard", "skill", "The models against each other and against climatology."),
         partitions=BY_TASK,
         reads=lambda project, task: [*_compared_hindcasts(project, task), RAINFALL],
+        until=slices.places_only,
         settings=_scoring,
     ),
     Step(

@@ -1,6 +1,6 @@
 """The synthetic studies that `pipeline.py` runs: `python benchmarks/pipeline_studies.py NAME FOLDER`.
 
-NAME is `small`, `national`, or a number of cells.
+NAME is `small`, `centre`, `national`, or a number of cells.
 """
 
 import sys
@@ -14,6 +14,7 @@ from rainhouse.studies.months import month_number
 
 FIRST_YEAR, YEARS = 1981, 40
 _SMALL = 'seasons = ["MAM", "OND"]\nleads = [1]\nmodels = { mlr = {} }\n'
+_CENTRE = 'seasons = "all"\nleads = [1, 2, 3, 4, 5, 6]\nmodels = { mlr = {}, auto = {} }\n'
 _GRID = 'seasons = ["OND"]\nleads = [1]\nmodels = { mlr = {} }\n'
 _NATIONAL = """\
 seasons = ["DJF", "MAM", "JJA", "SON"]
@@ -30,6 +31,8 @@ def write_study(name: str, folder: Path) -> None:
     rng = np.random.default_rng(0)
     if name == "national":
         settings, indices = _NATIONAL, _write_national(folder, rng)
+    elif name == "centre":
+        settings, indices = _CENTRE, _write_grid(folder, rng, cells=100, indices=3)
     elif name == "small":
         settings, indices = _SMALL, _write_grid(folder, rng, cells=37, indices=7)
     else:

@@ -17,6 +17,9 @@ def run_study(project: Project, *, season: str | None = None, lead: int | None =
     """Bring the chosen models, seasons and leads up to date, through the skill tables."""
     tasks = choose_tasks(project.study, season, lead)
     with launching(project) as launcher:
+        # Only once new data has landed is it known which hindcasts it changes.
+        if any(project.store.receipts("hindcasts")):
+            launcher.update("land", plan.works(project, *plan.INPUTS))
         works = plan.works(project, *plan.INPUTS, *plan.JOBS["hindcast"], partitions=tasks)
         launcher.update("hindcast" if tasks else "land", works)
         launcher.update("subseasonal", plan.works(project, *plan.JOBS["subseasonal"]))

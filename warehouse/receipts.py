@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from pathlib import Path, PureWindowsPath
 from typing import Any
 from urllib.parse import quote
@@ -55,10 +56,15 @@ class Receipt:
     rows: dict[str, int] = field(default_factory=dict)
     info: dict[str, Any] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def digest(self) -> str:
         """The hash of the output: work downstream stays fresh if a step is redone with the same result."""
         return hash_of(self.files)
+
+    def digest_until(self, month: int | None) -> str:
+        """A hash that stays the same while nothing up to this month changes. See `slices`."""
+        earlier = self.info.get("earlier", []) if month is not None else []
+        return next((digest for changed, digest in earlier if changed > month), self.digest)
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), indent=1, default=str)

@@ -14,6 +14,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from ..studies.errors import InputError
+from . import slices
 from .hashes import FILE as HASHES
 from .hashes import Hashes
 from .receipts import RECEIPT, Receipt, Unit, hash_file, unit_name
@@ -174,7 +175,10 @@ class Warehouse:
         with self.scratch() as folder:
             writer = Writer(folder, unit)
             yield writer
-            self.commit(folder, writer.finish(fingerprint))
+            receipt = writer.finish(fingerprint)
+            if unit[0] in slices.KINDS and (old := Receipt.read(self.receipt_path(unit))):
+                receipt = slices.with_history(old, self.path, receipt, folder)
+            self.commit(folder, receipt)
         if unit[0] in copies.KINDS:
             copies.keep(self, unit)
 
@@ -189,8 +193,8 @@ class Warehouse:
             _write_whole(self.path / name, text, folder)
 
     def remove(self, unit: Unit) -> None:
-        with self.write(unit, ""):
-            pass
+        with self.scratch() as folder:
+            self.commit(folder, Receipt(unit, ""))
         self.receipt_path(unit).unlink()
 
     def discard(self, files: Iterable[str], *, keep: bool = False) -> None:

@@ -30,7 +30,9 @@ def system_of(project: Project, model: Model[Any]) -> System:
         for one in landed
         if one
     }
-    return {"settings": settings_hash(model), "code": model_version(model), "data": data}
+    if (key := ("system", model.name)) not in project.memory:
+        project.memory[key] = {"settings": settings_hash(model), "code": model_version(model)}
+    return project.memory[key] | {"data": data}
 
 
 def settings_hash(model: Model[Any]) -> str:

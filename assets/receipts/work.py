@@ -63,8 +63,8 @@ class Step:
     """A row of the table of steps.
 
     Its function is called as `do(project, item, partition, writer, **settings)`, with an item only if it has
-    `each`, and a partition only if it has `partitions`. `reads`, `after`, `settings`, `depends_on`, `about`
-    and `preview` are called with the same arguments, up to the partition.
+    `each`, and a partition only if it has `partitions`. The fields from `reads` to `about`, and `preview`,
+    are called with the same arguments, up to the partition.
 
     Attributes:
         name: The first words of the names of its units.
@@ -74,6 +74,7 @@ class Step:
         each: What it is done for, such as each model.
         partitions: By season and lead, by week or by month.
         reads: The units that it reads. It is stale when they change.
+        until: The last month that it reads of the sources. Later months can change and leave it fresh.
         after: Units that must be made first, though a change in them does not make it stale.
         settings: The settings that `do` is given. It is stale when they change.
         depends_on: Anything else that makes it stale, such as the hashes of input files.
@@ -90,6 +91,7 @@ class Step:
     each: Each | None = None
     partitions: Partitions | None = None
     reads: Callable[..., Sequence[Unit]] = _nothing
+    until: Callable[..., int] | None = None
     after: Callable[..., Sequence[Unit]] = _nothing
     settings: Callable[..., Mapping[str, Any]] = _nothing
     depends_on: Callable[..., object] = _nothing
@@ -140,11 +142,20 @@ class Work:
         read = filter(None, map(self.project.store.receipt, self.reads))
         return {name: system for one in read for name, system in one.info.get("about", {}).items()}
 
+    @property
+    def code(self) -> list[Any]:
+        """Its version and its settings, and those of the models that it fits."""
+        fitted = self.about if self.step.about else {}
+        systems = {name: [system["settings"], system["code"]] for name, system in fitted.items()}
+        return [self.step.version, self.settings, systems]
+
     def fingerprint(self) -> str:
         """A hash of all that decides the result."""
-        read = [self.project.receipt(unit).digest for unit in self.reads]
+        step, arguments = self.step, self.arguments
+        until = step.until and step.until(*arguments)
+        read = [self.project.receipt(unit).digest_until(until) for unit in self.reads]
         return hash_of(
-            self.step.version, self.settings, self.step.depends_on(*self.arguments), self.about, read
+            self.code, step.depends_on(*arguments), None if step.about else self.about, until, read
         )
 
     def is_fresh(self) -> bool:
