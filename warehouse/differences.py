@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .catalogue import open_catalogue
-from .schema import Column, Table
+from .schema import PERIOD, Column, Table
 from .tables import TABLES
 from .views import Connection
 
@@ -45,8 +45,9 @@ def differences(first: Path, second: Path, tolerance: float = 1e-6) -> list[Diff
 
 
 def _compare(con: Connection, table: Table, tolerance: float) -> Iterator[Difference]:
-    columns = [one for one in table.stored if one.name not in _NOT_COMPARED.get(table.name, ())]
+    columns = [one for one in table.columns if one.name not in _NOT_COMPARED.get(table.name, ())]
     key = table.key or tuple(one.name for one in columns if one.type not in _NUMBERS)
+    key += tuple(one.name for one in columns if one is PERIOD and one.name not in key)
     values = [one for one in columns if one.name not in key]
     # Rows with one key are paired in the order of their values.
     order = f"partition by {_listed(key)} order by {_listed([one.name for one in columns])}"

@@ -12,7 +12,8 @@ missing or undefined is null.
 
 The rows are stored as Parquet under `tables/`, but those files are not the tables:
 
-- Columns listed under "Folders" are in the folders' names, not in the files.
+- Columns listed under "Folders" are in the folders' names, not in the files. A window of days is stored
+  under `season`, with its `lead` in days.
 - Some columns are null or absent in the files, and the table fills them in. Among them are the `_value`
   columns of rain, and `quantiles_mm` in large studies.
 - Views and macros have no files.

@@ -5,6 +5,8 @@ from functools import cached_property
 
 import pyarrow as pa
 
+from ..studies.seasons import SEASON_PATTERN
+
 _ARROW_TYPES = {
     "VARCHAR": pa.string(),
     "BOOLEAN": pa.bool_(),
@@ -25,6 +27,7 @@ class Column:
     An `optional` column may be absent from a file, such as one of an older release, and then reads as null.
     `fallback` is SQL over the stored columns that stands in wherever the column is null or absent.
     A `computed` column is never stored: it is that SQL over the stored columns.
+    A column that is only `shown_if` some SQL holds is otherwise null in the catalogue. Steps see all of it.
     """
 
     name: str
@@ -36,6 +39,7 @@ class Column:
     optional: bool = False
     fallback: str | None = None
     computed: str | None = None
+    shown_if: str | None = None
 
     @property
     def may_be_absent(self) -> bool:
@@ -49,6 +53,10 @@ class Column:
         if self.fallback:
             return f'coalesce("{self.name}", cast({self.fallback} as {self.type}))'
         return f'"{self.name}"'
+
+    @property
+    def shown(self) -> str:
+        return f"case when {self.shown_if} then {self.sql} end" if self.shown_if else self.sql
 
 
 @dataclass(frozen=True)
@@ -70,6 +78,10 @@ class Table:
     key: tuple[str, ...] = ()
     partition_by: tuple[str, ...] = ()
     packed: Packing | None = None
+
+    def __post_init__(self) -> None:
+        if SEASON in self.columns and PERIOD not in self.columns:
+            object.__setattr__(self, "columns", (*self.columns, PERIOD))
 
     @property
     def stored(self) -> tuple[Column, ...]:
@@ -95,10 +107,21 @@ class View:
 
 
 MODEL = Column("model", "VARCHAR", "The model's name in the study file", required=True)
-SEASON = Column("season", "VARCHAR", "Month initials, as in FMA, or one month, as in Feb", required=True)
-LEAD = Column("lead", "INTEGER", "Months from the issue to the target's first month", required=True, low=0)
+# A window of days is stored as a season is, with its name and its lead in days, so one key serves both.
+_IS_SEASON = f"regexp_full_match(season, '{SEASON_PATTERN}')"
+SEASON = Column(
+    "season", "VARCHAR", "As in FMA or Feb; null for a window of days", required=True, shown_if=_IS_SEASON
+)
+LEAD = Column(
+    "lead",
+    "INTEGER",
+    "Months from the issue to the target's first month; null for a window of days",
+    required=True,
+    shown_if=_IS_SEASON,
+)
+PERIOD = Column("period", "VARCHAR", "The name of the season, or of the window of days", computed="season")
 CELL = Column("cell_id", "BIGINT", "The cell, station or basin; see `cells`", required=True)
-TARGET_START = Column("target_start", "DATE", "The target's first month", required=True)
+TARGET_START = Column("target_start", "DATE", "The target's first day", required=True)
 BELL = Packing(
     "quantiles_mm",
     (

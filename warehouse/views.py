@@ -50,10 +50,11 @@ def files_by_table(root: Path, receipts: Iterable[Receipt]) -> dict[str, list[Pa
     return files
 
 
-def select_from(table: Table, files: Sequence[Path], *, folder: str | None = None) -> str:
+def select_from(table: Table, files: Sequence[Path], *, folder: str | None = None, shown: bool = True) -> str:
     """A query for the table's rows in these files, with its columns in order.
 
     With `folder`, SQL for a glob of the folder that ends in a slash, the files are relative to that.
+    Without `shown`, no column hides what is stored; see `Column.shown_if`.
     """
     if not files:
         return _no_rows(table.columns)
@@ -72,7 +73,7 @@ def select_from(table: Table, files: Sequence[Path], *, folder: str | None = Non
     if table.packed:
         name = table.packed.name
         source = f"(select * replace (coalesce({name}, {table.packed.sql}) as {name}) from {source})"
-    columns = ", ".join(f'{column.sql} as "{column.name}"' for column in table.columns)
+    columns = ", ".join(f'{column.shown if shown else column.sql} as "{column.name}"' for column in table.columns)
     return f"select {columns} from {source}"
 
 
@@ -102,7 +103,7 @@ def connect(
             if cells and files[1:]:
                 # DuckDB would read every tile's footer for each query of each tile.
                 files = [file for file in files if _may_hold(_cell_range(file, digests[file]), cells)]
-            select = within(TABLES[name], select_from(TABLES[name], files), cells)
+            select = within(TABLES[name], select_from(TABLES[name], files, shown=False), cells)
             con.execute(f'create view "{name}" as {select}')
     return con
 

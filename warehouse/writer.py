@@ -144,7 +144,7 @@ def conform(table: Table, rows: Rows, constants: Mapping[str, object]) -> pa.Tab
     else:
         arrow: Any = rows.to_arrow() if isinstance(rows, pl.DataFrame) else rows
         given = dict(zip(arrow.column_names, arrow.columns, strict=True))
-    if unknown := {*given, *constants} - set(table.arrow.names):
+    if unknown := {*given, *constants} - {column.name for column in table.columns}:
         raise ValueError(f"{table.name} has no columns {sorted(unknown)}")
     size = len(next(iter(given.values()), []))
     columns = []

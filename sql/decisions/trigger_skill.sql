@@ -24,7 +24,8 @@ select
     count(*) filter (where not acted and not happened) as correct_negatives,
     coalesce(list(year order by year) filter (where acted and happened), []) as hit_years,
     coalesce(list(year order by year) filter (where not acted and happened), []) as missed_years,
-    coalesce(list(year order by year) filter (where acted and not happened), []) as false_alarm_years
+    coalesce(list(year order by year) filter (where acted and not happened), []) as false_alarm_years,
+    period
 from decisions
 group by all
-order by model, season, lead, threshold, region, trigger
+order by model, period, lead, threshold, region, trigger

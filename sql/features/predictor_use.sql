@@ -13,13 +13,13 @@ sizes as (
 ),
 
 used as (
-    select distinct model, season, lead, cell_id, source
+    select distinct model, period, season, lead, cell_id, source
     from model_terms
     where kind in ('coefficient', 'selected') and weight <> 0 and source is not null
 )
 
-select model, season, lead, region, source, count(*) as cells, count(*) / any_value(size) as share
+select model, season, lead, region, source, count(*) as cells, count(*) / any_value(size) as share, period
 from used
 inner join regions using (cell_id)
 inner join sizes using (region)
-group by model, season, lead, region, source
+group by model, period, season, lead, region, source

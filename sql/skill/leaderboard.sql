@@ -1,21 +1,26 @@
--- One row per season, lead, region and model. Each model is scored and tested on its own cases, so that only
+-- One row per period, lead, region and model. Each model is scored and tested on its own cases, so that only
 -- the ranks and the adjusted verdict depend on the other models.
-WITH amounts AS (
-    SELECT * FROM skill WHERE metric = 'msss'
+WITH scores AS (
+    SELECT *, concat(period, ' ', lead) AS task FROM skill
+),
+
+amounts AS (
+    SELECT * FROM scores WHERE metric = 'msss'
 ),
 
 chances AS (
-    SELECT * FROM skill WHERE metric = 'rpss'
+    SELECT * FROM scores WHERE metric = 'rpss'
 ),
 
 correlations AS (
-    SELECT season, lead, region, model, value FROM skill WHERE metric = 'anomaly_correlation'
+    SELECT task, region, model, value FROM scores WHERE metric = 'anomaly_correlation'
 ),
 
 paired AS (
     SELECT
-        season,
-        lead,
+        amounts.period,
+        amounts.season,
+        amounts.lead,
         region,
         model,
         chances.value AS rpss,
@@ -31,9 +36,9 @@ paired AS (
         max(amounts.n) OVER board AS most_amounts,
         max(amounts.years) OVER board AS most_years
     FROM amounts
-    INNER JOIN chances USING (season, lead, region, model)
-    LEFT JOIN correlations USING (season, lead, region, model)
-    WINDOW board AS (PARTITION BY season, lead, region)
+    INNER JOIN chances USING (task, region, model)
+    LEFT JOIN correlations USING (task, region, model)
+    WINDOW board AS (PARTITION BY task, region)
 ),
 
 covered AS (
@@ -58,9 +63,9 @@ covered AS (
 stepped AS (
     SELECT
         *,
-        count(*) FILTER (WHERE tried) OVER (PARTITION BY season, lead, region) AS models_tried,
-        judged.p_value * (count(*) OVER (PARTITION BY season, lead, region, tried) + 1 - rank() OVER (
-            PARTITION BY season, lead, region, tried ORDER BY judged.p_value NULLS LAST
+        count(*) FILTER (WHERE tried) OVER (PARTITION BY period, lead, region) AS models_tried,
+        judged.p_value * (count(*) OVER (PARTITION BY period, lead, region, tried) + 1 - rank() OVER (
+            PARTITION BY period, lead, region, tried ORDER BY judged.p_value NULLS LAST
         )) AS stepped_p
     FROM covered
 )
@@ -70,7 +75,7 @@ SELECT
     lead,
     region,
     CASE WHEN ranked THEN rank() OVER (
-        PARTITION BY season, lead, region, ranked
+        PARTITION BY period, lead, region, ranked
         ORDER BY rpss DESC NULLS LAST, CASE WHEN rpss IS NULL THEN msss END DESC NULLS LAST
     ) END AS rank,
     model,
@@ -79,7 +84,7 @@ SELECT
     rpss_low,
     rpss_high,
     CASE WHEN ranked AND msss IS NOT NULL THEN rank() OVER (
-        PARTITION BY season, lead, region, ranked ORDER BY msss DESC NULLS LAST
+        PARTITION BY period, lead, region, ranked ORDER BY msss DESC NULLS LAST
     ) END AS amount_rank,
     msss,
     msss_low,
@@ -99,7 +104,8 @@ SELECT
     coalesce(coverage = 1, false) AS same_cases,
     models_tried,
     beats_climatology AND max(stepped_p) OVER (
-        PARTITION BY season, lead, region, tried ORDER BY judged.p_value NULLS LAST
-    ) <= 0.05 AS beats_climatology_adjusted
+        PARTITION BY period, lead, region, tried ORDER BY judged.p_value NULLS LAST
+    ) <= 0.05 AS beats_climatology_adjusted,
+    period
 FROM stepped
-ORDER BY season, lead, region, rank NULLS LAST, model
+ORDER BY period, lead, region, rank NULLS LAST, model

@@ -7,8 +7,9 @@ SELECT
     region,
     source,
     count(*) AS chosen,
-    chosen / sum(chosen) OVER (PARTITION BY model, season, lead, region) AS share
+    chosen / sum(chosen) OVER (PARTITION BY model, period, lead, region) AS share,
+    period
 FROM model_terms
 INNER JOIN (SELECT cell_id, region FROM cell_regions UNION SELECT cell_id, 'all' FROM cells) USING (cell_id)
 WHERE kind IN ('coefficient', 'selected') AND weight <> 0 AND source IS NOT NULL AND target_start IS NULL
-GROUP BY model, season, lead, region, source
+GROUP BY model, period, season, lead, region, source
