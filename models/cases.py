@@ -9,12 +9,13 @@ from typing import Any, Self
 import numpy as np
 
 from ..studies.cells import Cells
+from ..studies.months import DAYS, MONTHS, Clock, in_year
 from ..studies.quantities import Quantity
 from ..studies.seasons import Task
 from .folds.climate import Climate, among_driest, moments
 from .folds.forecast_field import ForecastField
 from .folds.record import Monthly, Record, Trend, mean_of_known, seasonal_cycle
-from .folds.schemes import Fold, target_starts
+from .folds.schemes import Fold
 from .predictors import Predictor
 
 
@@ -23,7 +24,8 @@ class Cases:
     """Targets to forecast, one per row, with what was known at each one's issue.
 
     Anomalies and computed indices are relative to the fold's training years. `cache` keeps what has been
-    computed from those years, and is shared by all the cases of a fold.
+    computed from those years, and is shared by all the cases of a fold. Times are numbers of months or,
+    for a window, of days.
     """
 
     record: Record
@@ -58,12 +60,12 @@ class Cases:
 
     @property
     def year(self) -> np.ndarray:
-        return 1970 + (self.target_start - self.task.season.start(1970)) // 12
+        return self.task.years(self.target_start)
 
-    @property
+    @cached_property
     def position(self) -> np.ndarray:
-        """Which month of the season each row is; always 0 for totals."""
-        return (self.target_start - self.task.season.start(1970)) % 12
+        """Which of the year's climatologies each row has; always 0 for a season's total."""
+        return self.task.positions(self.target_start)
 
     @cached_property
     def climate(self) -> Climate:
@@ -96,11 +98,23 @@ class Cases:
 
         def mean_over(months: np.ndarray) -> np.ndarray:
             if predictor.kind == "index":
-                return self.record.observed(self._index(predictor.source), months).mean(axis=1)
-            anomalies = self.record.totals(months) - self._cycle("own", self.record.totals)[months % 12]
+                means = self.record.observed(self._index(predictor.source), months).mean(axis=1)
+                return means if means.ndim == 1 else means[:, predictor.component]
+            if self.task.clock == DAYS:
+                return self._less_warming(self._anomaly_of_days(months[:, 0], predictor.months))
+            anomalies = self.record.totals(months) - self._cycle("own", self.record.totals)[in_year(months)]
             return self._less_warming(anomalies.mean(axis=1))
 
         return mean_over(window) - mean_over(window - 1) if predictor.change else mean_over(window)
+
+    def _anomaly_of_days(self, firsts: np.ndarray, days: int) -> np.ndarray:
+        """What was observed in `days` days from `firsts`, less what is usual that long before a target."""
+        key = ("own", days, earlier := int(self.target_start[0] - firsts[0]) if len(self) else 0)
+        if key not in self.cache:
+            self.cache[key] = mean_of_known(
+                self.record.totals(self.task.pool(self.fold.train) - earlier, days)
+            )
+        return self.record.totals(firsts, days) - self.cache[key][self.position]
 
     def indices(self, names: tuple[str, ...], months: int = 1) -> np.ndarray:
         """`(row, index)`: each index's mean over the newest `months` months that are known at the issue."""
@@ -125,16 +139,24 @@ class Cases:
         return Monthly(first, values)
 
     def window(self, predictor: Predictor) -> np.ndarray:
-        """The months that an index or the place's own past reads: `(row, month)`."""
+        """`(row, step)`: what an index or the place's own past reads, in the steps of its own clock."""
         newest = self.newest_lag(predictor.source if predictor.kind == "index" else None)
         lag = newest if predictor.lag is None else predictor.lag
         if lag < newest:
             raise ValueError(f"{predictor.name} is not yet known at the issue of {self.task}")
-        return (self.target_start - lag)[:, None] - np.arange(predictor.months)[::-1]
+        issued = self.task.clock.convert(self.issued, self.clock_of(predictor))
+        return (issued + self.task.lead - lag)[:, None] - np.arange(predictor.months)[::-1]
+
+    def clock_of(self, predictor: Predictor) -> Clock:
+        return self.record.indices[predictor.source].clock if predictor.kind == "index" else self.task.clock
 
     def newest_lag(self, index: str | None = None) -> int:
         """The smallest lag, counted from the target, at which the issue knows an index or an observation."""
-        return self.task.lead + 1 + (0 if index is None else self.record.indices[index].delay)
+        return (
+            self.task.lead
+            + 1
+            + (self.fold.rules.delay if index is None else self.record.indices[index].delay)
+        )
 
     def table(self, predictors: Sequence[Predictor]) -> np.ndarray:
         """`(row, cell, predictor)`; the cell axis has length 1 if all the predictors are indices."""
@@ -186,14 +208,18 @@ class Cases:
                 ("field", name), lambda rows: source.of_targets(self.task, rows.target_start)
             )
         series = source.series
-        window = self.issued[:, None] - 1 - np.arange(months)
+        window = self.task.clock.convert(self.issued, MONTHS)[:, None] - 1 - np.arange(months)
         cycle = self._cycle(("field", name), series.at)
-        return (self.record.observed(series, window) - cycle[window % 12]).mean(axis=1)
+        return (self.record.observed(series, window) - cycle[in_year(window)]).mean(axis=1)
 
     def of_years(self, years: Sequence[int]) -> "Cases":
         """Other years' rows, with the same climatology and the same months hidden."""
-        starts = target_starts(self.task, years)
-        return Cases(self.record, self.fold, starts, self.season_climate, self.cache)
+        return Cases(self.record, self.fold, self.task.starts(years), self.season_climate, self.cache)
+
+    def pooled(self, values: np.ndarray, years: Sequence[int]) -> np.ndarray:
+        """These rows' `values` `(row, ...)` as each position's sample in `years`: `(sample, position, ...)`."""
+        rows = self.task.pooled_rows(self.target_start, years)
+        return Monthly(0, values).at(rows)
 
     def take(self, block: slice) -> Self:
         return replace(
@@ -203,15 +229,16 @@ class Cases:
     def _anomaly(self, key: Any, read: Callable[["Cases"], np.ndarray]) -> np.ndarray:
         """What `read` gives for these rows, `(row, place)`, less its mean in the training years."""
         if key not in self.cache:
-            past = read(self.of_years(self.fold.train))
-            self.cache[key] = mean_of_known(past.reshape(-1, self.task.per_year, past.shape[-1]))
+            past = self.of_years(self.fold.train)
+            self.cache[key] = mean_of_known(past.pooled(read(past), self.fold.train))
         return read(self) - self.cache[key][self.position]
 
     def _index(self, name: str) -> Monthly:
         if ("index", name) not in self.cache:
             index = self.record.indices[name]
             # A centred mean reaches `delay` months ahead, which must be learnable too.
-            months = self.fold.learnable[self.fold.learnable + index.delay < self.fold.before]
+            ends = MONTHS.convert(self.fold.learnable + 1, index.clock) + index.delay
+            months = self.fold.learnable[ends <= self.task.clock.convert(self.fold.before, index.clock)]
             self.cache["index", name] = index.learn(months)
         return self.cache["index", name]
 
@@ -233,9 +260,11 @@ class Training(Cases):
         """Hide what the fold holds out, and learn any trend and the climatology from the rest."""
         visible, task = fold.visible(record), fold.task
         if fold.rules.detrend:
-            starts = np.unique([target_starts(one, fold.train) for one in fold.serves or (task,)])
-            visible = replace(visible, trend=Trend.learn(starts, visible.target(starts, task.months)))
-        return cls(visible, fold, target_starts(task, fold.train), _climate_of(visible, fold))
+            starts = np.unique([one.pool(fold.train) for one in fold.serves or (task,)])
+            visible = replace(
+                visible, trend=Trend.learn(starts, visible.target(starts, task.length), task.clock)
+            )
+        return cls(visible, fold, task.starts(fold.train), _climate_of(visible, fold))
 
     @cached_property
     def observed(self) -> np.ndarray:
@@ -244,7 +273,19 @@ class Training(Cases):
 
     @cached_property
     def normal_scores(self) -> np.ndarray:
-        return self.climate.normal_score(self.observed)
+        if self.task.per_year == 1:
+            return self.climate.normal_score(self.observed)
+        # A position at a time, whose rows all look up one sample.
+        scores = np.empty(self.observed.shape)
+        for position in np.unique(self.position):
+            rows, climate = self.position == position, self.season_climate.rows(np.array([position]))
+            scores[rows] = climate.normal_score(self.observed[rows, None])[:, 0]
+        return scores
+
+    @property
+    def fewest_rows(self) -> int:
+        """The rows with data that a cell needs to be fitted."""
+        return self.fold.fewest_years * max(len(self) // max(len(np.unique(self.year)), 1), 1)
 
     @property
     def seed(self) -> int:
@@ -269,7 +310,7 @@ class Training(Cases):
         """
         for years in groups:
             inner = Training.of(self.record, self.fold.without(years))
-            cases = inner.forecasting(self.record, target_starts(self.task, years))
+            cases = inner.forecasting(self.record, self.task.starts(years))
             yield inner, cases, cases.record.target(cases.target_start, self.task.months)
 
     def dealt_years(self, folds: int, *, run: int = 1) -> list[tuple[int, ...]]:
@@ -280,23 +321,19 @@ class Training(Cases):
 
 
 def _climate_of(record: Record, fold: Fold) -> Climate:
-    sample = record.target(_climatology_starts(fold), fold.task.months)
+    sample = record.target(fold.task.pool(fold.climatology), fold.task.length)
     climate = Climate.learn(
-        sample, fewest=fold.fewest_years, dry_mm=fold.rules.dry_mm, quantity=record.quantity
+        sample, fewest=fold.fewest_samples, dry_mm=fold.rules.dry_mm, quantity=record.quantity
     )
     if record.step is not None:
         climate = climate.in_days(record.step, fold.task.season.days)
     return replace(climate, dry=climate.dry | _driest(record, fold)) if fold.rules.drop_driest else climate
 
 
-def _climatology_starts(fold: Fold) -> np.ndarray:
-    return target_starts(fold.task, fold.climatology).reshape(-1, fold.task.per_year)
-
-
 def mean_rain(record: Record, fold: Fold) -> np.ndarray:
     """`(position, cell)`: the mean by which the driest cells are chosen, from a `Training`'s record."""
     rain = record.target if record.targets is None else record.totals
-    return moments(rain(_climatology_starts(fold), fold.task.months), fold.fewest_years)[1]
+    return moments(rain(fold.task.pool(fold.climatology), fold.task.length), fold.fewest_samples)[1]
 
 
 def _driest(record: Record, fold: Fold) -> np.ndarray:

@@ -6,15 +6,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..studies.months import days_in, label
+from ..studies.months import MONTHS, days_in
 from ..studies.quantities import RAIN, Quantity
-from ..studies.seasons import Season
+from ..studies.seasons import Period
 from .base import Model
 from .cases import Cases, Training, scramble
 from .distributions import Climatological, Distribution, WholeDays
 from .folds.forecast_field import ForecastField
 from .folds.record import Record, mean_of_known
-from .folds.schemes import Fold, target_starts
+from .folds.schemes import Fold
 from .folds.terciles import CATEGORIES
 from .predictors import Term
 
@@ -81,7 +81,7 @@ def hindcast_fold(
     if block is not None:
         training, record = training.take(block), record.take(block)
     model = fitted(model, training, state)
-    cases = training.forecasting(record, target_starts(fold.task, fold.test))
+    cases = training.forecasting(record, fold.task.starts(fold.test))
     distribution = model.predict(cases)
     forecasts = describe(model, cases, distribution)
     observed = record.target(cases.target_start, fold.task.months, keep_imputed=True)
@@ -107,7 +107,7 @@ class Issued:
 def issue_forecast(
     model: Model[Any], record: Record, fold: Fold, *, state: Mapping[str, np.ndarray] | None = None
 ) -> Issued:
-    """The forecast issued in the month `fold.before`, with nothing observed from that month on."""
+    """The forecast issued at `fold.before`, with nothing observed from then on."""
     training = Training.of(record, fold)
     model = fitted(model, training, state)
     cases = training.forecasting(training.record, np.array([fold.before + fold.task.lead]))
@@ -183,7 +183,7 @@ def _on_scale(distribution: Distribution, cases: Cases) -> Distribution:
 
 
 def in_whole_days(
-    smooth: Distribution, quantity: Quantity, season: Season, starts: np.ndarray, step: np.ndarray | float = 1
+    smooth: Distribution, quantity: Quantity, season: Period, starts: np.ndarray, step: np.ndarray | float = 1
 ) -> Distribution:
     """A model's forecast as one of whole days within the season. `starts` broadcasts to `(row, cell)`."""
     leap_day = days_in(starts, season.length) - season.days
@@ -222,20 +222,21 @@ def tie_breakers(cell_id: np.ndarray, target_start: np.ndarray) -> np.ndarray:
 def missing_predictors(model: Model[Any], cases: Cases, row: int) -> list[str]:
     """In words, the predictors of one row that no cell has."""
     missing: dict[str, str] = {}
+    clock, issued = cases.task.clock, cases.issued[row]
     for predictor in model.predictors(cases):
         if predictor.source in missing or np.isfinite(cases.values(predictor)[row]).any():
             continue
         if predictor.kind == "system":
-            missing[predictor.source] = f"the run of {predictor.source} for {label(cases.issued[row])}"
+            missing[predictor.source] = f"the run of {predictor.source} for {clock.label(issued)}"
         else:
-            window = cases.window(predictor)[row]
+            window, label = cases.window(predictor)[row], cases.clock_of(predictor).label
             months = " to ".join(dict.fromkeys(label(month) for month in (window[0], window[-1])))
             missing[predictor.source] = f"{predictor.source} for {months}"
     for name in model.needs().fields:
         if np.isfinite(cases.field_anomaly(name)[row]).any():
             continue
         if isinstance(cases.record.fields[name], ForecastField):
-            missing[name] = f"the run of {name} for {label(cases.issued[row])}"
+            missing[name] = f"the run of {name} for {clock.label(issued)}"
         else:
-            missing[name] = f"the field {name} for {label(cases.issued[row] - 1)}"
+            missing[name] = f"the field {name} for {MONTHS.label(clock.convert(issued, MONTHS) - 1)}"
     return list(missing.values())

@@ -17,7 +17,8 @@ class Predictor:
 
     `source` names the index or system. `lag` counts months back from the target's first month; None is
     the newest month known at the issue. `months` averages that many months, ending there. With `change`,
-    the value of one month earlier is subtracted.
+    the value of one month earlier is subtracted. For a window, a place's own past and a daily index
+    count days in place of months. `component` is 1 for the second of the MJO's two.
     """
 
     kind: Literal["index", "rain", "system"]
@@ -25,11 +26,13 @@ class Predictor:
     lag: int | None = None
     months: int = 1
     change: bool = False
+    component: int = 0
 
     @property
     def name(self) -> str:
         return (
             self.source
+            + (f"_{self.component + 1}" if self.component else "")
             + (f"_lag{self.lag}" if self.lag is not None else "")
             + (f"_mean{self.months}" if self.months > 1 else "")
             + ("_change" if self.change else "")

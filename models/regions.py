@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 
 from ..studies.cells import Cells, station_ids
-from ..studies.months import days_in
+from ..studies.months import MONTHS, days_in, in_year
 from .base import Model, Settings
 from .cases import Cases, Training
 from .distributions import Distribution, NormalScores, Tabulated, or_climatology
 from .folds.climate import moments
 from .folds.record import Monthly, Record, System, Targets
-from .folds.schemes import Fold, target_starts
+from .folds.schemes import Fold
 from .forecasting import STORED_LEVELS
 
 WHOLE_DOMAIN = "all"
 # A region's mean is missing unless this share of its area has a value.
 _LEAST_SHARE = 0.5
-# A place's own past reaches at most this many months before a target.
-_LONGEST_LAG = 48
+# A place's own past reaches at most this many steps before an issue.
+_LONGEST_LAG = 60
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,10 @@ def records_from_sums(
     for part in parts:
         for key, sums in part.items():
             totals[key] += sums
-    monthly, systems = Monthly(int(months[0]), _ratio(*totals.pop("monthly"))), _systems(record, totals)
+    monthly, systems = (
+        Monthly(int(months[0]), _ratio(*totals.pop("monthly")), task.clock),
+        _systems(record, totals),
+    )
     shared = replace(
         record, cells=regions.places, monthly=monthly, seasonal={}, systems=systems, imputed=None
     )
@@ -122,12 +125,12 @@ def records_from_sums(
 
 
 def _span(folds: Sequence[Fold]) -> tuple[np.ndarray, np.ndarray]:
-    """The first months of the folds' targets, and all the months that a model may read."""
-    years = {year for fold in folds for year in (*fold.train, *fold.climatology, *fold.test)}
-    starts = target_starts(folds[0].task, sorted(years))
+    """The starts of the folds' targets and of their climatologies, and all the steps that a model may read."""
+    task, years = folds[0].task, {year for one in folds for year in (*one.train, *one.climatology, *one.test)}
+    starts = np.union1d(task.starts(years), task.pool(years))
     # A fold that issues a forecast has no test year.
     last = max(starts[-1], 0 if folds[-1].test else folds[-1].before)
-    return starts, np.arange(starts[0] - _LONGEST_LAG, last + 1)
+    return starts, np.arange(starts[0] - task.lead - _LONGEST_LAG, last + 1)
 
 
 def _sums_by_fold(regions: Regions, record: Record, folds: Sequence[Fold], starts: np.ndarray) -> np.ndarray:
@@ -138,19 +141,21 @@ def _sums_by_fold(regions: Regions, record: Record, folds: Sequence[Fold], start
     total, area = regions.sums_and_areas(record.cells, np.where(gappy, np.nan, values))
     mean, area = _ratio(total, area), area.max(axis=0)
     cells, values = record.cells.take(gappy), values[:, gappy]
-    sums = []
+    task, sums = folds[0].task, []
+    month = in_year(task.clock.convert(starts, MONTHS))
     for fold in folds:
-        training = np.isin(starts, target_starts(fold.task, fold.train))
+        training = np.isin(task.years(starts), fold.train)
         training &= ~fold.visible(record).hides(starts, fold.task.months + record.reach)
-        sums.append(area * _terms(mean, training, fold) + regions.sums(cells, _terms(values, training, fold)))
+        terms = partial(_terms, month=month, training=training, fewest=fold.fewest_samples)
+        sums.append(area * terms(mean) + regions.sums(cells, terms(values)))
     return np.stack(sums)
 
 
-def _terms(values: np.ndarray, training: np.ndarray, fold: Fold) -> np.ndarray:
+def _terms(values: np.ndarray, month: np.ndarray, training: np.ndarray, fewest: int) -> np.ndarray:
     """What each cell adds to those arguments. One with too few `training` rows for a normal adds nothing."""
-    years = len(values) // fold.task.per_year
-    by_year = np.where(training[:, None], values, np.nan).reshape(years, fold.task.per_year, values.shape[1])
-    normals = np.tile(moments(by_year, fold.fewest_years)[1], (years, 1))
+    normals = np.empty(values.shape)
+    for calendar in np.unique(month):
+        normals[month == calendar] = moments(values[training & (month == calendar)], fewest)[1]
     has_normal, both = np.isfinite(normals), np.isfinite(values + normals)
     return np.nan_to_num(np.stack([values * both, both, normals * both, has_normal, normals]))
 

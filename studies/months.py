@@ -122,6 +122,8 @@ class Clock:
 
     def part(self, numbers: np.ndarray) -> np.ndarray:
         """The part of its month in which each step lies. The last part takes the days that are left over."""
+        if self.parts == 1:
+            return np.zeros_like(numbers)
         into = numbers - MONTHS.convert(self.convert(numbers, MONTHS), self)
         return np.minimum(into // (30 // self.parts), self.parts - 1)
 

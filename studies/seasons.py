@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from math import ceil
 from typing import Any, ClassVar
 
@@ -162,7 +163,7 @@ class Task:
         """The number of positions. A season has one target a year at each."""
         return len(self._months) * self.clock.parts
 
-    @property
+    @cached_property
     def _months(self) -> np.ndarray:
         """The months that have targets, counted from the one that begins the period's year."""
         if isinstance(self.season, Window):
@@ -192,10 +193,13 @@ class Task:
         month = np.searchsorted(self._months, in_year(self._since_1970(starts)))
         return month * self.clock.parts + self.clock.part(starts - self._dated_by)
 
+    def spans(self, years: Iterable[int]) -> np.ndarray:
+        """`(year, 2)`: the first step that each year's targets can cover, and the step after the last."""
+        months = self.season.start(np.array([*years], dtype="int64"))[:, None] + [0, self._months[-1] + 1]
+        return MONTHS.convert(months, self.clock) + self._dated_by + [0, self.length - 1]
+
     def span(self, year: int) -> range:
-        """The steps that a year's targets can cover."""
-        first, end = MONTHS.convert(self.season.start(year) + np.array([0, self._months[-1] + 1]), self.clock)
-        return range(first + self._dated_by, end + self._dated_by + self.length - 1)
+        return range(*self.spans([year])[0])
 
     def target_starts(self, year: int) -> list[int]:
         span = self.span(year)
@@ -206,6 +210,8 @@ class Task:
 
     def starts(self, years: Iterable[int]) -> np.ndarray:
         """`(row,)`: the targets of these years, in order."""
+        if self.clock == MONTHS:
+            return self.pool(years).ravel()
         return np.array([start for year in years for start in self.target_starts(year)], dtype="int64")
 
     def pool(self, years: Iterable[int]) -> np.ndarray:

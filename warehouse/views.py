@@ -73,7 +73,9 @@ def select_from(table: Table, files: Sequence[Path], *, folder: str | None = Non
     if table.packed:
         name = table.packed.name
         source = f"(select * replace (coalesce({name}, {table.packed.sql}) as {name}) from {source})"
-    columns = ", ".join(f'{column.shown if shown else column.sql} as "{column.name}"' for column in table.columns)
+    columns = ", ".join(
+        f'{column.shown if shown else column.sql} as "{column.name}"' for column in table.columns
+    )
     return f"select {columns} from {source}"
 
 

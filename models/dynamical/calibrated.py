@@ -26,14 +26,14 @@ class Calibrated(SourceModel[CalibratedSettings]):
     per_cell = True
 
     def fit_source(self, source: str, training: Training) -> State:
-        means, fewest = training.ensemble_mean(source), training.fold.fewest_years
+        means = training.ensemble_mean(source)
         if self.settings.method == "quantile_mapping":
             members = pooled_members(training.members(source), training)
             return {"members": members, "means": in_climatology(means, training)}
         state = mean_and_sd(means, training)
         x = standardise(state, means, training)[..., None]
         state |= fit_least_squares(x, training.normal_scores)
-        state["fitted"] = (state["n"] >= fewest * training.task.per_year) & (state["df"] >= 3)
+        state["fitted"] = (state["n"] >= training.fewest_rows) & (state["df"] >= 3)
         return state
 
     def predict_source(self, source: str, state: State, cases: Cases) -> Distribution:

@@ -97,15 +97,16 @@ class Dynamical(SourceModel[DynamicalSettings]):
 
 
 def in_climatology(values: np.ndarray, training: Training) -> np.ndarray:
-    """The training rows `(row, ...)` of the fold's climatology years, as `(year, position, ...)`.
+    """The training rows `(row, ...)` of the fold's climatology years, as `(sample, position, ...)`.
 
     A system with too few runs in those years falls back on all the training years.
     """
     fold = training.fold
-    values = values.reshape(len(fold.train), fold.task.per_year, *values.shape[1:])
-    usual = values[np.isin(fold.train, fold.climatology)]
-    enough = np.isfinite(usual).reshape(len(usual), -1).any(axis=1).sum() >= fold.fewest_years
-    return usual if enough else values
+    with_runs = training.year[np.isfinite(values).any(axis=tuple(range(1, values.ndim)))]
+    usual = np.intersect1d(fold.train, fold.climatology)
+    return training.pooled(
+        values, usual.tolist() if np.isin(usual, with_runs).sum() >= fold.fewest_years else fold.train
+    )
 
 
 def pooled_members(runs: np.ndarray, training: Training) -> np.ndarray:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...studies.months import in_year
 from ...studies.seasons import Task
 
 
@@ -29,14 +30,14 @@ class ForecastField:
         """
         found = np.full((len(target_starts), len(self.lat)), np.nan)
         covered = self._covered(task.months)
-        for calendar in np.unique(target_starts % 12):
+        for calendar in np.unique(in_year(target_starts)):
             leads = np.array(
-                [lead for first, lead in covered if first % 12 == calendar and lead >= task.lead]
+                [lead for first, lead in covered if in_year(first) == calendar and lead >= task.lead]
             )
             if not len(leads):
                 continue
             lead = usual_lead(dict(enumerate(np.bincount(leads))))
-            for row in np.flatnonzero(target_starts % 12 == calendar):
+            for row in np.flatnonzero(in_year(target_starts) == calendar):
                 if periods := covered.get((int(target_starts[row]), lead)):
                     found[row] = self.values[periods].mean(axis=0, dtype=float)
         return found

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from ...studies.cells import Cells
-from ...studies.months import days_in
+from ...studies.months import DAYS, MONTHS, Clock, days_in, in_year, year_of
 from ...studies.quantities import RAIN, Quantity
 from ...studies.seasons import Task
 from ..predictors import Predictor
@@ -18,20 +19,22 @@ _NO_LIMIT = 10**6
 
 @dataclass(frozen=True)
 class Monthly:
-    """`values` is `(month, ...)`, for consecutive months from month number `first`."""
+    """`values` is `(step, ...)`, for consecutive months from the number `first`, or days if `clock` says so."""
 
     first: int
     values: np.ndarray
+    clock: Clock = MONTHS
+    _sums: dict[int, "Monthly"] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @classmethod
-    def gather(cls, months: np.ndarray, values: np.ndarray) -> "Monthly":
-        """From months that may have gaps."""
+    def gather(cls, months: np.ndarray, values: np.ndarray, clock: Clock = MONTHS) -> "Monthly":
+        """From steps that may have gaps."""
         if not len(months):
-            return cls(0, values)
+            return cls(0, values, clock)
         first = int(months.min())
         full = np.full((int(months.max()) - first + 1, *values.shape[1:]), np.nan, dtype=values.dtype)
         full[months - first] = values
-        return cls(first, full)
+        return cls(first, full, clock)
 
     @property
     def months(self) -> np.ndarray:
@@ -46,16 +49,31 @@ class Monthly:
         found[(position < 0) | (position >= len(self.values))] = np.nan
         return found
 
+    def sums(self, length: int) -> "Monthly":
+        """The sum of `length` steps from each step on. It is rounded, so that equal totals tie."""
+        if length not in self._sums:
+            count = max(len(self.values) - length + 1, 0)
+            sums = np.zeros((count, *self.values.shape[1:]))
+            for later in range(length):
+                sums += self.values[later : later + count]
+            self._sums[length] = replace(self, values=sums.round(6))
+        return self._sums[length]
+
     def take(self, block: slice) -> "Monthly":
-        return Monthly(self.first, self.values[:, block])
+        return replace(self, values=self.values[:, block])
 
 
 @dataclass(frozen=True)
 class IndexSeries:
-    """`learn` takes the months that a fold may learn from and gives the index's anomalies in all months."""
+    """`learn` takes the months that a fold may learn from and gives the index's anomalies in all steps.
+
+    The steps and the `delay` are those of `clock`. The MJO has two `components`, along a last axis.
+    """
 
     learn: Callable[[np.ndarray], Monthly]
     delay: int = 0
+    clock: Clock = MONTHS
+    components: int = 1
 
 
 @dataclass(frozen=True)
@@ -68,8 +86,13 @@ class Published:
     def __call__(self, learnable: np.ndarray) -> Monthly:
         if not self.raw:
             return self.series
-        cycle = seasonal_cycle(self.series.at, learnable)
-        return Monthly(self.series.first, self.series.values - cycle[self.series.months % 12])
+        series = self.series
+        months = series.clock.convert(series.months, MONTHS)
+        known = np.flatnonzero(np.isin(months, learnable))
+        cycle = np.stack(
+            [mean_of_known(series.values[known[in_year(months[known]) == k]]) for k in range(12)]
+        )
+        return replace(series, values=series.values - cycle[in_year(months)])
 
 
 @dataclass(frozen=True)
@@ -83,10 +106,14 @@ class FieldSeries:
 
 @dataclass(frozen=True)
 class System:
-    """A dynamical system's `(member, cell)` totals, keyed by a target's first month, length and lead."""
+    """A dynamical system's `(member, cell)` totals, keyed by a target's first step, length and lead.
+
+    `cache` keeps what a model makes of the runs alone, which is the same in every fold.
+    """
 
     runs: Mapping[tuple[int, int, int], np.ndarray]
     anomaly: bool = False
+    cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
 
 def mean_of_known(values: np.ndarray, axis: int = 0) -> np.ndarray:
@@ -101,7 +128,7 @@ def mean_of_known(values: np.ndarray, axis: int = 0) -> np.ndarray:
 
 def seasonal_cycle(read: Callable[[np.ndarray], np.ndarray], months: np.ndarray) -> np.ndarray:
     """The mean of each calendar month among `months`: `(12, ...)`."""
-    return np.stack([mean_of_known(read(months[months % 12 == calendar])) for calendar in range(12)])
+    return np.stack([mean_of_known(read(months[in_year(months) == calendar])) for calendar in range(12)])
 
 
 @dataclass(frozen=True)
@@ -132,24 +159,26 @@ class Trend:
 
     slope: np.ndarray
     centre: np.ndarray
+    clock: Clock = MONTHS
 
     @classmethod
-    def learn(cls, starts: np.ndarray, values: np.ndarray) -> "Trend":
-        """By least squares, from the targets `(row, cell)` that begin in the months `starts` `(row,)`."""
-        slope, centre = np.zeros((2, 12, values.shape[1]))
-        for calendar in np.unique(starts % 12):
-            y = values[starts % 12 == calendar]
-            x = np.where(np.isnan(y), np.nan, starts[starts % 12 == calendar, None])
+    def learn(cls, starts: np.ndarray, values: np.ndarray, clock: Clock = MONTHS) -> "Trend":
+        """By least squares, from the targets `(row, cell)` that begin in the steps `starts` `(row,)`."""
+        (slope, centre), months = np.zeros((2, 12, values.shape[1])), clock.convert(starts, MONTHS)
+        for calendar in np.unique(in_year(months)):
+            y = values[in_year(months) == calendar]
+            x = np.where(np.isnan(y), np.nan, months[in_year(months) == calendar, None])
             centre[calendar] = np.nan_to_num(mean_of_known(x))
             x -= centre[calendar]
             slope[calendar] = np.nansum(x * y, axis=0) / np.maximum(np.nansum(x * x, axis=0), 1)
-        return cls(slope, centre)
+        return cls(slope, centre, clock)
 
     def at(self, starts: np.ndarray) -> np.ndarray:
-        return self.slope[starts % 12] * (starts[..., None] - self.centre[starts % 12])
+        months = self.clock.convert(starts, MONTHS)
+        return self.slope[in_year(months)] * (months[..., None] - self.centre[in_year(months)])
 
     def take(self, block: slice) -> "Trend":
-        return Trend(self.slope[:, block], self.centre[:, block])
+        return replace(self, slope=self.slope[:, block], centre=self.centre[:, block])
 
 
 @dataclass(frozen=True)
@@ -161,7 +190,10 @@ class Record:
     `features` holds stored values of the index predictors that no fold changes, by the target's first month.
     `targets` is set where the target does not follow from `monthly`, and `trend` by a fold that detrends.
     The months `hidden` (in order), and every source from the month `until` on, read as missing.
-    `quantity` is what is forecast.
+    `quantity` is what is forecast, and its observations come `delay` months late.
+
+    For windows of days, `monthly` holds days, and every month above is a day, except in `imputed`.
+    `issues` are then the dates of the first system's runs, if the study has a system.
     """
 
     cells: Cells
@@ -177,10 +209,16 @@ class Record:
     targets: Targets | None = None
     trend: Trend | None = None
     quantity: Quantity = RAIN
+    delay: int = 0
+    issues: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         if self.targets is not None:
             object.__setattr__(self, "quantity", self.targets.quantity)
+
+    @property
+    def clock(self) -> Clock:
+        return self.monthly.clock
 
     @property
     def step(self) -> np.ndarray | None:
@@ -201,11 +239,16 @@ class Record:
         That is the sum, or the mean over the days, as the quantity says. NaN if any month is missing.
         """
         starts = np.asarray(starts, dtype="int64")
-        window = np.add.outer(np.arange(months), starts)
-        values = self.monthly.at(window)
-        if self.quantity.observed.over_time == "mean" and months > 1:
-            values *= (days_in(window) / days_in(starts, months))[..., None]
-        totals = values.sum(axis=0)
+        is_mean = self.quantity.observed.over_time == "mean" and months > 1
+        if self.clock == DAYS:
+            totals = (self.monthly.sums(months) if months > 1 else self.monthly).at(starts)
+            totals /= months if is_mean else 1
+        else:
+            window = np.add.outer(np.arange(months), starts)
+            values = self.monthly.at(window)
+            if is_mean:
+                values *= (days_in(window) / days_in(starts, months))[..., None]
+            totals = values.sum(axis=0)
         if self.seasonal:
             for place, start in np.ndenumerate(starts):
                 if (whole := self.seasonal.get((int(start), months))) is not None:
@@ -233,7 +276,8 @@ class Record:
         """Whether any of the `months` months from each of `starts` is hidden."""
         ends = starts + months
         return np.asarray(
-            (self.hidden.searchsorted(starts) < self.hidden.searchsorted(ends)) | (ends > self.until)
+            (self.hidden.searchsorted(starts) < self.hidden.searchsorted(ends))
+            | (ends + self.delay > self.until)
         )
 
     def _without_imputed(self, values: np.ndarray, starts: np.ndarray, months: int) -> np.ndarray:
@@ -244,18 +288,21 @@ class Record:
     def is_imputed(self, starts: np.ndarray, months: int) -> np.ndarray:
         if self.imputed is None:
             return np.zeros((*starts.shape, len(self.cells)), dtype=bool)
-        return (self.imputed.at(starts[..., None] + np.arange(months)) == 1).any(axis=-2)
+        first, last = (self.clock.convert(ends, MONTHS) for ends in (starts, starts + months - 1))
+        window = np.minimum(first[..., None] + np.arange((last - first).max(initial=0) + 1), last[..., None])
+        return (self.imputed.at(window) == 1).any(axis=-2)
 
     def observed(self, series: Monthly, months: np.ndarray) -> np.ndarray:
-        """An index or a field in these months, NaN from `until` on."""
+        """An index or a field in these steps of its own, NaN unless they are over at `until`."""
         values = series.at(months)
-        values[months >= self.until] = np.nan
+        values[months >= self.clock.convert(self.until, series.clock)] = np.nan
         return values
 
     def years_with_rain(self) -> range:
         """The years from the first observation to the last."""
         months = [*self.monthly.months[:1], *self.monthly.months[-1:], *(start for start, _ in self.seasonal)]
-        return range(1970 + min(months) // 12, 1971 + max(months) // 12) if months else range(0)
+        years = year_of(self.clock.convert(np.array(months, dtype="int64"), MONTHS))
+        return range(years.min(), years.max() + 1) if months else range(0)
 
     def take(self, block: slice) -> "Record":
         """The record of a block of cells."""

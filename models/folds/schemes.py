@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ...studies.errors import InputError
-from ...studies.months import label
+from ...studies.months import MONTHS
 from ...studies.seasons import Task
 from ...studies.study import Study
 from .climate import fewest_years
@@ -18,8 +18,7 @@ _NEVER = 10**6
 _PREDICTOR_MONTHS = 3
 
 
-def target_starts(task: Task, years: Sequence[int]) -> np.ndarray:
-    return np.add.outer(12 * (np.array(years, dtype="int64") - 1970), task.target_starts(1970)).ravel()
+target_starts = Task.starts
 
 
 @dataclass(frozen=True)
@@ -28,6 +27,7 @@ class Rules:
 
     `driest` is set for a fit that sees only some cells. It gives, for each target of the season, the mean
     rain and the id of the last cell that `drop_driest` takes from the whole domain.
+    The observations come `delay` steps late.
     """
 
     seed: int = 0
@@ -36,6 +36,7 @@ class Rules:
     drop_driest: float = 0.0
     detrend: bool = False
     driest: tuple[tuple[float, int], ...] | None = None
+    delay: int = 0
 
     @classmethod
     def of(cls, study: Study) -> "Rules":
@@ -46,6 +47,7 @@ class Rules:
             study.quality.dry_mm,
             study.domain.drop_driest,
             validation.detrend,
+            delay=getattr(study.observed, "delay", 0) or 0,
         )
 
 
@@ -53,7 +55,7 @@ class Rules:
 class Fold:
     """Years are the years in which seasons start. `held_out` includes `test`.
 
-    Nothing observed from the month `before` on is visible to the fit. `serves` lists every task where one
+    Nothing observed from the step `before` on is visible to the fit. `serves` lists every task where one
     fit serves them all, so that the held-out years are hidden in all their seasons.
     """
 
@@ -77,12 +79,16 @@ class Fold:
         """The years with data that a cell needs to be forecast."""
         return fewest_years(self.rules.min_years, len(self.climatology))
 
+    @property
+    def fewest_samples(self) -> int:
+        """The same for the periods in a climatology's pool."""
+        return self.fewest_years * len(self.task.clock.nearby)
+
     @cached_property
     def hidden(self) -> np.ndarray:
-        """The months of the held-out targets."""
-        seasons = {task.season for task in self.serves or (self.task,)}
-        months = {s.start(year) + k for s in seasons for year in self.held_out for k in range(s.length)}
-        return np.array(sorted(months), dtype="int64")
+        """The steps of the held-out targets."""
+        spans = [span for task in self.serves or (self.task,) for span in task.spans(self.held_out)]
+        return np.array(sorted({step for span in spans for step in range(*span)}), dtype="int64")
 
     @cached_property
     def learnable(self) -> np.ndarray:
@@ -92,21 +98,26 @@ class Fold:
         """
         learn, avoid = [], []
         for task in self.serves or (self.task,):
-            start, length = task.season.start(1970), task.season.length
+            lead = task.lead if task.clock == MONTHS else 0
             train, held_out = (
-                12 * (np.array(years, "int64")[:, None] - 1970) for years in (self.train, self.held_out)
+                task.clock.convert(task.spans(years) - [0, 1], MONTHS)
+                for years in (self.train, self.held_out)
             )
-            learn.append(start + train + np.arange(length - 12, length))
-            avoid.append(
-                start + held_out + np.arange(-max(12 - length, task.lead + _PREDICTOR_MONTHS), length)
-            )
+            length = np.diff(train).max(initial=0) + 1
+            learn.append(train[:, 1:] - np.arange(12))
+            avoid.append(held_out[:, :1] + np.arange(-max(12 - length, lead + _PREDICTOR_MONTHS), length))
         months = np.setdiff1d(np.concatenate(learn, axis=None), np.concatenate(avoid, axis=None))
-        return months[months < self.before]
+        return months[months < self.month_before]
+
+    @property
+    def month_before(self) -> int:
+        """The first month that is not over at `before`."""
+        return int(self.task.clock.convert(self.before, MONTHS))
 
     def visible(self, record: Record) -> Record:
         """The record as a fit may see it: without the months that held-out targets read, or any trend."""
         hidden = (self.hidden[:, None] + np.arange(record.reach + 1)).ravel()
-        return replace(record, trend=None).hide(hidden, until=self.before)
+        return replace(record, trend=None, delay=self.rules.delay).hide(hidden, until=self.before)
 
     def without(self, years: Sequence[int]) -> "Fold":
         """An inner fold, which holds these training years out as well."""
@@ -125,7 +136,8 @@ class Plan:
     """The folds of one task. With `shared`, they are the folds of a fit that serves all the study's tasks."""
 
     def __init__(self, study: Study, record: Record, task: Task, *, shared: bool = False) -> None:
-        self._study, self._task = study, task
+        self._study, self._task = study, task if record.issues is None else task.issued_on(record.issues)
+        self._runs_set_dates = record.issues is not None
         self._serves = study.tasks if shared else ()
         self._observed = _observed_years(record, task)
         seasons = {other.season: other for other in self._serves}.values()
@@ -135,7 +147,7 @@ class Plan:
 
     def hindcast_folds(self) -> list[Fold]:
         validation = self._study.validation
-        years = [year for year in self._test if year in self._observed]
+        years = [year for year in self._test if year in self._observed and len(self._task.starts([year]))]
         if validation.scheme == "split":
             folds = [replace(self.final_fold(), test=tuple(years))] if years else []
         elif validation.scheme == "expanding":
@@ -150,6 +162,8 @@ class Plan:
             raise InputError(
                 f"{self._study.file}: there is no year to test {self._task.season.name} on, since "
                 f"{self._coverage()}. Choose seasons and validation.test that the observations cover."
+                + " The first [dynamical] table needs runs in those years too."
+                * (self._runs_set_dates)
             )
         for fold in folds:
             self._require_years(fold)
@@ -161,29 +175,28 @@ class Plan:
         return self._require_years(self._fold((), held_out))
 
     def issue_fold(self, month: int) -> Fold:
-        """The fit for a forecast issued in `month`: on the training years that had ended by then."""
+        """The fit for a forecast issued in the month, or on the day: on the training years known by then."""
         return self._require_years(self._fold((), (), month))
 
     def _first_issue(self, year: int) -> int:
-        return min(task.season.start(year) - task.lead for task in self._serves or (self._task,))
+        return min(task.span(year).start - task.lead for task in self._serves or (self._task,))
 
     def _fold(self, test: tuple[int, ...], held_out: tuple[int, ...], before: int = _NEVER) -> Fold:
         # A shared fit keeps a year of which any season has ended; its later months read as missing.
-        first_end = min(t.season.start(1970) + t.season.length for t in self._serves or (self._task,))
-        train = tuple(y for y in self._train if y not in held_out and first_end + 12 * (y - 1970) <= before)
+        ends = np.min([task.spans(self._train)[:, 1] for task in self._serves or (self._task,)], axis=0)
+        known = np.array(self._train)[ends + (rules := Rules.of(self._study)).delay <= before]
+        train = tuple(year for year in known.tolist() if year not in held_out)
         climatology = _within(train, self._study.validation.climatology)
         if before != _NEVER and len(climatology) < self._study.validation.min_years:
             climatology = train
         if most := self._study.validation.max_years:
             # A fixed normal, such as 1961 to 1990, stays what it is.
             climatology, train = climatology[-most:] if climatology == train else climatology, train[-most:]
-        return Fold(
-            self._task, train, climatology, test, held_out, before, Rules.of(self._study), self._serves
-        )
+        return Fold(self._task, train, climatology, test, held_out, before, rules, self._serves)
 
     def _require_years(self, fold: Fold) -> Fold:
         least = self._study.validation.min_years
-        when = "" if fold.before == _NEVER else f" before {label(fold.before)}"
+        when = "" if fold.before == _NEVER else f" before {fold.task.clock.label(fold.before)}"
         for key, years in (("train", fold.train), ("climatology", fold.climatology)):
             if len(years) < least:
                 raise InputError(
@@ -203,7 +216,9 @@ class Plan:
 def _observed_years(record: Record, task: Task) -> tuple[int, ...]:
     span = record.years_with_rain()
     years = np.arange(span.start - 1, span.stop)
-    targets = record.target(target_starts(task, years.tolist()), task.months, keep_imputed=True)
+    # The middle of each pool is a target's own period.
+    starts = task.pool(years).reshape(len(years), -1, task.per_year)[:, len(task.clock.nearby) // 2]
+    targets = record.target(starts, task.length, keep_imputed=True)
     return tuple(years[np.isfinite(targets).reshape(len(years), -1).any(axis=1)].tolist())
 
 

@@ -6,12 +6,13 @@ from importlib.util import find_spec
 
 import numpy as np
 
+from ....studies.months import in_year, year_of
 from ....studies.seasons import Task
 from ...base import Model, Needs
 from ...cases import Cases, Training
 from ...distributions import Climatological, Distribution, Ensemble, or_climatology
 from ...folds.climate import Climate
-from ...folds.schemes import Fold
+from ...folds.schemes import Fold, Rules
 from ...predictors import Predictor, Term
 from ...state import nest, unnest
 from .samples import Anomalies, Canvas, Reader, Samples, climate_sample, index_predictors
@@ -62,7 +63,7 @@ class TelNet(Model[TelNetSettings]):
             self.state["target_climate"] = climate_sample(training, self._length, of_target=True)
         reader = self._reader(training.fold)
         samples = reader.learnable(training)
-        if len(np.unique(samples.issued // 12)) < training.fold.fewest_years:
+        if len(np.unique(year_of(samples.issued))) < training.fold.fewest_years:
             return
         spread = samples.indices[:, -1].std(axis=0)
         self.state["index_mean"] = samples.indices[:, -1].mean(axis=0)
@@ -93,7 +94,7 @@ class TelNet(Model[TelNetSettings]):
             selection[number][:, np.r_[0, 1 + chosen]] = weights
         terms = _selection_terms(names, selection[:, complete], cases.target_start[complete])
         ensemble = Ensemble(np.where(complete[:, None], np.concatenate(members), np.nan), terms=terms)
-        untrained = ~reader.outputs.usable[cases.target_start % 12]
+        untrained = ~reader.outputs.usable[in_year(cases.target_start)]
         reasons = {"too dry for the network": climate.dry, "not among the network's cells": untrained}
         return or_climatology(ensemble, climate, reasons)
 
@@ -115,7 +116,7 @@ class TelNet(Model[TelNetSettings]):
         return self.settings.grid[int(self.state["choice"])]
 
     def _step(self, lead: int) -> int:
-        return self._length - 1 + lead
+        return self._length - 1 + lead + Rules.of(self.study).delay
 
     def _reader(self, fold: Fold) -> Reader:
         settings, rules, quantity = self.settings, fold.rules, self.study.quantity
@@ -140,7 +141,7 @@ class TelNet(Model[TelNetSettings]):
     def _validation_years(self, training: Training, samples: Samples) -> Iterator[np.ndarray]:
         """Random years for each resample. None is drawn again until the rest have been."""
         known = samples.target_starts[np.isfinite(samples.targets).any(axis=-1)]
-        years = np.intersect1d(1970 + known // 12, training.fold.train)
+        years = np.intersect1d(year_of(known), training.fold.train)
         size = self.settings.validation_years or max(round(_VALIDATION_SHARE * len(years)), 1)
         if 2 * size > len(years):
             raise self.fault(

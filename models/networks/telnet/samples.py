@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ....studies.cells import Cells
+from ....studies.months import in_year, month_number
 from ...cases import Cases, Training
 from ...folds.climate import Climate
 from ...folds.record import Record
@@ -36,7 +37,7 @@ class Anomalies:
         return self.of(values, distinct)[which.reshape(starts.shape)]
 
     def of(self, amounts: np.ndarray, starts: np.ndarray) -> np.ndarray:
-        climate = self.climate.rows(starts % 12)
+        climate = self.climate.rows(in_year(starts))
         values = climate.normal_score(amounts) if self.normal else climate.standardise(amounts)
         return np.where(climate.dry, np.nan, np.clip(values, -_LARGEST_ANOMALY, _LARGEST_ANOMALY)).astype(
             "f4"
@@ -58,7 +59,7 @@ class Anomalies:
 
 def climate_sample(training: Training, length: int, *, of_target: bool = False) -> np.ndarray:
     """The totals or targets `(year, 12, cell)` of the climatology's seasons that may be learned from."""
-    starts = 12 * (np.array(training.fold.climatology)[:, None] - 1970) + np.arange(12)
+    starts = month_number(np.array(training.fold.climatology)[:, None]) + np.arange(12)
     learnable = months_among(starts, length, training.fold.learnable) == length
     read = training.record.target if of_target else training.record.totals
     return np.where(learnable[..., None], read(starts, length), np.nan)
@@ -110,7 +111,7 @@ class Samples:
 
     def complete(self, anomalies: Anomalies) -> np.ndarray:
         """Which samples have their inputs. A season that is dry or absent in every year is not missed."""
-        expected = anomalies.usable.sum(axis=1)[self.input_starts % 12] > 0
+        expected = anomalies.usable.sum(axis=1)[in_year(self.input_starts)] > 0
         has_rain = (np.isfinite(self.rain).any(axis=-1) | ~expected).all(axis=1)
         return has_rain & np.isfinite(self.indices.sum(axis=(1, 2)))
 
@@ -119,7 +120,7 @@ class Samples:
 
         No month of those seasons is left among the inputs or the targets of the first.
         """
-        starts = (12 * (years[:, None] - 1970) + np.arange(12)).ravel()
+        starts = (month_number(years[:, None]) + np.arange(12)).ravel()
         months = np.unique(starts[:, None] + np.arange(self.length))
         overlaps = months_among(self.input_starts, self.length, months).sum(axis=1, keepdims=True)
         overlaps = overlaps + months_among(self.target_starts, self.length, months)
@@ -147,18 +148,19 @@ class Reader:
 
     def inputs(self, cases: Cases) -> Samples:
         """A sample for each case, with no target known."""
-        length = self.anomalies.length
-        rain = self.anomalies.read(cases.record, _input_starts(cases.issued, length, self.time_steps))
+        # Observations that come late make an issue as blind as an earlier one.
+        length, issued = self.anomalies.length, cases.issued - cases.fold.rules.delay
+        rain = self.anomalies.read(cases.record, _input_starts(issued, length, self.time_steps))
         predictors = index_predictors(cases, self.indices, self.months, self.time_steps)
         indices = cases.table(predictors).reshape(len(cases), len(self.indices), self.time_steps)
         targets = np.full((len(cases), self.steps, len(cases.cells)), np.nan, dtype="f4")
-        return Samples(cases.issued, length, rain, indices.transpose(0, 2, 1)[:, ::-1], targets)
+        return Samples(issued, length, rain, indices.transpose(0, 2, 1)[:, ::-1], targets)
 
     def learnable(self, training: Training) -> Samples:
         """Every complete sample, with the targets that the fold may learn from, whichever task it is of."""
         months, length = training.fold.learnable, self.anomalies.length
         issued = np.arange(months.min() - self.steps, months.max() + 1)
-        samples = self.inputs(replace(training, target_start=issued + training.task.lead))
+        samples = self.inputs(replace(training, target_start=issued + training.newest_lag() - 1))
         visible = months_among(samples.input_starts, length, months) == length
         samples = replace(
             samples,

@@ -10,6 +10,7 @@ import numpy as np
 import optax
 from jax import Array
 
+from ....studies.months import in_year
 from .network import Inputs, Weights, decode, dropout_shape, head, initial_weights, weighted_crps
 from .ranking import rank_by_partial_information
 from .samples import Anomalies, Canvas, Samples
@@ -99,7 +100,7 @@ class Resample:
             members, _ = forecast(weights, validate, self.canvas, step)
             observed = validate.targets[:, step]
             weight = np.isfinite(observed) * self.area
-            for bound in anomalies.terciles[:, validate.target_starts[:, step] % 12]:
+            for bound in anomalies.terciles[:, in_year(validate.target_starts[:, step])]:
                 total += (weight * ((members < bound).mean(axis=0) - (observed < bound)) ** 2).sum()
             count += weight.sum()
         return total / count
@@ -127,7 +128,7 @@ def _batches(samples: Samples, canvas: Canvas, order: np.ndarray, size: int) -> 
         rows = order[first : first + size]
         batch = samples.take(np.resize(rows, size))
         batch.targets[len(rows) :] = np.nan
-        seasons = np.hstack([batch.input_starts, batch.target_starts]) % 12
+        seasons = in_year(np.hstack([batch.input_starts, batch.target_starts]))
         yield Inputs(canvas.draw(batch.rain), batch.indices.astype("f4"), seasons.astype("i4")), batch.targets
 
 
