@@ -217,7 +217,7 @@ class Cases:
         return Cases(self.record, self.fold, self.task.starts(years), self.season_climate, self.cache)
 
     def pooled(self, values: np.ndarray, years: Sequence[int]) -> np.ndarray:
-        """These rows' `values` `(row, ...)` as each position's sample in `years`: `(sample, position, ...)`."""
+        """`values` `(row, ...)` as each position's sample in `years`: `(sample, position, ...)`."""
         rows = self.task.pooled_rows(self.target_start, years)
         return Monthly(0, values).at(rows)
 

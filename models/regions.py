@@ -125,7 +125,7 @@ def records_from_sums(
 
 
 def _span(folds: Sequence[Fold]) -> tuple[np.ndarray, np.ndarray]:
-    """The starts of the folds' targets and of their climatologies, and all the steps that a model may read."""
+    """The starts of the folds' targets and pools, and all the steps that a model may read."""
     task, years = folds[0].task, {year for one in folds for year in (*one.train, *one.climatology, *one.test)}
     starts = np.union1d(task.starts(years), task.pool(years))
     # A fold that issues a forecast has no test year.

@@ -19,7 +19,7 @@ _NO_LIMIT = 10**6
 
 @dataclass(frozen=True)
 class Monthly:
-    """`values` is `(step, ...)`, for consecutive months from the number `first`, or days if `clock` says so."""
+    """`values` is `(step, ...)`, for consecutive steps of `clock` from the number `first`."""
 
     first: int
     values: np.ndarray

@@ -47,7 +47,7 @@ class Rules:
             study.quality.dry_mm,
             study.domain.drop_driest,
             validation.detrend,
-            delay=getattr(study.observed, "delay", 0) or 0,
+            delay=study.observed.delay or 0,
         )
 
 
