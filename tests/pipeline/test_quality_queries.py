@@ -167,5 +167,5 @@ def test_a_source_is_stale_only_beyond_its_own_delay():
 def test_products_agree_whatever_their_bias_and_disagree_when_reversed():
     mm = real_rain(6, 2, years=30)
     con = connection(mm, rainfall_compared=rain_table(np.c_[2 * mm[:, 0], 900 - mm[:, 1]]))
-    shares = frame(con, query("checks/agreement"), {"first": 3, "months": 3}).rows()
+    shares = frame(con, query("checks/agreement").format(table="rainfall"), {"first": 3, "months": 3}).rows()
     assert shares == [(0, 1, 0, 30, 1), (1, pytest.approx(1 / 3), pytest.approx(2 / 3), 30, -1)]
