@@ -191,8 +191,8 @@ STEPS = [
     _HINDCASTS,
     Step(
         "skill",
-        skill.score_model,
-        version="1",
+        skill.score_cells,
+        version="2",
         asset=Asset("skill", "skill", "The scores of {} by cell and region, with intervals.", "skill"),
         each=MODELS,
         partitions=BY_TASK,
@@ -216,8 +216,8 @@ STEPS = [
     ),
     Step(
         "regional_skill",
-        regional.score_regions,
-        version="1",
+        skill.score_regions,
+        version="2",
         asset=_REGIONAL,
         each=MODELS,
         partitions=BY_TASK,
@@ -245,7 +245,7 @@ STEPS = [
     Step(
         "leaderboard",
         lambda project, task, writer, **settings: skill.compare(
-            project, _compared_hindcasts(project, task), writer, **settings
+            project, _compared_hindcasts(project, task), task, writer, **settings
         ),
         version="1",
         asset=Asset("leaderboard", "skill", "The models against each other and against climatology."),
@@ -305,7 +305,7 @@ STEPS = [
         when=_has_seasons,
         ready=lambda project: issuing.whole_versions(project.store),
     ),
-    Step("metrics", skill.list_metrics, "1", settings=lambda project: {"unit": project.study.quantity.unit}),
+    Step("metrics", skill.list_metrics, "2", settings=lambda project: {"unit": project.study.quantity.unit}),
     Step(
         "unverified",
         verified.find_unverified,

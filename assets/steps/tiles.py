@@ -22,8 +22,6 @@ from ..resources.project import Project
 R = TypeVar("R")
 # Fixed, so that sums are cut in the same places whatever the number of threads or workers.
 TILE_CELLS = 5_000
-PLACES = ("cells", "cell_regions")
-SCORED = ("hindcasts", *PLACES)
 _ONE_LARGE_DOMAIN = threading.RLock()
 
 
@@ -101,13 +99,6 @@ def write_tiles(
     return results
 
 
-def query_tiles(project: Project, units: Sequence[Unit], function: Callable[[Connection], R]) -> Iterator[R]:
-    """`function` of a connection to each tile's `SCORED` tables of these units, on threads or workers."""
-    return project.compute.spread(
-        project, [partial(_query, function, units, one) for one in tiles_of(project)]
-    )
-
-
 def _alone(project: Project, function: Callable[[Project, Any], R], tile: Any) -> R:
     """Seasons and leads run side by side, but not while each holds more than a tile."""
     if not isinstance(tile, Tile) or len(tile) <= TILE_CELLS:
@@ -118,11 +109,6 @@ def _alone(project: Project, function: Callable[[Project, Any], R], tile: Any) -
 
 def _call(function: Callable[[Project, Tile], R], tile: Tile, project: Project) -> R:
     return function(project, tile)
-
-
-def _query(function: Callable[[Connection], R], units: Sequence[Unit], tile: Tile, project: Project) -> R:
-    with tile.connect(project, *units, only=SCORED) as con:
-        return function(con)
 
 
 def _write(

@@ -30,7 +30,7 @@ class Anomalies:
         self.forecast, self.observed = series.centre(forecast), series.centre(observed)
 
         # Without standardised anomalies, the forecasts' own mean stands in for their climatology.
-        has_z = ~np.isnan(cases.forecast_z).all(axis=1)
+        has_z = np.count_nonzero(~np.isnan(cases.forecast_z), axis=1) > 0
         anomaly = np.where(has_z[:, None], series.centre(zero_filled(cases.forecast_z)), self.forecast)
         self.standardised: Pair = (anomaly * self._informed, series.standardised(self.observed))
         self.fitted = self._cross_validated() & has_z

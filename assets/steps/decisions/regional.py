@@ -32,13 +32,6 @@ from .stored import cell_quantiles
 _NO_MEAN = "too few years in which half of the region has rain"
 
 
-def score_regions(project: Project, model: Model[Any], task: Task, writer: Writer, **options: Any) -> None:
-    from ....verification.scores.seasonal import score_regional_means
-
-    with project.connect(names.of_task("regional_hindcasts", task, model.name)) as con:
-        writer.add_all(score_regional_means(con, **options))
-
-
 def load_regional(
     project: Project, needs: Needs, folds: Sequence[Fold], before: int | None = None
 ) -> tuple[Regions, list[Record]]:
