@@ -39,7 +39,8 @@ class ProjectResource(dg.ConfigurableResource):
             force=self.force,
             only_new=SCHEDULED_TAG in tags,
         )
-        project.progress.log = context.log.info if context.log else None
+        if context.log:
+            project.progress.log, project.progress.log_warning = context.log.info, context.log.warning
         project.check(models=False)
         return project
 

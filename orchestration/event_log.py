@@ -1,7 +1,8 @@
 """Keeps Dagster's SQLite event log open during a command.
 
 Left alone, Dagster connects, compiles its statement and syncs the disk anew for each event, and a study has
-two events for each season, lead and asset.
+two events for each season, lead and asset. Dagster has no setting for this, so its storage is patched, but
+only in the releases in which the patch has been tested.
 """
 
 import threading
@@ -15,13 +16,17 @@ import sqlalchemy
 import sqlalchemy.event
 
 _INDEX = "index"
+_TESTED = ("1.13.",)
+_PATCHED = ("run_connection", "index_connection", "has_table")
 
 
 @contextmanager
 def kept_open(instance: dg.DagsterInstance) -> Iterator[None]:
-    """Any other kind of event log, such as PostgreSQL's, is left as it is."""
+    """Any other event log, such as PostgreSQL's or a later Dagster's, is left as it is. It is only slower."""
     storage: Any = instance.event_log_storage
-    if not hasattr(storage, "conn_string_for_shard"):
+    methods = (getattr(type(storage), name, None) for name in (*_PATCHED, "conn_string_for_shard"))
+    is_known = type(storage).__name__ == "SqliteEventLogStorage" and all(map(callable, methods))
+    if not (is_known and dg.__version__.startswith(_TESTED)):
         yield
         return
     files = _Files(storage)
@@ -30,7 +35,8 @@ def kept_open(instance: dg.DagsterInstance) -> Iterator[None]:
     try:
         yield
     finally:
-        del storage.run_connection, storage.index_connection, storage.has_table
+        for name in _PATCHED:
+            delattr(storage, name)
         files.close(keep=())
 
 

@@ -5,6 +5,7 @@ import shutil
 import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from itertools import count
 from pathlib import Path
 
 import dagster as dg
@@ -23,8 +24,9 @@ def dagster_home(warehouse: Warehouse, warn: Callable[[str], None]) -> Path:
         return Path(shared).expanduser()
     home = warehouse.path / "dagster"
     if home.is_dir() and (damaged := [name for name in _DATABASES if not _is_whole(home / name)]):
-        aside = home.with_name("dagster.damaged")
-        shutil.rmtree(aside, ignore_errors=True)
+        # A history that was set aside before is kept too.
+        names = (f"dagster.damaged{f'.{number}' * (number > 1)}" for number in count(1))
+        aside = next(folder for folder in map(home.with_name, names) if not folder.exists())
         home.rename(aside)
         warn(f"{home / damaged[0]} was lost or damaged. A new history of runs starts; the old is in {aside}.")
     if not home.is_dir():
@@ -59,9 +61,15 @@ def open_instance(warehouse: Warehouse, warn: Callable[[str], None]) -> Iterator
 
 
 def _is_whole(database: Path) -> bool:
+    """A database that cannot be opened just now, as on a full disk or under a lock, is not damaged."""
+    if not database.is_file():
+        return False
     try:
         with closing(sqlite3.connect(f"{database.as_uri()}?mode=rw", uri=True, timeout=30)) as con:
             has_tables = con.execute("select count(*) from sqlite_master").fetchone()[0] > 0
             return has_tables and con.execute("pragma quick_check(1)").fetchone() == ("ok",)
     except sqlite3.DatabaseError as error:
-        return "locked" in str(error)
+        return getattr(error, "sqlite_errorcode", 0) & 0xFF not in (
+            sqlite3.SQLITE_CORRUPT,
+            sqlite3.SQLITE_NOTADB,
+        )

@@ -18,6 +18,7 @@ from rainhouse.assets.resources.project import Project
 from rainhouse.assets.resources.stopping import stopping_promptly
 from rainhouse.models.regression.mlr import Mlr
 from rainhouse.orchestration.cli import main
+from rainhouse.orchestration.cli.ui import run_until_stopped
 from rainhouse.orchestration.definitions import build_definitions
 from rainhouse.studies.study import load_study
 
@@ -61,6 +62,10 @@ def run_with_an_endless_fit(*arguments):
     progress._SECONDS_BETWEEN_LINES = 0.1
     Mlr.fit = lambda *_: hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1)
     command(*arguments)
+
+
+def serve(server, folder):
+    sys.exit(run_until_stopped(server, cwd=folder))
 
 
 def swallow_an_interrupt():

@@ -1,6 +1,7 @@
 """Hashes of files, remembered so that a large file is read again only when it has been touched."""
 
 import json
+import os
 from pathlib import Path
 from typing import Any
 
@@ -22,10 +23,17 @@ class Hashes:
         status = path.stat()
         if status.st_size < always_under:
             return hash_file(path)
-        stamp = [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
-        if self._known.get(str(path), [None])[0] != stamp:
+        if self._known.get(str(path), [None])[0] != (stamp := _stamp(status)):
             self._known[str(path)], self.changed = [stamp, hash_file(path)], True
         return self._known[str(path)][1]
 
+    def is_untouched(self, path: Path) -> bool:
+        """Whether the file has the size and the times that it had when its hash was remembered."""
+        return path.is_file() and self._known.get(str(path), [None])[0] == _stamp(path.stat())
+
     def to_json(self) -> str:
         return json.dumps({path: known for path, known in self._known.items() if Path(path).exists()})
+
+
+def _stamp(status: os.stat_result) -> list[int]:
+    return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]

@@ -1,6 +1,7 @@
 """Finding stored files that are lost or damaged, and putting the warehouse right before a run."""
 
 from collections.abc import Callable
+from pathlib import Path
 
 from .receipts import Receipt, Unit, unit_name
 from .record import copies, salvage
@@ -9,22 +10,26 @@ from .store import Warehouse
 _ALWAYS_HASHED_BYTES = 1_000_000
 
 
-def damaged_files(warehouse: Warehouse, receipt: Receipt) -> list[str]:
+def _damaged_files(warehouse: Warehouse, receipt: Receipt, thorough: bool) -> list[str]:
     """The files of a unit that are missing, or are not as they were written."""
 
     def is_whole(name: str, digest: str) -> bool:
         try:
-            return warehouse.hashes.of(warehouse.path / name, always_under=_ALWAYS_HASHED_BYTES) == digest
+            always_under = _ALWAYS_HASHED_BYTES if thorough else 0
+            return warehouse.hashes.of(warehouse.path / name, always_under=always_under) == digest
         except OSError:
             return False
 
     return [name for name, digest in receipt.files.items() if not is_whole(name, digest)]
 
 
-def damage(warehouse: Warehouse) -> dict[Unit, list[str]]:
-    """Each unit that is not whole, with the files at fault. Changes nothing."""
+def damage(warehouse: Warehouse, *, thorough: bool = True) -> dict[Unit, list[str]]:
+    """Each unit that is not whole, with the files at fault. Changes nothing.
+
+    Unless `thorough`, a file is read only if it has been touched, so that a long record costs no time.
+    """
     receipts = warehouse.receipts()
-    found = {receipt.unit: files for receipt in receipts if (files := damaged_files(warehouse, receipt))}
+    found = {one.unit: files for one in receipts if (files := _damaged_files(warehouse, one, thorough))}
     recorded = salvage.versions_on_disk(warehouse) | salvage.versions_in_catalogue(warehouse)
     stored = {copies.path_of(warehouse, receipt.unit) for receipt in receipts}
     orphans = (file for file in (warehouse.path / copies.FOLDER).glob("*.zip") if file not in stored)
@@ -34,10 +39,10 @@ def damage(warehouse: Warehouse) -> dict[Unit, list[str]]:
     return found
 
 
-def repair(warehouse: Warehouse, warn: Callable[[str], None]) -> list[Unit]:
+def repair(warehouse: Warehouse, warn: Callable[[str], None], *, thorough: bool = True) -> list[Unit]:
     """Restore the record, and delete damaged results. Returns their units, to be made again."""
     to_redo = []
-    for unit, files in damage(warehouse).items():
+    for unit, files in damage(warehouse, thorough=thorough).items():
         fault = f"{warehouse.path / files[0]} was lost or damaged"
         if unit[0] not in copies.KINDS:
             warehouse.discard(files)
@@ -51,9 +56,12 @@ def repair(warehouse: Warehouse, warn: Callable[[str], None]) -> list[Unit]:
                 f"{fault}, and so was its second copy, {copies.path_of(warehouse, unit)}. Restore either "
                 f"from a backup. Until then, {' '.join(unit)} is left out."
             )
-    for receipt in warehouse.receipts():
-        if receipt.unit[0] in copies.KINDS:
-            copies.keep(warehouse, receipt.unit)
+    for unit in (receipt.unit for receipt in warehouse.receipts() if receipt.unit[0] in copies.KINDS):
+        pair = (warehouse.receipt_path(unit), copies.path_of(warehouse, unit))
+        if thorough or not all(map(warehouse.hashes.is_untouched, pair)):
+            copies.keep(warehouse, unit)
+            for file in filter(Path.is_file, pair):
+                warehouse.hashes.of(file, always_under=0)
     warehouse.save_hashes()
     return to_redo
 

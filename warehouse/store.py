@@ -17,7 +17,7 @@ from ..studies.errors import InputError
 from . import slices
 from .hashes import FILE as HASHES
 from .hashes import Hashes
-from .receipts import RECEIPT, Receipt, Unit, hash_file, unit_name
+from .receipts import RECEIPT, Receipt, Unit, hash_file, sync, unit_name
 from .record import copies
 from .views import Connection, connect
 from .writer import Writer
@@ -74,8 +74,9 @@ class Warehouse:
         self.path = Path(path).absolute()
         self._staging = self.path / ".staging"
         self._lock = FileLock(self.path / ".lock")
-        # While the lock is held nobody else writes, so the receipts of whole units are read only once.
-        self._whole: dict[Unit, Receipt] | None = None
+        # While the lock is held nobody else writes, so each receipt is read, and its files are sought, once.
+        self._known: dict[Unit, Receipt] | None = None
+        self._whole: set[Unit] = set()
 
     @staticmethod
     def is_at(path: Path) -> bool:
@@ -135,28 +136,31 @@ class Warehouse:
             self._recover()
             new = 1 if (self.path / "receipts").is_dir() else FORMAT
             self.set_format(self.format() if self.is_at(self.path) else new)
-            self._whole = {}
+            self._known = {receipt.unit: receipt for receipt in self.receipts()}
             yield
         finally:
-            self._whole = None
+            self._known, self._whole = None, set()
             self._lock.release()
 
     def receipt(self, unit: Unit) -> Receipt | None:
         """The unit's receipt, if it has been written and its files are all there."""
-        if self._whole and (receipt := self._whole.get(unit)):
+        receipt = Receipt.read(self.receipt_path(unit)) if self._known is None else self._known.get(unit)
+        if receipt is None or unit in self._whole:
             return receipt
-        receipt = Receipt.read(self.receipt_path(unit))
-        if receipt is None or not all((self.path / file).is_file() for file in receipt.files):
+        if not all((self.path / file).is_file() for file in receipt.files):
             return None
-        if self._whole is not None:
-            self._whole[unit] = receipt
+        if self._known is not None:
+            self._whole.add(unit)
         return receipt
 
     def receipts(self, *prefix: str) -> list[Receipt]:
-        """The receipts of all units that begin with `prefix`."""
-        paths = sorted((self.path / "receipts").glob(f"{unit_name(prefix)}*.json"))
-        found = (Receipt.read(path) for path in paths)
-        return [receipt for receipt in found if receipt and receipt.unit[: len(prefix)] == prefix]
+        """The receipts of all units that begin with `prefix`, in order."""
+        if self._known is None:
+            found = map(Receipt.read, (self.path / "receipts").glob(f"{unit_name(prefix)}*.json"))
+        else:
+            found = list(self._known.values())
+        own = (receipt for receipt in found if receipt and receipt.unit[: len(prefix)] == prefix)
+        return sorted(own, key=lambda receipt: receipt.unit)
 
     @contextmanager
     def scratch(self) -> Iterator[Path]:
@@ -184,7 +188,11 @@ class Warehouse:
 
     def commit(self, folder: Path, receipt: Receipt) -> None:
         """Move the files that are staged in a scratch folder into place, with their receipt."""
-        _write_whole(folder / RECEIPT, receipt.to_json(), folder)
+        # Only the record waits for the disk. What a power cut spoils of the rest is found, and made again.
+        is_record = receipt.unit[0] in copies.KINDS
+        for staged in (folder / name for name in receipt.files if is_record and (folder / name).exists()):
+            sync(staged)
+        _write_whole(folder / RECEIPT, receipt.to_json(), folder, wait=is_record)
         self._install(folder)
 
     def write_text(self, name: str, text: str) -> None:
@@ -196,6 +204,8 @@ class Warehouse:
         with self.scratch() as folder:
             self.commit(folder, Receipt(unit, ""))
         self.receipt_path(unit).unlink()
+        if self._known is not None:
+            del self._known[unit]
 
     def discard(self, files: Iterable[str], *, keep: bool = False) -> None:
         """Take damaged files out of use. With `keep` they stay beside their places, under another ending."""
@@ -203,8 +213,7 @@ class Warehouse:
             if keep and file.is_file():
                 file.replace(file.with_suffix(".damaged"))
             file.unlink(missing_ok=True)
-        if self._whole:
-            self._whole.clear()
+        self._whole.clear()
 
     @cached_property
     def hashes(self) -> Hashes:
@@ -247,8 +256,9 @@ class Warehouse:
                     os.removedirs(target.parent)
         self.receipt_path(new.unit).parent.mkdir(exist_ok=True)
         (folder / RECEIPT).replace(self.receipt_path(new.unit))
-        if self._whole:
-            self._whole.pop(new.unit, None)
+        if self._known is not None:
+            self._known[new.unit] = new
+        self._whole.discard(new.unit)
 
     def _recover(self) -> None:
         for folder in list(self._staging.glob("*")):
@@ -267,10 +277,9 @@ def _read_format(file: Path) -> int | None:
         return None
 
 
-def _write_whole(target: Path, text: str, scratch: Path) -> None:
+def _write_whole(target: Path, text: str, scratch: Path, *, wait: bool = True) -> None:
     partial = scratch / "partial"
-    with partial.open("w", encoding="utf-8") as file:
-        file.write(text)
-        file.flush()
-        os.fsync(file)
+    partial.write_text(text, encoding="utf-8")
+    if wait:
+        sync(partial)
     partial.replace(target)

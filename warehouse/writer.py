@@ -13,7 +13,7 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from .receipts import Receipt, Unit, escape, hash_file, sync, unit_name
+from .receipts import Receipt, Unit, escape, hash_file, unit_name
 from .schema import Table
 from .tables import TABLES
 
@@ -110,7 +110,6 @@ class Writer:
         # A tile's file gets its name last, since a worker that was given up for dead may be writing it too.
         file = self._folder / uuid.uuid4().hex[:8] if self._tile else target
         yield file
-        sync(file)
         self._files[path] = hash_file(file)
         if self._tile:
             file.replace(target)

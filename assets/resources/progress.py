@@ -15,10 +15,14 @@ _SECONDS_BETWEEN_LINES = 10
 
 
 class Progress:
-    """`log`, where set, takes every line instead of the console: a Dagster run's log, for one."""
+    """`log`, where set, takes every line instead of the console: a Dagster run's log, for one.
+
+    `log_warning` takes the warnings, which by default are lines like any other.
+    """
 
     def __init__(self, log: Callable[[str], None] | None = None) -> None:
         self.log = log
+        self.log_warning: Callable[[str], None] = lambda message: self.say(f"warning: {message}")
         self._console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
         self._warned: set[str] = set()
         self._last_said = time.monotonic()
@@ -46,7 +50,7 @@ class Progress:
     def warn(self, message: str) -> None:
         if message not in self._warned:
             self._warned.add(message)
-            self.say(f"warning: {message}")
+            self.log_warning(message)
 
     def track(self, items: Iterable[T], label: str, total: int | None = None) -> Iterator[T]:
         if (

@@ -3,14 +3,20 @@
 import os
 import signal
 import socket
-import subprocess
 import sys
+import time
+from contextlib import suppress
+from typing import Any
+
+import psutil
 
 from ...assets.resources.project import Project
 from ...studies.errors import InputError
 from ..instance import dagster_home
 
 _HOST = "127.0.0.1"
+_WORKSPACE = "rainhouse.orchestration.workspace"
+_SECONDS_TO_STOP = 5
 
 
 def serve(project: Project, port: int) -> int:
@@ -33,24 +39,31 @@ def serve(project: Project, port: int) -> int:
         "RAINHOUSE_SCHEDULER": project.scheduler or "",
         "RAINHOUSE_OFFLINE": "" if project.refresh else "1",
     }
-    command = [
-        sys.executable,
-        "-W",
-        "ignore",
-        "-m",
-        "dagster",
-        "dev",
-        "-m",
-        "rainhouse.orchestration.workspace",
-    ]
+    command = [sys.executable, "-W", "ignore", "-m", "dagster", "dev", "-m", _WORKSPACE]
     command += ["--host", _HOST, "--port", str(port), "--log-level", "warning"]
     project.progress.say(f"The Dagster UI for {project.study.name} is starting at http://{_HOST}:{port}")
     # The instance's folder as the working directory keeps the user's own modules and .env out of the server.
-    with subprocess.Popen(command, env=environment, cwd=home) as server:
-        signal.signal(signal.SIGTERM, lambda *_: server.terminate())
-        try:
-            return server.wait()
-        except KeyboardInterrupt:
-            server.terminate()
-            server.wait()
-            return 0
+    return run_until_stopped(command, env=environment, cwd=home)
+
+
+def run_until_stopped(command: list[str], **options: Any) -> int:
+    """On Ctrl-C or SIGTERM, end the process and all that it has started. Windows would end only the first."""
+    handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    server = psutil.Popen(command, **options)
+    try:
+        # Windows does not interrupt a wait that has no limit.
+        while server.poll() is None:
+            time.sleep(0.2)
+        return server.returncode
+    except KeyboardInterrupt:
+        family = [server]
+        with suppress(psutil.Error):
+            family += server.children(recursive=True)
+        for stop in ("terminate", "kill"):
+            for process in family:
+                with suppress(psutil.Error):
+                    getattr(process, stop)()
+            _, family = psutil.wait_procs(family, timeout=_SECONDS_TO_STOP)
+        return 0
+    finally:
+        signal.signal(signal.SIGTERM, handler)

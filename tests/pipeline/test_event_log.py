@@ -58,3 +58,18 @@ def test_many_runs_hold_two_files_and_none_afterwards(tmp_path, connections):
             assert connections["open"] == 2
         assert connections["open"] == 0
         assert all(instance.all_logs(run.run_id) for run in runs)
+
+
+@pytest.mark.parametrize("change", ["a later release", "a method gone"])
+def test_an_event_log_that_is_not_the_tested_one_is_left_alone(tmp_path, monkeypatch, change):
+    with dg.DagsterInstance.local_temp(str(tmp_path)) as instance:
+        storage = instance.event_log_storage
+        with monkeypatch.context() as patch:
+            if change == "a later release":
+                patch.setattr(dg, "__version__", "1.99.0")
+            else:
+                patch.setattr(type(storage), "has_table", None)
+            with kept_open(instance):
+                assert "run_connection" not in vars(storage)
+        with kept_open(instance):
+            assert "run_connection" in vars(storage)

@@ -2,10 +2,12 @@
 
 import os
 import signal
+import sys
 import time
 
 import dagster as dg
 import forked
+import psutil
 import pytest
 import time_machine
 
@@ -67,3 +69,19 @@ def test_a_dead_run_is_ended_and_a_live_one_or_another_warehouse_s_is_not(issued
             with Warehouse(issued.warehouse).locked(print):
                 assert states() == ["STARTED", "STARTED"]
             assert states() == ["FAILURE", "STARTED"]
+
+
+def test_stopping_the_ui_ends_the_processes_that_its_server_leaves_behind(tmp_path):
+    """This server passes no signal on, as no process does on Windows."""
+    sleeper = [sys.executable, "-c", "import time; time.sleep(99)"]
+    child = f"import subprocess, time; c = subprocess.Popen({sleeper})"
+    server = f"{child}; open('pid', 'w').write(str(c.pid)); time.sleep(99)"
+    ui = forked.start(forked.serve, [sys.executable, "-c", server], tmp_path)
+    while not ((tmp_path / "pid").is_file() and (pid := (tmp_path / "pid").read_text())):
+        assert ui.is_alive()
+        time.sleep(0.05)
+    left = psutil.Process(int(pid))
+    ui.terminate()
+    ui.join()
+    assert ui.exitcode == 0
+    assert not left.is_running() or left.status() == psutil.STATUS_ZOMBIE
