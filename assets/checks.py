@@ -17,11 +17,13 @@ from .steps.inputs.timeliness import late_sources
 def checks_of(project: Project) -> list[dg.AssetChecksDefinition]:
     sources = landings(project.study)
     live = [unit for unit, landing in sources.items() if landing.source.provider]
-    return [*map(_expectations_check, sources), *map(_timeliness_check, live), _flag_checks(project)]
+    keys = {unit: dg.AssetKey(plan.key_of(unit, project.study)) for unit in sources}
+    checks = [_expectations_check(unit, keys[unit]) for unit in sources]
+    return [*checks, *(_timeliness_check(unit, keys[unit]) for unit in live), _flag_checks(project)]
 
 
-def _expectations_check(source: Unit) -> dg.AssetChecksDefinition:
-    @dg.asset_check(asset=dg.AssetKey(plan.key_of(source)), blocking=True)
+def _expectations_check(source: Unit, asset: dg.AssetKey) -> dg.AssetChecksDefinition:
+    @dg.asset_check(asset=asset, blocking=True)
     def expectations(warehouse: WarehouseResource) -> dg.AssetCheckResult:
         """The source's columns, ranges, duplicates and gaps. The table `check_results` has each rule."""
         work = plan.work_of(warehouse.project, names.check(source))
@@ -36,8 +38,8 @@ def _expectations_check(source: Unit) -> dg.AssetChecksDefinition:
     return expectations
 
 
-def _timeliness_check(source: Unit) -> dg.AssetChecksDefinition:
-    @dg.asset_check(asset=dg.AssetKey(plan.key_of(source)))
+def _timeliness_check(source: Unit, asset: dg.AssetKey) -> dg.AssetChecksDefinition:
+    @dg.asset_check(asset=asset)
     def on_time(warehouse: WarehouseResource) -> dg.AssetCheckResult:
         """The provider has published every month that the source's delay promises."""
         warning = late_sources(warehouse.project).get(source)

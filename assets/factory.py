@@ -10,6 +10,8 @@ from typing import Any
 import dagster as dg
 
 from ..studies.errors import MissingPredictorError
+from ..studies.quantities import RAIN
+from ..studies.study import Study
 from ..warehouse import catalogue as published
 from ..warehouse.receipts import hash_of
 from ..warehouse.tables import TABLES
@@ -35,7 +37,7 @@ def assets_of(project: Project, earliest: int | None) -> list[dg.AssetsDefinitio
     samples: dict[plan.Key, dict[Any, Work]] = defaultdict(dict)
     for work in (*plan.works(project), *plan.works(project, *plan.JOBS["issue"], partitions=[0])):
         if work.step.asset:
-            samples[plan.key_of(work.unit)].setdefault((work.step.name, work.label), work)
+            samples[plan.key_of(work.unit, project.study)].setdefault((work.step.name, work.label), work)
     assets = [_asset(key, list(works.values()), earliest) for key, works in samples.items()]
     tables = [one.key for one in assets if one.group_names_by_key[one.key] != "published"]
     return [*assets, _catalogue(tables)]
@@ -45,7 +47,8 @@ def _asset(key: plan.Key, samples: list[Work], earliest: int | None) -> dg.Asset
     last = samples[-1]
     shown, partitions = last.step.asset, last.step.partitions
     assert shown
-    parents = {plan.key_of(unit) for work in samples for unit in work.needs} - {key, ()}
+    table = shown.table and shown.table.replace("rainfall", last.project.study.quantity.table)
+    parents = {plan.key_of(unit, last.project.study) for work in samples for unit in work.needs} - {key, ()}
     # Each month has its own run, so that one that cannot be issued fails alone.
     in_one_run = partitions is not None and partitions.parse is None
 
@@ -59,7 +62,7 @@ def _asset(key: plan.Key, samples: list[Work], earliest: int | None) -> dg.Asset
         # To Dagster, a change of settings is a change of code.
         code_version=hash_of([work.code for work in samples])[:16],
         kinds={"parquet" if shown.group != "published" else "file"},
-        metadata=_schema_of(shown.table) if shown.table else None,
+        metadata=_schema_of(table, last.project.study) if table else None,
     )
     def asset(
         context: dg.AssetExecutionContext, warehouse: WarehouseResource, compute: ComputeResource
@@ -76,9 +79,7 @@ def _asset(key: plan.Key, samples: list[Work], earliest: int | None) -> dg.Asset
             warehouse.update(*plan.chosen(plan.works(project, "forecast_skill")))
             raise
         for partition, works, own in zip(keys, batches, outcomes, strict=True):
-            context.add_asset_metadata(
-                _describe(own, shown.table) | _previews(works), partition_key=partition
-            )
+            context.add_asset_metadata(_describe(own, table) | _previews(works), partition_key=partition)
         content = [one.receipt.digest for own in outcomes for one in own]
         return dg.MaterializeResult(data_version=dg.DataVersion(hash_of(content)[:16]))
 
@@ -91,7 +92,9 @@ def _works_of(
     """An asset's work in one partition. A run has read the study file again, so its project is new."""
     wanted = [partitions.of_key(project.study, key)] if partitions and key else None
     works = plan.works(project, *steps, partitions=wanted)
-    return [work for work in works if plan.key_of(work.unit) == asset and work.step.ready(project)]
+    return [
+        work for work in works if plan.key_of(work.unit, project.study) == asset and work.step.ready(project)
+    ]
 
 
 def _catalogue(tables: Iterable[dg.AssetKey]) -> dg.AssetsDefinition:
@@ -107,8 +110,12 @@ def _catalogue(tables: Iterable[dg.AssetKey]) -> dg.AssetsDefinition:
     return catalogue
 
 
-def _schema_of(table: str) -> dict[str, Any]:
-    columns = [dg.TableColumn(one.name, one.type, one.description) for one in TABLES[table].columns]
+def _schema_of(table: str, study: Study) -> dict[str, Any]:
+    """The columns in millimetres are empty, and not shown, unless the study observes rain."""
+    shown = [
+        one for one in TABLES[table].columns if study.quantity.observed is RAIN or not one.name.endswith("mm")
+    ]
+    columns = [dg.TableColumn(one.name, one.type, one.description) for one in shown]
     return {"dagster/table_name": table, "dagster/column_schema": dg.TableSchema(columns)}
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..models.base import Model
 from ..studies.errors import InputError
+from ..studies.study import Study
 from ..warehouse.receipts import Unit, hash_of
 from .receipts import names
 from .receipts.systems import settings_hash
@@ -99,8 +100,9 @@ def require_fresh(project: Project, units: Iterable[Unit]) -> None:
     """Raise `InputError` if one of these results is stale. The sources and the record count as they are."""
     for work in (work_of(project, unit) for unit in units if unit[0] not in ("source", "issue")):
         if work and not work.is_fresh():
+            asset = "/".join(key_of(work.unit, project.study))
             raise InputError(
-                f"{' '.join(work.unit)} is missing or stale. Materialise `{'/'.join(key_of(work.unit))}` "
+                f"{' '.join(work.unit)} is missing or stale. Materialise `{asset}` "
                 f"first, or use `rainhouse run {project.study.file}`."
             )
 
@@ -126,15 +128,17 @@ def obsolete_units(project: Project) -> list[Unit]:
     ]
 
 
-def key_of(unit: Unit) -> Key:
+def key_of(unit: Unit, study: Study | None = None) -> Key:
     """The key of the asset that writes a unit, or `()`. A source's check counts as the source."""
     if unit[0] == "check":
-        return key_of(("source", *unit[1:]))
+        return key_of(("source", *unit[1:]), study)
     step = _step_of(("issue",) if unit[0] in ("forecast", "forecast_places") else unit)
     if step is None or step.asset is None:
         return unit if unit == names.CATALOGUE else ()
     item = unit[len(step.name.split()) :][:1] if step.each and step.each.own_assets else ()
-    return tuple(map(_plain, (step.asset.name, *item)))
+    is_rain = study is None or not names.quantity_of(study)
+    name = step.asset.name if is_rain else step.asset.name.replace("rainfall", "observations")
+    return tuple(map(_plain, (name, *item)))
 
 
 def _plain(name: str) -> str:

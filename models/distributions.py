@@ -142,6 +142,19 @@ class Normal(_Bell):
 
 
 @dataclass
+class LogNormal(_Bell):
+    """A bell curve in the logarithm of the value plus `offset`."""
+
+    offset: np.ndarray
+
+    def cdf(self, value: np.ndarray) -> np.ndarray:
+        return self._chance(np.log(np.maximum(value, self.least) + self.offset))
+
+    def quantiles(self, levels: np.ndarray) -> np.ndarray:
+        return np.maximum(np.exp(self._value(levels)) - self.offset, self.least)
+
+
+@dataclass
 class NormalScores(_Bell):
     """A bell curve in the normal scores of `climate`. Centre 0 and scale 1 is climatology itself."""
 

@@ -17,15 +17,34 @@ from .folds.record import Record, mean_of_known
 from .folds.schemes import Fold
 from .folds.terciles import CATEGORIES
 from .predictors import Term
+from .registry import build_baseline
 
 T = TypeVar("T")
+_AMOUNTS = (
+    "forecast",
+    "quantiles",
+    "climatology",
+    "climatology_sd",
+    "lower_tercile",
+    "upper_tercile",
+    "observed",
+)
 STORED_LEVELS = np.array([1, 10, 25, *range(50, 951, 50), 975, 990, 999]) / 1000
 """The levels of the stored quantiles. `sql/features/quantiles.sql` lists the same."""
 
 
+class Columns(dict[str, np.ndarray]):
+    """A column that ends in `_value` can also be read by its name for rain, which ends in `_mm`."""
+
+    def __missing__(self, name: str) -> np.ndarray:
+        if not name.endswith("_mm"):
+            raise KeyError(name)
+        return self[name.removesuffix("_mm") + "_value"]
+
+
 @dataclass(frozen=True)
 class Forecasts:
-    """`columns` are `(row, cell)`, named as in the `hindcasts` table; `quantiles_mm` adds a last axis.
+    """`columns` are `(row, cell)`, named as in the `hindcasts` table; `quantiles_value` adds a last axis.
 
     `bell` is `Distribution.bell` for the stored quantiles, NaN where they are not a bell curve.
     """
@@ -35,6 +54,9 @@ class Forecasts:
     terms: Sequence[Term] = field(default_factory=tuple)
     quantity: Quantity = RAIN
     bell: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "columns", Columns(self.columns))
 
     @classmethod
     def join(cls, parts: Sequence["Forecasts"], *, axis: int) -> "Forecasts":
@@ -49,7 +71,8 @@ class Forecasts:
 
     def for_table(self, columns: Mapping[str, T]) -> dict[str, T]:
         """These columns under their stored names, which end in `_mm` for rain only."""
-        return {name.replace("_mm", f"_{self.quantity.suffix}"): values for name, values in columns.items()}
+        stored = {f"{name}_value": f"{name}_{self.quantity.suffix}" for name in _AMOUNTS}
+        return {stored.get(name, name): values for name, values in columns.items()}
 
 
 def fitted(
@@ -152,14 +175,14 @@ def describe(model: Model[Any], cases: Cases, distribution: Distribution) -> For
         missing = missing_predictors(model, cases, int(row))
         note[row, unexplained[row]] = f"missing {'; '.join(missing) or 'a predictor in this cell'}"
     columns = {
-        "forecast_mm": cases.with_trend(amount),
+        "forecast_value": cases.with_trend(amount),
         "forecast_z": anomaly,
         **{f"p_{name}": chance for name, chance in zip(CATEGORIES, chances, strict=True)},
-        "quantiles_mm": np.moveaxis(cases.with_trend(quantiles), 0, -1).astype("float32"),
-        "climatology_mm": cases.with_trend(climate.mean),
-        "climatology_sd_mm": climate.sd,
-        "lower_tercile_mm": cases.with_trend(climate.lower),
-        "upper_tercile_mm": cases.with_trend(climate.upper),
+        "quantiles_value": np.moveaxis(cases.with_trend(quantiles), 0, -1).astype("float32"),
+        "climatology_value": cases.with_trend(climate.mean),
+        "climatology_sd_value": climate.sd,
+        "lower_tercile_value": cases.with_trend(climate.lower),
+        "upper_tercile_value": cases.with_trend(climate.upper),
         "members": np.where(np.isnan(chances[0]), np.nan, distribution.members_counted()),
         "dry": climate.dry,
         "note": note,
@@ -167,9 +190,21 @@ def describe(model: Model[Any], cases: Cases, distribution: Distribution) -> For
     if climate.step is not None:
         below, _, above = np.where(climate.dry, np.nan, climate.chances)
         columns |= {"climatology_p_below": below, "climatology_p_above": above}
+    if (kind := cases.quantity.baseline) != "climatology":
+        baseline = fitted(build_baseline(model.study, kind), Training.of(cases.record, cases.fold))
+        columns |= baseline_columns(cases, baseline.predict(cases))
     # A stored bell curve is unpacked into the column for rain.
     bell = distribution.bell() if cases.record.trend is None and cases.quantity is RAIN else None
     return Forecasts(cases.target_start, columns, distribution.terms, cases.quantity, bell)
+
+
+def baseline_columns(cases: Cases, baseline: Distribution) -> dict[str, np.ndarray]:
+    """The columns that say what one would have known without a model. `rpss_baseline` comes from them."""
+    climate, baseline = cases.climate, _on_scale(baseline, cases)
+    below, _, above = np.where(climate.dry, np.nan, baseline.terciles(climate))
+    amount = cases.with_trend(baseline.amount())
+    columns = {"baseline_value": amount, "baseline_p_below": below, "baseline_p_above": above}
+    return columns | ({"trend_shift": amount - climate.mean} if cases.quantity.baseline == "trend" else {})
 
 
 def _on_scale(distribution: Distribution, cases: Cases) -> Distribution:
@@ -203,7 +238,7 @@ def outcomes(cases: Cases, distribution: Distribution, observed: np.ndarray) -> 
     uniform = tie_breakers(cases.cells.id, cases.target_start[:, None])
     crps = distribution.crps(value)
     return {
-        "observed_mm": observed,
+        "observed_value": observed,
         "observed_z": climate.standardise(value),
         "observed_category": climate.category(value),
         "crps": crps,

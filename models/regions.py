@@ -121,7 +121,7 @@ def records_from_sums(
     adjusted = partial(_adjusted_mean, in_proportion=record.quantity.least > -np.inf)
     keys = [(int(start), task.months) for start in starts]
     means = (dict(zip(keys, np.minimum(adjusted(*sums), most), strict=True)) for sums in totals["targets"])
-    return [replace(shared, targets=Targets(one, record.quantity, step, record.reach)) for one in means]
+    return [replace(shared, targets=Targets(one, step, record.reach)) for one in means]
 
 
 def _span(folds: Sequence[Fold]) -> tuple[np.ndarray, np.ndarray]:

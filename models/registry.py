@@ -14,6 +14,8 @@ from .base import Model
 KINDS = {
     "climatology": "climatology:Climatology",
     "auto": "auto:Auto",
+    "persistence": "baselines:Persistence",
+    "trend": "baselines:Trend",
     "mlr": "regression.mlr:Mlr",
     "mnlr": "regression.mnlr:Mnlr",
     "stepwise": "regression.stepwise:Stepwise",
@@ -60,6 +62,8 @@ def build_model(study: Study, name: str, *, within: tuple[str, ...] = ()) -> Mod
         raise InputError(f"{place}: '{name}' is a member of itself. Take it out of members.")
     kind = tables[name].pop("kind")
     model_type = _model_type(kind, f"{study.file}: in models.{name}")
+    if kind == "auto" and study.seasons and study.quantity.baseline != "climatology":
+        model_type = _own_type("auto.recent:AutoRecent")
     if name == "climatology" and kind != name:
         raise InputError(f"{study.file}: models.climatology is the reference. Give your model another name.")
     settings = validate(model_type.settings_type, tables[name], file=study.file, place=("models", name))
@@ -67,11 +71,21 @@ def build_model(study: Study, name: str, *, within: tuple[str, ...] = ()) -> Mod
     return model_type(name, settings, study, members)
 
 
+def build_baseline(study: Study, kind: str) -> Model[Any]:
+    """A model of one of our kinds with its default settings, whether or not the study lists it."""
+    model_type = _own_type(KINDS[kind])
+    return model_type(kind, model_type.settings_type(), study)
+
+
+def _own_type(path: str) -> type[Model[Any]]:
+    module, attribute = path.split(":")
+    return getattr(import_module(f".{module}", __package__), attribute)
+
+
 def _model_type(kind: str, place: str) -> type[Model[Any]]:
     """The class of one of our kinds, or else of one that an installed package offers."""
     if kind in KINDS:
-        module, attribute = KINDS[kind].split(":")
-        return getattr(import_module(f".{module}", __package__), attribute)
+        return _own_type(KINDS[kind])
     installed = entry_points(group=ENTRY_POINTS)
     offers = {point.value: point for point in installed if point.name.lower() == kind}
     if not offers:

@@ -48,7 +48,9 @@ class Launcher:
         from ..assets.partitions import range_tags
         from .instance import COMMAND_LINE_TAG
 
-        selected = [dg.AssetKey(key) for key in {plan.key_of(work.unit) for work in works}]
+        selected = [
+            dg.AssetKey(key) for key in {plan.key_of(work.unit, work.project.study) for work in works}
+        ]
         tags = dict.fromkeys([WAREHOUSE_TAG, COMMAND_LINE_TAG], str(self.project.warehouse.path))
         if any(work.key for work in works):
             tags |= range_tags(partitions[0], partitions[-1])

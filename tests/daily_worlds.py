@@ -40,7 +40,7 @@ def with_days(study, record, mm):
 
     lengths = days_in(record.monthly.months)
     record = replace(record, monthly=Monthly(FIRST, np.add.reduceat(mm, lengths.cumsum() - lengths)))
-    return with_targets(record, daily_targets(study, record, read))
+    return with_targets(record, daily_targets(study, record, read), study.quantity)
 
 
 def in_halves(record):

@@ -45,6 +45,8 @@ drought = { below_percentile = 20 }
 [models]
 auto = {}
 auto_of_indices = { kind = "auto", dynamical = [] }
+persistence = {}
+trend = {}
 mlr = {}
 mnlr = {}
 stepwise = {}

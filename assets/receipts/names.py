@@ -23,8 +23,8 @@ def quantity_of(study: Study) -> dict[str, str]:
 
 def in_words(study: Study, unit: Unit) -> str:
     """A unit's name for people. The observations are called `rainfall` only if they are."""
-    own = study.quantity.name if quantity_of(study) else "rainfall"
-    return " ".join(own if word == "rainfall" else word for word in unit)
+    own = {"rainfall": study.quantity.name} if quantity_of(study) else {}
+    return " ".join(own.get(word, word) for word in unit)
 
 
 def index(name: str) -> Unit:

@@ -39,7 +39,7 @@ def settings_hash(model: Model[Any]) -> str:
     """A hash of every setting that a model's forecasts depend on."""
     study = model.study
     domain = study.domain.model_dump(exclude={"regions"}, exclude_defaults=True)
-    return hash_of(fold_settings(study), model_settings(model), source_settings(study.rainfall), domain)[:16]
+    return hash_of(fold_settings(study), model_settings(model), source_settings(study.observed), domain)[:16]
 
 
 def fold_settings(study: Study) -> dict[str, Any]:
@@ -52,7 +52,7 @@ def fold_settings(study: Study) -> dict[str, Any]:
         "dry_mm": study.quality.dry_mm,
         "keep_imputed": study.quality.keep_imputed,
     }
-    return settings | study.model_dump(include={"daily"}, exclude_defaults=True)
+    return settings | names.quantity_of(study) | study.model_dump(include={"daily"}, exclude_defaults=True)
 
 
 def source_settings(source: Source) -> dict[str, Any]:

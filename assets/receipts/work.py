@@ -176,7 +176,7 @@ class Work:
             return Outcome(project.receipt(self.unit), reused=True)
         for source in (unit for unit in self.reads if unit[0] == "source" and self.unit[0] != "check"):
             require_passed(project, source)
-        began, name = time.perf_counter(), " ".join(self.unit)
+        began, name = time.perf_counter(), names.in_words(project.study, self.unit)
         with project.progress.working(name), project.store.write(self.unit, self.fingerprint()) as writer:
             self.step.do(*self.arguments, writer, **self.settings)
             writer.info |= {"about": self.about, "version": self.step.version}

@@ -11,6 +11,7 @@ from ...models.folds.record import Record, Targets
 from ...sources.daily.rules import days_after_season, season_value
 from ...studies.cells import Cells
 from ...studies.months import days_in, first_day
+from ...studies.quantities import Quantity
 from ...studies.seasons import Season
 from ...studies.study import Study
 from ...warehouse.views import Connection, frame
@@ -31,13 +32,13 @@ def daily_targets(study: Study, record: Record, read: ReadDays) -> Targets:
         for start in map(season.start, range(years.start - 1, years.stop + 1)):
             mm = read(first_day(start), int(days_in(start, season.length)) + extra)
             values[start, season.length] = season_value(study.target, mm, first_day(start), study.daily)
-    return Targets(values, study.quantity, np.ones(len(record.cells)), reach=-(-extra // _SHORTEST_MONTH))
+    return Targets(values, np.ones(len(record.cells)), reach=-(-extra // _SHORTEST_MONTH))
 
 
-def with_targets(record: Record, targets: Targets) -> Record:
+def with_targets(record: Record, targets: Targets, quantity: Quantity) -> Record:
     """A system's runs then become values of the target (see `Cases.members`), so none is an anomaly."""
     systems = {name: replace(system, anomaly=False) for name, system in record.systems.items()}
-    return replace(record, targets=targets, systems=systems)
+    return replace(record, targets=targets, systems=systems, quantity=quantity)
 
 
 def with_daily_target(project: Project, record: Record) -> Record:
@@ -48,7 +49,7 @@ def with_daily_target(project: Project, record: Record) -> Record:
     if key not in project.memory:
         with project.connect(names.RAINFALL) as con:
             project.memory[key] = daily_targets(project.study, record, partial(_read_days, con, cells))
-    return with_targets(record, project.memory[key])
+    return with_targets(record, project.memory[key], project.study.quantity)
 
 
 def _read_days(con: Connection, cells: Cells, first: date, days: int) -> np.ndarray:

@@ -9,9 +9,9 @@ import numpy as np
 import polars as pl
 
 from ...models.base import Model
-from ...models.folds.forecasting import Forecasts, hindcast_fold
 from ...models.folds.record import Record
 from ...models.folds.schemes import Fold
+from ...models.forecasting import Forecasts, hindcast_fold
 from ...studies.cells import Cells
 from ...studies.seasons import Task
 from ...warehouse.views import frame
@@ -62,7 +62,7 @@ def _write_tile(
         writer.add(
             "model_terms", term_rows(forecasts.terms, record.cells, whole_domain=not tile.number), **place
         )
-        no_cell = np.isnan(forecasts.columns["forecast_mm"]).all(axis=1)
+        no_cell = np.isnan(forecasts.columns["forecast_value"]).all(axis=1)
         absent.update(zip(starts[no_cell].tolist(), forecasts.columns["note"][no_cell, 0], strict=True))
     return absent
 
@@ -90,7 +90,7 @@ def _gathered(folds: Iterator[Forecasts]) -> Iterator[Forecasts]:
     waiting: list[Forecasts] = []
     for fold in folds:
         waiting.append(fold)
-        if sum(one.columns["forecast_mm"].size for one in waiting) >= _GATHERED_ROWS:
+        if sum(one.columns["forecast_value"].size for one in waiting) >= _GATHERED_ROWS:
             joined, waiting = Forecasts.join(waiting, axis=0), []
             yield joined
     if waiting:

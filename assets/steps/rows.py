@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 from scipy.special import stdtrit
 
-from ...models.folds.forecasting import STORED_LEVELS, Forecasts
 from ...models.folds.terciles import CATEGORIES
+from ...models.forecasting import STORED_LEVELS, Forecasts
 from ...models.predictors import Term
 from ...studies.cells import Cells
 from ...studies.months import first_day, to_dates
@@ -27,7 +27,7 @@ def forecast_rows(
     """
     columns = {name: values.swapaxes(0, 1) for name, values in forecasts.columns.items()}
     flag = np.where(columns.pop("dry") & (flag.T < 0), FLAGS.index("dry"), flag.T)
-    quantiles, note = columns.pop("quantiles_mm"), columns.pop("note")
+    quantiles, note = columns.pop("quantiles_value"), columns.pop("note")
     rows: dict[str, Any] = {name: values.ravel() for name, values in columns.items()}
     if "observed_category" in rows:
         rows["observed_category"] = words(rows["observed_category"], CATEGORIES)
@@ -45,7 +45,7 @@ def forecast_rows(
             "target_start": np.tile(to_dates(starts), len(cells)),
             "year": np.tile(1970 + (starts - task.season.start(1970)) // 12, len(cells)),
             "cell_id": np.repeat(cells.id, len(starts)),
-            "quantiles_mm": pa.ListArray.from_arrays(offsets, values, mask=pa.array(~listed.ravel())),
+            "quantiles_value": pa.ListArray.from_arrays(offsets, values, mask=pa.array(~listed.ravel())),
             "flag": words(flag.ravel(), FLAGS),
             "note": pa.array(note.ravel(), pa.string()),
         }

@@ -141,7 +141,6 @@ class Targets:
     """
 
     values: Mapping[tuple[int, int], np.ndarray]
-    quantity: Quantity = RAIN
     step: np.ndarray | None = None
     reach: int = 0
 
@@ -211,10 +210,6 @@ class Record:
     quantity: Quantity = RAIN
     delay: int = 0
     issues: np.ndarray | None = None
-
-    def __post_init__(self) -> None:
-        if self.targets is not None:
-            object.__setattr__(self, "quantity", self.targets.quantity)
 
     @property
     def clock(self) -> Clock:

@@ -4,6 +4,6 @@ from feature_values
 
 union all
 
-select lagged.season, lagged.lead, lagged.target_start, rainfall.cell_id, lagged.feature, rainfall.mm, lagged.period
+select lagged.season, lagged.lead, lagged.target_start, observations.cell_id, lagged.feature, observations.value, lagged.period
 from feature_months as lagged
-inner join rainfall on lagged.month = rainfall.month and rainfall.months = 1
+inner join observations on lagged.month = observations.month and observations.months = 1

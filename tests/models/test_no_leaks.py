@@ -26,6 +26,12 @@ SETTINGS = {
     "blend": {"members": ["mlr", "calibrated", "eof_lasso", "stepwise"]},
 }
 FORECAST = ("forecast_mm", "forecast_z", "p_below", "p_normal", "p_above", "quantiles_mm")
+BASELINE = ("baseline_value", "baseline_p_below", "baseline_p_above", "trend_shift")
+KINDS_AND_QUANTITIES = [(kind, "rain") for kind in KINDS] + [
+    (kind, quantity)
+    for kind in ("auto", "persistence", "trend", "calibrated", "stepwise")
+    for quantity in ("flow", "temperature")
+]
 SCHEMES = {
     "leave-one-year-out": {},
     "leave-window-out": {},
@@ -42,7 +48,7 @@ def setting(kind, scheme, *, detrend=False, **keys):
         seasons=["NDJ"],
         dynamical={"system": "system.nc"},
         fields={"sst": "sst.nc"},
-        domain={"drop_driest": 0.25},
+        domain={"drop_driest": 0.25 * (keys.get("quantity", "rain") == "rain")},
         validation={"scheme": scheme, "test": [2005, 2005], "detrend": detrend, **SCHEMES[scheme]},
         **keys,
     )
@@ -59,14 +65,14 @@ def disturbed(series, where):
 
 def assert_same_forecast(one, other):
     assert np.isfinite(one.columns["forecast_mm"]).any()
-    for name in FORECAST:
+    for name in (*FORECAST, *(one.columns.keys() & BASELINE)):
         np.testing.assert_array_equal(one.columns[name], other.columns[name], err_msg=name)
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
-@pytest.mark.parametrize("kind", KINDS)
-def test_changing_a_held_out_season_s_rain_leaves_its_hindcast_unchanged(kind, scheme):
-    model, record, fold = setting(kind, scheme)
+@pytest.mark.parametrize(("kind", "quantity"), KINDS_AND_QUANTITIES)
+def test_changing_a_held_out_season_leaves_its_hindcast_unchanged(kind, quantity, scheme):
+    model, record, fold = setting(kind, scheme, quantity=quantity)
     start = fold.task.season.start(2005) - FIRST
     before = hindcast_fold(model, record, fold)
     after = hindcast_fold(
@@ -76,9 +82,9 @@ def test_changing_a_held_out_season_s_rain_leaves_its_hindcast_unchanged(kind, s
     assert not np.allclose(before.columns["observed_mm"], after.columns["observed_mm"])
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_under_expanding_nothing_from_the_issue_month_on_matters_and_earlier_rain_does(kind):
-    model, record, fold = setting(kind, "expanding")
+@pytest.mark.parametrize(("kind", "quantity"), KINDS_AND_QUANTITIES)
+def test_under_expanding_nothing_from_the_issue_month_on_matters_and_earlier_months_do(kind, quantity):
+    model, record, fold = setting(kind, "expanding", quantity=quantity)
     issue = fold.task.season.start(2005) - fold.task.lead
     later = slice(issue - FIRST, None)
     runs = {
@@ -139,10 +145,12 @@ def test_an_onset_that_the_issue_month_would_confirm_is_not_learned_from():
     assert known[:-1].all() and not known[-1]
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(("kind", "quantity"), KINDS_AND_QUANTITIES)
 @pytest.mark.parametrize("scheme", ["leave-one-year-out", "expanding"])
-def test_hidden_rain_reaches_no_trend_and_no_regional_forecast_though_gauges_have_gaps(kind, scheme):
-    model, record, fold = setting(kind, scheme, detrend=True)
+def test_hidden_months_reach_no_trend_and_no_regional_forecast_though_gauges_have_gaps(
+    kind, quantity, scheme
+):
+    model, record, fold = setting(kind, scheme, detrend=True, quantity=quantity)
     values = record.monthly.values.copy()
     values[:60, 3] = values[200:230, 15] = np.nan
     record = in_halves(replace(record, monthly=Monthly(FIRST, values)))
@@ -157,9 +165,9 @@ def test_hidden_rain_reaches_no_trend_and_no_regional_forecast_though_gauges_hav
     assert not np.allclose(before.columns["observed_mm"], after.columns["observed_mm"])
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_a_stored_fit_forecasts_identically_after_reloading(kind, tmp_path):
-    model, record, fold = setting(kind, "split")
+@pytest.mark.parametrize(("kind", "quantity"), KINDS_AND_QUANTITIES)
+def test_a_stored_fit_forecasts_identically_after_reloading(kind, quantity, tmp_path):
+    model, record, fold = setting(kind, "split", quantity=quantity)
     np.savez(tmp_path / "fit.npz", **fit_state(model, record, fold))
     state = dict(np.load(tmp_path / "fit.npz", allow_pickle=False))
     assert_same_forecast(hindcast_fold(model, record, fold), hindcast_fold(model, record, fold, state=state))

@@ -15,7 +15,7 @@ PAPERS = ["coelho2018", "pinheiro2023", "pinheiro2025", "scheuerer2024", "torres
 
 def test_there_is_a_described_template_for_each_paper():
     described = template_names()
-    assert set(described) == {*PAPERS, "basic", "nmme"}
+    assert set(described) == {*PAPERS, "basic", "nmme", "flow", "temperature"}
     assert all(name[-4:] in described[name] for name in PAPERS)
 
 
@@ -24,7 +24,7 @@ def test_every_template_is_a_valid_study(name, tmp_path, monkeypatch):
     monkeypatch.setenv("CDSAPI_KEY", "made-up")
     study = load_study(write_template(name, tmp_path / "new" / "folder"))
     assert study.name == "folder"
-    assert (study.rainfall.provider is None) == (name == "basic")
+    assert (study.rainfall.provider is None) == (name in ("basic", "flow", "temperature"))
     tables = {"rainfall": {"rainfall": study.rainfall}, "index": study.indices}
     for role, sources in (tables | {"field": study.fields, "dynamical": study.dynamical}).items():
         for source_name, source in sources.items():

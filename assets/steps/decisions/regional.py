@@ -65,7 +65,7 @@ def mean_of_cells(
 def regional_rows(forecasts: Forecasts, task: Task, regions: Regions) -> dict[str, Any]:
     """Rows for every region. One that is dry in some folds only is flagged in all, as a cell is."""
     columns = {name: values[:, regions.place] for name, values in forecasts.columns.items()}
-    columns["note"] = np.where(np.isnan(columns["climatology_mm"]), _NO_MEAN, columns["note"])
+    columns["note"] = np.where(np.isnan(columns["climatology_value"]), _NO_MEAN, columns["note"])
     flag, calendar = np.full(columns["dry"].shape, -1), forecasts.target_start % 12
     for month in np.unique(calendar):
         dry = columns["dry"][calendar == month]
