@@ -22,7 +22,7 @@ class _SeasonsAndLeads(dg.MultiPartitionsDefinition):
 
 
 def definition_of(partitions: Partitions, study: Study, earliest: int | None) -> dg.PartitionsDefinition:
-    if partitions is BY_TASK:
+    if partitions is BY_TASK and not study.weekly:
         return _by_task(study)
     if partitions is BY_MONTH:
         return _by_month(study, earliest)

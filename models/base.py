@@ -61,6 +61,8 @@ class Model(ABC, Generic[S]):
     """Raise it whenever the same data and settings give other numbers. Skill belongs to one version."""
     per_cell: bool = False
     """Whether cells are fitted apart, so that blocks of them can go to different workers."""
+    by_tile: ClassVar[bool] = False
+    """Whether it pools only nearby cells, so that a large domain can be fitted a tile at a time."""
     shared: ClassVar[bool] = False
     """Whether one fit serves every season and lead."""
     optional_sources: ClassVar[bool] = False

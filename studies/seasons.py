@@ -211,14 +211,19 @@ class Task:
     def starts(self, years: Iterable[int]) -> np.ndarray:
         """`(row,)`: the targets of these years, in order."""
         if self.clock == MONTHS:
-            return self.pool(years).ravel()
+            return self.middles(years).ravel()
         return np.array([start for year in years for start in self.target_starts(year)], dtype="int64")
+
+    def middles(self, years: Iterable[int]) -> np.ndarray:
+        """`(year, position)`: the start that stands for each position. A season's are its targets."""
+        months = self.season.start(np.array([*years], dtype="int64"))[:, None] + self._months
+        return self.clock.middles(months).reshape(len(months), self.per_year) + self._dated_by
 
     def pool(self, years: Iterable[int]) -> np.ndarray:
         """`(sample, position)`: the starts of the periods that make the climatology of these years."""
-        months = self.season.start(np.array([*years], dtype="int64"))[:, None] + self._months
-        middles = self.clock.middles(months).reshape(len(months), 1, self.per_year) + self._dated_by
-        return (middles + np.array(self.clock.nearby)[:, None]).reshape(-1, self.per_year)
+        return (self.middles(years)[:, None] + np.array(self.clock.nearby)[:, None]).reshape(
+            -1, self.per_year
+        )
 
     def pooled_rows(self, starts: np.ndarray, years: Iterable[int]) -> np.ndarray:
         """`(sample, position)`: the rows of `starts` in these years that lie near each position; -1 pads.

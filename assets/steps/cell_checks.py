@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from ...models.cases import Training
 from ...models.folds.climate import Climate
 from ...models.folds.record import Record, mean_of_known
-from ...models.folds.schemes import Fold, target_starts
+from ...models.folds.schemes import Fold
 from ...models.folds.terciles import too_dry
 from ...sql import query
-from ...studies.months import first_day, to_dates
+from ...studies.months import MONTHS, Clock, first_day, in_year, to_dates
 from ...studies.quantities import RAIN
 from ...warehouse.views import frame
 from ..resources.project import Project
@@ -84,9 +84,15 @@ def _negative(record: Record) -> pl.DataFrame:
 
 
 def _flags(
-    flag: Any, cells: np.ndarray, first: ArrayLike, last: ArrayLike, details: list[str]
+    flag: Any, cells: np.ndarray, first: ArrayLike, last: ArrayLike, details: list[str], clock: Clock = MONTHS
 ) -> pl.DataFrame:
-    columns = cells, np.broadcast_to(flag, len(cells)).tolist(), to_dates(first), to_dates(last), details
+    columns = (
+        cells,
+        np.broadcast_to(flag, len(cells)).tolist(),
+        clock.dates(first),
+        clock.dates(last),
+        details,
+    )
     return pl.DataFrame(dict(zip(_FLAGS, columns, strict=True)), schema=_FLAGS)
 
 
@@ -94,7 +100,7 @@ def find_gaps(
     project: Project, rain: Record, calendar_months: list[int], source: str = "rainfall"
 ) -> pl.DataFrame:
     """`calendar_months`, from 1, are those in which the `source` has any period."""
-    expected = np.isin(rain.monthly.months % 12 + 1, calendar_months)
+    expected = np.isin(in_year(rain.monthly.months) + 1, calendar_months)
 
     def has_gap(mm: np.ndarray) -> np.ndarray:
         known = np.isfinite(mm[expected])
@@ -118,7 +124,7 @@ def find_dry(record: Record, folds: Sequence[Fold]) -> pl.DataFrame:
     if not len(cell):
         return pl.DataFrame(schema=_FLAGS)
     years = sorted({year for fold in folds for year in fold.climatology})
-    starts = target_starts(task, years).reshape(len(years), -1)
+    starts = task.middles(years)
     known = np.isfinite(record.target(starts, task.months))[:, position, cell]
     first, last = starts[known.argmax(axis=0), position], starts[-1 - known[::-1].argmax(axis=0), position]
     means = means[:, position, cell]
@@ -131,7 +137,7 @@ def find_dry(record: Record, folds: Sequence[Fold]) -> pl.DataFrame:
         f"{why} in {k} of {n} folds; mean {mean:.1f} {record.quantity.unit}" for why, k, n, mean in details
     ]
     flag = np.where(found == judged, "dry", "borderline_dry")
-    return _flags(flag, record.cells.id[cell], first, last + task.months - 1, words)
+    return _flags(flag, record.cells.id[cell], first, last + task.length - 1, words, task.clock)
 
 
 def _may_repeat(mm: np.ndarray) -> np.ndarray:

@@ -9,9 +9,9 @@ import numpy as np
 from ...models.base import Model
 from ...models.cases import Cases, Training
 from ...models.folds.record import Monthly, Record
-from ...models.folds.schemes import Fold, target_starts
+from ...models.folds.schemes import Fold
 from ...models.predictors import Predictor
-from ...studies.months import to_dates, to_numbers
+from ...studies.months import MONTHS, to_dates, to_numbers
 from ...studies.seasons import Task
 from ...warehouse.views import Connection, frame
 from ...warehouse.writer import Writer
@@ -33,7 +33,9 @@ def predictor_settings(project: Project, task: Task) -> list[Any]:
 
 
 def reads_features(model: Model[Any]) -> bool:
-    return any(not model.study.indices[name].fields for name in model.needs().indices)
+    return not model.study.weekly and any(
+        not model.study.indices[name].fields for name in model.needs().indices
+    )
 
 
 def with_features(project: Project, record: Record, task: Task) -> Record:
@@ -42,7 +44,7 @@ def with_features(project: Project, record: Record, task: Task) -> Record:
     A raw or computed index, lagged rain and a system's anomaly are learned again in each fold.
     """
     published = [name for name in record.indices if not project.study.indices[name].fields]
-    if not published:
+    if not published or project.study.weekly:
         return record
     unit = names.of_task("features", task)
     info = project.receipt(unit).info
@@ -73,7 +75,7 @@ def _write_tile(fold: Fold, project: Project, tile: Tile, writer: Writer) -> lis
     record = load_record(project, names.everything(project.study), fold.task, tile=tile)
     training, span = Training.of(record, fold), record.years_with_rain()
     # One year more, for the season that has yet to be observed.
-    cases = training.forecasting(record, target_starts(fold.task, range(span.start, span.stop + 1)))
+    cases = training.forecasting(record, fold.task.starts(range(span.start, span.stop + 1)))
     predictors = [Predictor("index", name) for name in record.indices]
     predictors += [Predictor("system", name) for name in record.systems]
     predictors += [one for model in project.models.values() for one in model.predictors(cases)]
@@ -82,7 +84,7 @@ def _write_tile(fold: Fold, project: Project, tile: Tile, writer: Writer) -> lis
         # What is the same in every cell is stored with the first tile.
         if tile.number == 0 or not (predictor.kind == "index" or _is_one_month(predictor)):
             _add_feature(writer, cases, predictor)
-    if record.indices:
+    if record.indices and record.clock == MONTHS:
         _add_correlations(writer, training)
     return predictors
 
@@ -92,7 +94,7 @@ def _is_one_month(predictor: Predictor) -> bool:
 
 
 def _add_feature(writer: Writer, cases: Cases, predictor: Predictor) -> None:
-    dates, task = to_dates(cases.target_start), cases.task
+    dates, task = cases.task.clock.dates(cases.target_start), cases.task
     place = {"season": task.season.name, "lead": task.lead, "feature": predictor.name}
     if _is_one_month(predictor):
         months = to_dates(cases.window(predictor)[:, 0])

@@ -12,11 +12,11 @@ import polars as pl
 from ...models.base import Needs
 from ...models.dynamical.forecast_field import ForecastField, usual_lead
 from ...models.folds.record import FieldSeries, IndexSeries, Monthly, Published, Record, System
-from ...models.folds.schemes import Plan, target_starts
+from ...models.folds.schemes import Plan
 from ...sources.records import Field
 from ...sql import query
 from ...studies.cells import Cells
-from ...studies.months import to_numbers
+from ...studies.months import DAYS, MONTHS, in_year, to_numbers
 from ...studies.seasons import Task
 from ...warehouse.receipts import Unit
 from ...warehouse.views import Connection, frame
@@ -24,6 +24,7 @@ from ..receipts import names
 from ..resources.project import Project
 from .cell_checks import find_imputed
 from .daily import with_daily_target
+from .loading_days import read_daily_index, read_days, read_windows
 from .tiles import Tile, over_tiles, tiles_of
 
 T = TypeVar("T")
@@ -42,12 +43,14 @@ def load_record(
 ) -> Record:
     """The rain and the sources in `needs`, with the systems' runs for `task`, in a tile or in all cells.
 
-    With `before`, imputation is judged on the rain before that month alone.
+    With `before`, imputation is judged on the rain before that issue's month alone.
     """
     tile = tile or _whole(project)
     rain = load_rain(project, tile)
+    before = None if before is None else int(project.study.clock.convert(before, MONTHS))
     record = replace(
         rain,
+        monthly=load_days(project, tile) if project.study.weekly else rain.monthly,
         imputed=None if project.study.quality.keep_imputed else _load_imputed(project, tile, rain, before),
         indices={name: _load_index(project, name) for name in needs.indices},
         fields={name: _load_points(project, name) for name in needs.fields},
@@ -70,6 +73,23 @@ def load_rain(project: Project, tile: Tile) -> Record:
     return _kept(project, names.RAINFALL, (tile.number, tile.ids), read)
 
 
+def load_days(project: Project, tile: Tile) -> Monthly:
+    def read() -> tuple[Monthly, int]:
+        with tile.connect(project, names.RAINFALL) as con:
+            days = read_days(con, load_cells(project).id[tile.cells], project.study.quantity.observed)
+        # It will also keep its sums over each window, and over the days before an issue.
+        return days, (3 + len({task.length for task in project.study.tasks})) * days.values.nbytes
+
+    return _kept(project, names.RAINFALL, ("days", tile.number, tile.ids), read)
+
+
+def run_dates(project: Project) -> np.ndarray | None:
+    """The starts of a weekly study's first system, on which it issues; None for any other study."""
+    if not (project.study.weekly and project.study.dynamical):
+        return None
+    return np.array(project.receipt(names.system(next(iter(project.study.dynamical)))).info["starts"])
+
+
 def plan_of(project: Project, task: Task, *, shared: bool = False) -> Plan:
     """The folds of the whole domain, which are every tile's."""
     imputed = project.study.quality.keep_imputed or project.receipt(names.IMPUTED).digest
@@ -79,17 +99,17 @@ def plan_of(project: Project, task: Task, *, shared: bool = False) -> Plan:
         # A plan asks only which targets have been observed, so one made-up cell can stand for all.
         seasonal = {target: np.zeros(1) for target in observed}
         project.memory[key] = Record(
-            load_cells(project).take(slice(1)), Monthly(0, np.empty((0, 1))), seasonal
+            load_cells(project).take(slice(1)), Monthly(0, np.empty((0, 1)), task.clock), seasonal
         )
-    return Plan(project.study, project.memory[key], task, shared=shared)
+    return Plan(project.study, replace(project.memory[key], issues=run_dates(project)), task, shared=shared)
 
 
 def _observed_targets(project: Project, tile: Tile) -> set[tuple[int, int]]:
-    """The first month and the length of each of the study's targets that some cell has."""
+    """The start and the length of each of the study's targets that some cell has."""
     record, observed = load_record(project, Needs(), tile=tile), set()
     span = record.years_with_rain()
     for task in {task.season: task for task in project.study.tasks}.values():
-        starts = target_starts(task, range(span.start - 1, span.stop))
+        starts = task.middles(range(span.start - 1, span.stop)).ravel()
         known = np.isfinite(record.target(starts, task.months, keep_imputed=True)).any(axis=1)
         observed.update((int(start), task.months) for start in starts[known])
     return observed
@@ -209,6 +229,9 @@ def _load_index(project: Project, name: str) -> IndexSeries:
     spec = project.study.indices[name]
     if not spec.fields:
         info = project.receipt(names.index(name)).info
+        if project.receipt(names.index(name)).rows.get("indices_daily"):
+            days = remembered(project, names.index(name), "days", read_daily_index)
+            return IndexSeries(Published(days, info["raw"]), info["delay"], DAYS, days.values[0].size)
         return IndexSeries(Published(load_published(project, name), info["raw"]), info["delay"])
     from ...sources.indices.computed import computed_index
 
@@ -267,8 +290,16 @@ def _load_points(project: Project, name: str) -> FieldSeries | ForecastField:
 
 
 def _load_system(project: Project, name: str, tile: Tile, task: Task) -> System:
-    read = partial(_read_system, project, name, tile, task)
+    read = partial(_read_windows if task.clock == DAYS else _read_system, project, name, tile, task)
     return _kept(project, names.system(name), (task, tile.number, tile.ids), read)
+
+
+def _read_windows(project: Project, name: str, tile: Tile, task: Task) -> tuple[System, int]:
+    unit, cells = names.system(name), load_cells(project).id[tile.cells]
+    issues = None if name == next(iter(project.study.dynamical)) else run_dates(project)
+    with tile.connect(project, unit) as con:
+        runs = read_windows(con, "dynamical_windows", cells, task, issues)
+    return System(runs, project.receipt(unit).info["anomaly"]), sum(run.nbytes for run in runs.values())
 
 
 def _read_system(project: Project, name: str, tile: Tile, task: Task) -> tuple[System, int]:
@@ -285,7 +316,7 @@ def _read_system(project: Project, name: str, tile: Tile, task: Task) -> tuple[S
     runs, parts = {}, task.months if project.study.quantity.over_time == "mean" else 1
     with tile.connect(project, unit) as con:
         for lead, calendar_months in _leads_to_use(offered, task).items():
-            start_months = [(month - lead - 1) % 12 + 1 for month in calendar_months]
+            start_months = [in_year(month - lead - 1) + 1 for month in calendar_months]
             # DuckDB skips row groups by a list of dates, but not by their months.
             wanted = [day for day in starts["start"] if day.month in start_months]
             parameters = {"lead": lead, "months": task.months, "starts": wanted, "parts": parts}
@@ -308,7 +339,7 @@ def _leads_to_use(offered: Sequence[tuple[int, int, int]], task: Task) -> dict[i
     """
     leads: dict[int, list[int]] = {}
     for start in task.target_starts(1970):
-        month = start % 12 + 1
+        month = in_year(start) + 1
         starts = {lead: count for calendar, lead, count in offered if calendar == month and lead >= task.lead}
         if starts:
             leads.setdefault(usual_lead(starts), []).append(month)

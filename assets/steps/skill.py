@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from ...models.base import Model
 from ...models.climatology import Climatology
+from ...models.folds.record import Record, System
 from ...studies.seasons import Task
 from ...verification.cases import COLUMNS, Weights
 from ...verification.significance.intervals import Bootstrap
@@ -19,7 +20,8 @@ from ...warehouse.views import Connection
 from ...warehouse.writer import Writer
 from ..receipts import names
 from ..resources.project import Project
-from .loading import remembered
+from .loading import load_cells, remembered
+from .loading_days import read_days, read_windows
 from .tiles import Tile, over_tiles, tiles_of
 
 _HEADLINES = ("rpss", "anomaly_correlation", "mae")
@@ -112,7 +114,18 @@ def _headlines(skill: list[dict[str, Any]]) -> dict[str, Any]:
 def score_week(project: Project, system: str, week: int, writer: Writer) -> None:
     from ...verification.subseasonal.levels import score_subseasonal
 
-    warnings = writer.info["warnings"] = []
+    study, cells = project.study, load_cells(project)
+    assert study.subseasonal
     daily = ["rainfall_daily", "dynamical_daily"]
     with project.connect(names.RAINFALL, names.system(system), also=daily) as con:
-        writer.add_all(score_subseasonal(con, project.study, system=system, week=week, warn=warnings.append))
+        runs = read_windows(con, "dynamical_daily", cells.id, study.subseasonal.task(week))
+        [(last,)] = con.sql("select max(day) from dynamical_daily").fetchall()
+        record = Record(
+            cells, read_days(con, cells.id, study.quantity.observed), systems={system: System(runs)}
+        )
+    warnings = writer.info["warnings"] = []
+    writer.add_all(
+        score_subseasonal(
+            record, _weights(project), study, system=system, week=week, last_day=last, warn=warnings.append
+        )
+    )

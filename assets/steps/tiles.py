@@ -22,6 +22,8 @@ from ..resources.project import Project
 R = TypeVar("R")
 # Fixed, so that sums are cut in the same places whatever the number of threads or workers.
 TILE_CELLS = 5_000
+# A cell of a weekly study has up to a hundred times as many hindcasts.
+WEEKLY_TILE_CELLS = 500
 _ONE_LARGE_DOMAIN = threading.RLock()
 
 
@@ -50,9 +52,13 @@ def even_slices(size: int, most: int, first: int = 0) -> list[slice]:
 def tiles_of(project: Project, model: Model[Any] | None = None) -> list[Tile]:
     """The study's tiles. With a `model`, those on which it can be fitted apart, which may be one for all."""
     receipt = project.receipt(names.RAINFALL)
-    size = receipt.info["cells"]
-    apart = model is None or isinstance(model, Climatology) or (model.per_cell and not model.shared)
-    if size <= TILE_CELLS or not apart:
+    size, most = receipt.info["cells"], WEEKLY_TILE_CELLS if project.study.weekly else TILE_CELLS
+    apart = (
+        model is None
+        or isinstance(model, Climatology)
+        or ((model.per_cell or model.by_tile) and not model.shared)
+    )
+    if size <= most or not apart:
         return [Tile(0, slice(0, size))]
     key = ("tiles", receipt.digest)
     if key not in project.memory:
@@ -60,7 +66,7 @@ def tiles_of(project: Project, model: Model[Any] | None = None) -> list[Tile]:
             ids = frame(con, "select cell_id from cells order by cell_id")["cell_id"].to_numpy()
         # Rain has landed in bands, and its row groups are the tiles of each band.
         bands = pairwise(np.cumsum([0, *receipt.info.get("bands", [size])]).tolist())
-        slices = [one for first, end in bands for one in even_slices(end - first, TILE_CELLS, first)]
+        slices = [one for first, end in bands for one in even_slices(end - first, most, first)]
         project.memory[key] = [
             Tile(number, one, (int(ids[one.start]), int(ids[one.stop - 1])))
             for number, one in enumerate(slices)

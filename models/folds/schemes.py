@@ -216,9 +216,7 @@ class Plan:
 def _observed_years(record: Record, task: Task) -> tuple[int, ...]:
     span = record.years_with_rain()
     years = np.arange(span.start - 1, span.stop)
-    # The middle of each pool is a target's own period.
-    starts = task.pool(years).reshape(len(years), -1, task.per_year)[:, len(task.clock.nearby) // 2]
-    targets = record.target(starts, task.length, keep_imputed=True)
+    targets = record.target(task.middles(years), task.length, keep_imputed=True)
     return tuple(years[np.isfinite(targets).reshape(len(years), -1).any(axis=1)].tolist())
 
 

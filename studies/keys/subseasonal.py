@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from ..seasons import Task, Window
 from ..section import AnyCase, OneOrMany, Section, Years
 
 Event = Literal["positive", "below", "normal", "above"]
@@ -25,16 +26,20 @@ MonthAndDay = Annotated[str, AfterValidator(_month_and_day)]
 
 
 class Subseasonal(Section):
-    """`members` keeps that many of each run's members, from the first."""
+    """Verification of daily runs by lead week, at the three levels of Coelho et al. (2018)."""
 
-    first_day: int = Field(default=5, ge=1)
-    weeks: int = Field(default=4, ge=1, le=8)
-    target_week: MonthAndDay
-    start_months: Annotated[tuple[Annotated[int, Field(ge=1, le=12)], ...], OneOrMany]
-    hindcast: Years
-    realtime: Years | None = None
-    event: Annotated[Event, AnyCase] = "positive"
-    members: int | None = Field(default=None, ge=1)
+    first_day: int = Field(default=5, ge=1, description="The first day of week 1. Day 1 is the start date.")
+    weeks: int = Field(default=4, ge=1, le=8, description="How many lead weeks to verify.")
+    target_week: MonthAndDay = Field(description="The first day of level 1's week, as `MM-DD`.")
+    start_months: Annotated[tuple[Annotated[int, Field(ge=1, le=12)], ...], OneOrMany] = Field(
+        description="The months whose starts make levels 2 and 3."
+    )
+    hindcast: Years = Field(description="The years of the reforecasts, as `[first, last]`.")
+    realtime: Years | None = Field(default=None, description="The years of real-time runs, for level 3.")
+    event: Annotated[Event, AnyCase] = Field(
+        default="positive", description="What the probabilities are of: a positive anomaly, or a tercile."
+    )
+    members: int | None = Field(default=None, ge=1, description="Keep this many members of each run.")
 
     @model_validator(mode="after")
     def _some_months(self) -> Self:
@@ -42,7 +47,7 @@ class Subseasonal(Section):
             raise ValueError("start_months is empty. Give at least one, as in start_months = [3, 4, 5]")
         return self
 
-    def days(self, week: int) -> range:
-        """The days of a lead week, where day 1 is the start date."""
+    def task(self, week: int) -> Task:
+        """A lead week, as a window of days."""
         first = self.first_day + 7 * (week - 1)
-        return range(first, first + 7)
+        return Task.of(Window(first, first + 6, f"week{week}", self.start_months))

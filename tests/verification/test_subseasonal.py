@@ -9,10 +9,15 @@ import numpy as np
 import pandas as pd
 import pytest
 from scored_cases import frames, with_domain
+from worlds import grid_cells
 
+from rainhouse.assets.steps.loading_days import read_days, read_windows
+from rainhouse.models.folds.record import Record, System
 from rainhouse.studies.errors import InputError
 from rainhouse.studies.keys.subseasonal import Subseasonal
+from rainhouse.studies.quantities import RAIN
 from rainhouse.studies.study import Study
+from rainhouse.verification.cases import Weights
 from rainhouse.verification.subseasonal.levels import score_subseasonal
 from rainhouse.verification.subseasonal.starts import Starts
 from rainhouse.verification.tables.skill import metrics_table
@@ -67,7 +72,14 @@ def verify(observed, runs, week=1, **keys):
     study = Study.model_validate(
         {"name": "weeks", "rainfall": "-", "dynamical": {"s2s": "-"}, "subseasonal": KEYS | keys}
     )
-    tables = frames(score_subseasonal(con, study, system="s2s", week=week, warn=warnings.append))
+    cells, weights = grid_cells(1, CELLS), Weights.read(con)
+    members = read_windows(con, "dynamical_daily", weights.places, study.subseasonal.task(week))
+    record = Record(cells, read_days(con, weights.places, RAIN), systems={"s2s": System(members)})
+    tables = frames(
+        score_subseasonal(
+            record, weights, study, system="s2s", week=week, last_day=DAYS, warn=warnings.append
+        )
+    )
     return {name.removeprefix("subseasonal_"): table for name, table in tables.items()}, warnings
 
 

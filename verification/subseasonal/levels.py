@@ -3,16 +3,14 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from datetime import date, timedelta
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from duckdb import DuckDBPyConnection
 
-from ...sql import query
+from ...models.folds.record import Record
 from ...studies.errors import InputError
 from ...studies.keys.subseasonal import Subseasonal
+from ...studies.months import DAYS
 from ...studies.study import Study
 from ...warehouse.tables.scored import SUBSEASONAL_TABLES
 from ..cases import Weights
@@ -35,12 +33,28 @@ _UNTESTED = dict.fromkeys(("p_value", "q_value", "significant"), np.nan)
 
 
 def score_subseasonal(
-    con: DuckDBPyConnection, study: Study, *, system: str, week: int, warn: Callable[[str], None]
+    record: Record,
+    weights: Weights,
+    study: Study,
+    *,
+    system: str,
+    week: int,
+    last_day: int,
+    warn: Callable[[str], None],
 ) -> dict[str, pa.Table]:
-    """The `SUBSEASONAL_TABLES`, from `rainfall_daily`, `dynamical_daily`, `cells` and `cell_regions`."""
+    """The `SUBSEASONAL_TABLES`, from a record of days that has the system's runs for that lead week.
+
+    `last_day` is the day on which the longest run ends.
+    """
     if study.subseasonal is None:
         raise InputError(f"{study.file} has no [subseasonal] table. Add one to verify weekly forecasts.")
-    work = _Week(con, study, study.subseasonal, system, week)
+    task = study.subseasonal.task(week)
+    if not record.systems[system].runs:
+        raise InputError(
+            f"{study.file}: [dynamical.{system}] ends on day {last_day}, and week {week} needs each of the "
+            f"days {task.lead + 1} to {task.lead + 7}. Lower subseasonal.weeks or subseasonal.first_day."
+        )
+    work = _Week(record, weights, study, study.subseasonal, system, week)
     parts: dict[str, list[Part]] = defaultdict(list)
     for name, part in work.parts(lambda message: warn(f"{system}, week {week}: {message}")):
         parts[f"subseasonal_{name}"].append(part)
@@ -50,48 +64,32 @@ def score_subseasonal(
 
 class _Week:
     def __init__(
-        self, con: DuckDBPyConnection, study: Study, keys: Subseasonal, system: str, week: int
+        self, record: Record, weights: Weights, study: Study, keys: Subseasonal, system: str, week: int
     ) -> None:
-        self._con, self._study, self._keys, self._system, self._week = con, study, keys, system, week
-        self._days = keys.days(week)
-        self._weights = Weights.read(con)
-        self._cells = self._weights.places
-        self._members = self._read_members()
-        self._starts = Starts({start: len(numbers) for start, numbers in self._members.items()}, keys)
-        self._ensembles: dict[date, np.ndarray] = {}
-        self._observed: dict[date, np.ndarray] = {}
+        self._study, self._keys, self._system, self._week = study, keys, system, week
+        self._task, self._weights, self._cells = keys.task(week), weights, weights.places
+        task, runs = self._task, record.systems[system].runs
+        targets = np.array([target for target, *_ in runs])
+        members = dict(zip(DAYS.dates(targets - task.lead).tolist(), runs.values(), strict=True))
+        self._starts = Starts({start: len(run) for start, run in members.items()}, keys)
+        self._ensembles = {start: run[: keys.members] for start, run in members.items()}
+        self._observed = dict(zip(members, record.totals(targets, task.length), strict=True))
 
     def _fault(self, message: str) -> InputError:
         return InputError(f"{self._study.file}: [dynamical.{self._system}] {message}")
-
-    def _read_members(self) -> dict[date, list[int]]:
-        runs = self._con.sql(query("skill/weekly_runs"), params={"system": self._system}).fetchall()
-        if not runs:
-            raise self._fault("has no daily runs. [subseasonal] needs files with a step for each day.")
-        if (longest := max(days for _, _, days in runs)) < self._days[-1]:
-            raise self._fault(
-                f"ends on day {longest}, and week {self._week} is days {self._days[0]} to {self._days[-1]}. "
-                "Lower subseasonal.weeks or subseasonal.first_day."
-            )
-        members = defaultdict(list)
-        for start, member, days in runs:
-            if days >= self._days[-1]:
-                members[start].append(member)
-        return dict(members)
 
     def parts(self, warn: Callable[[str], None]) -> Iterator[tuple[str, Part]]:
         keys, starts = self._keys, self._starts
         levels = {1: starts.target_week(self._week), 2: starts.all_hindcasts(), 3: starts.all_realtime(warn)}
         if not levels[2]:
-            months = sorted({start.month for start in self._members})
+            months = sorted({start.month for start in self._ensembles})
             raise self._fault(
                 f"has no start date in the months {list(keys.start_months)} that recurs in over "
                 f"{FEWEST_YEARS} of the years {list(keys.hindcast)}. Its starts run from "
-                f"{min(self._members)} to {max(self._members)}, in the months {months}. "
+                f"{min(self._ensembles)} to {max(self._ensembles)}, in the months {months}. "
                 "Change subseasonal.hindcast or subseasonal.start_months."
             )
         chosen = levels[1] | starts.later_target_weeks(self._week)
-        self._read_totals([*levels.values(), chosen])
         years = {}
         for level, sample in levels.items():
             cases = self._as_hindcasts(sample) if sample else pa.table({"year": []})
@@ -123,30 +121,6 @@ class _Week:
         if keys.realtime and not years[3]:
             warn(f"level 3 is empty: no start in {list(keys.realtime)} has both hindcasts and observations.")
 
-    def _week_start(self, start: date) -> date:
-        return start + timedelta(self._days[0] - 1)
-
-    def _read_totals(self, samples: list[Sample]) -> None:
-        starts = sorted({day for sample in samples for start in sample for day in (start, *sample[start])})
-        runs = [(start, member) for start in starts for member in self._members[start][: self._keys.members]]
-        wanted = {"start": [start for start, _ in runs], "member": [member for _, member in runs]}
-        totals = self._totals("weekly_forecasts", wanted, system=self._system, first_day=self._days[0])
-        ends = np.cumsum(list(Counter(wanted["start"]).values()))
-        self._ensembles = dict(zip(starts, np.split(totals, ends[:-1]), strict=True))
-        observed = self._totals("weekly_observations", {"week_start": [self._week_start(s) for s in starts]})
-        self._observed = dict(zip(starts, observed, strict=True))
-
-    def _totals(self, name: str, wanted: dict[str, list[Any]], **params: Any) -> np.ndarray:
-        """`(row of wanted, cell)`, NaN where a day is missing."""
-        table = pa.table(wanted)
-        self._con.register("wanted", table.append_column("position", pa.array(range(len(table)))))
-        totals = np.full((len(table), len(self._cells)), np.nan)
-        for batch in self._con.sql(query(f"skill/{name}"), params=params or None).to_arrow_reader():
-            rows = {name: batch[name].to_numpy(zero_copy_only=False) for name in batch.column_names}
-            totals[rows["position"], np.searchsorted(self._cells, rows["cell_id"])] = rows["mm"]
-        self._con.unregister("wanted")
-        return totals
-
     def _forecasts(self, sample: Sample) -> dict[str, np.ndarray]:
         """`(row,)` columns, a row per start and cell."""
         columns = weekly_forecasts(
@@ -156,7 +130,7 @@ class _Week:
         return {
             **{name: values.ravel() for name, values in columns.items()},
             "start": start,
-            "week_start": start + (self._days[0] - 1),
+            "week_start": start + self._task.lead,
             "cell_id": np.tile(self._cells, len(sample)),
         }
 

@@ -55,7 +55,7 @@ class Starts:
     def _target_day(self, week: int) -> Day:
         month, day = map(int, self._keys.target_week.split("-"))
         # Across the end of February, the start that fits depends on the year in which the starts were set.
-        lead = timedelta(self._keys.days(week)[0] - 1)
+        lead = timedelta(self._keys.task(week).lead)
         fitting = [_day(date(year, month, day) - lead) for year in (2001, 2004)]
         return max(fitting, key=lambda start: len(self._by_day.get(start, ())))
 

@@ -133,6 +133,18 @@ TABLES = (
         partition_by=("name",),
     ),
     Table(
+        "indices_daily",
+        "The days of each daily index of a weekly study. `indices` has its monthly means.",
+        (
+            Column("name", "VARCHAR", "The name in the study file", required=True),
+            Column("day", "DATE", "The day", required=True),
+            Column("value", "DOUBLE", "As published; for the MJO, RMM1", required=True),
+            Column("second_value", "DOUBLE", "For the MJO, RMM2"),
+        ),
+        key=("name", "day"),
+        partition_by=("name",),
+    ),
+    Table(
         "fields",
         "Gridded predictors: a row per field, month and grid point with data.",
         (_FIELD, _MONTH, *_POINT, _YEAR),
@@ -184,6 +196,22 @@ TABLES = (
             _YEAR,
         ),
         key=("system", "start", "day", "member", "cell_id"),
+        partition_by=("system", "year"),
+    ),
+    Table(
+        "dynamical_windows",
+        "Dynamical forecasts of the windows of a weekly study: a row per start, window, member and cell.",
+        (
+            _SYSTEM,
+            _START,
+            Column("first_day", "INTEGER", "The window's first day; day 1 is the start date", True, low=1),
+            Column("last_day", "INTEGER", "Its last day", required=True, low=1),
+            _MEMBER,
+            CELL,
+            Column("value", "FLOAT", "The window's total or mean", True, low=-_MOST_MM, high=_MOST_MM),
+            _YEAR,
+        ),
+        key=("system", "start", "first_day", "last_day", "member", "cell_id"),
         partition_by=("system", "year"),
     ),
     Table(

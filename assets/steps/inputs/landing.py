@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....models.folds.record import Monthly, Published
+from ....sources.records import Run
+from ....studies.errors import InputError
 from ....studies.keys.sources import Source
-from ....studies.months import first_day, to_dates, to_numbers
+from ....studies.months import DAYS, first_day, to_dates, to_numbers
 from ....studies.study import Role, Study
 from ....warehouse.receipts import Unit, hash_of
 from ....warehouse.writer import Writer
@@ -18,11 +20,13 @@ from ...receipts import names
 from ...receipts.systems import source_settings
 from ...resources.project import Project
 from ..loading import load_cells
+from ..loading_days import OLDEST_RUN
 from ..tiles import tiles_of
 from .landing_rain import add_findings, land_compared, land_rainfall, years_of
 
 Land = Callable[[Project, Sequence[Path], Writer], dict[str, Any]]
 """Writes a source's tables, and returns its row of `sources`."""
+_DAYS_LATE = 2
 
 
 class Landing(NamedTuple):
@@ -89,6 +93,8 @@ def files_and_settings(project: Project, unit: Unit) -> list[Any]:
             others += region_files(study.domain)
     elif role == "dynamical":
         settings.append(study.subseasonal is not None)
+    if study.weekly and role in ("dynamical", "index"):
+        settings.append(_windows(study, unit[-1]) if role == "dynamical" else "days")
     if (unit == names.RAINFALL or on_cells) and names.quantity_of(study):
         settings.append(names.quantity_of(study))
     if on_cells:
@@ -135,6 +141,11 @@ def _land_index(name: str, project: Project, files: Sequence[Path], writer: Writ
         "indices", {"month": to_dates(index.month), "value": index.value, "anomaly": anomaly}, name=name
     )
     known_late = max(index.delay, published_delay(project.study, "index", name, source))
+    if project.study.weekly and index.day is not None and index.daily_values is not None:
+        components = dict(zip(("value", "second_value"), index.daily_values.T, strict=False))
+        writer.add("indices_daily", {"day": index.day, **components}, name=name)
+        # A provider's daily index is a day or two behind.
+        known_late = _DAYS_LATE * bool(source.provider)
     delay = known_late if source.delay is None else source.delay
     return {"months": index.month, "delay": int(delay), "raw": bool(index.raw)}
 
@@ -164,46 +175,67 @@ def _land_field(name: str, project: Project, files: Sequence[Path], writer: Writ
     return {"months": months}
 
 
+def _windows(study: Study, system: str) -> list[tuple[int, int]]:
+    """The days of a run that a weekly study reads. Later systems' runs may be older than the issue."""
+    ages = range(1 if system == next(iter(study.dynamical)) else OLDEST_RUN + 1)
+    periods = study.weekly.periods.values() if study.weekly else ()
+    return sorted({(first + age, last + age) for first, last in periods for age in ages})
+
+
 def _land_runs(name: str, project: Project, files: Sequence[Path], writer: Writer) -> dict[str, Any]:
     from ....sources.dynamical.runs import read_runs
 
     cells, study, tiles = load_cells(project), project.study, tiles_of(project)
-    starts, anomaly, warnings = [], False, []
-    column = study.quantity.observed.suffix
-    runs = read_runs(
+    starts, anomaly, warnings, column = set(), False, [], study.quantity.observed.suffix
+    read = partial(
+        read_runs,
         files,
         study.dynamical[name],
         cells,
-        daily=study.subseasonal is not None,
         of=study.quantity.observed,
         observed=project.receipt(names.RAINFALL).info.get("climate"),
         warn=warnings.append,
     )
-    for run in project.progress.track(runs, f"starts of {name}"):
+
+    def add(table: str, run: Run, column: str, values: np.ndarray, **periods: np.ndarray) -> None:
         start = run.start.astype("datetime64[D]").item()
-        place = {"system": name, "start": start, "year": start.year}
         for tile in tiles:
-            ids = cells.id[tile.cells]
-            writer.add(
-                "dynamical",
-                _run_rows(ids, column, run.mm[..., tile.cells], lead=run.lead, months=run.months),
-                **place,
-            )
-            if run.daily_mm is not None:
-                days = np.arange(1, len(run.daily_mm) + 1)
-                writer.add(
-                    "dynamical_daily",
-                    _run_rows(ids, column, run.daily_mm[..., tile.cells], day=days),
-                    **place,
-                )
-        starts.append(run.start)
-        anomaly = bool(run.anomaly)
+            period, member, cell = known = np.nonzero(np.isfinite(values[..., tile.cells]))
+            rows = {key: each[period] for key, each in periods.items()}
+            rows |= {"member": member, "cell_id": cells.id[tile.cells][cell]}
+            rows[column] = values[..., tile.cells][known].astype("float32")
+            writer.add(table, rows, system=name, start=start, year=start.year)
+
+    if study.subseasonal or not study.weekly:
+        for run in project.progress.track(read(daily=bool(study.subseasonal)), f"starts of {name}"):
+            add("dynamical", run, column, run.mm, lead=run.lead, months=run.months)
+            if run.daily_mm is not None and run.windows is not None:
+                add("dynamical_daily", run, column, run.daily_mm, day=run.windows[:, 0])
+            starts.add(run.start)
+            anomaly = bool(run.anomaly)
+    if windows := _windows(study, name):
+        (first, last), filled, starts = np.array(windows).T, np.zeros(len(windows), bool), set()
+        for run in project.progress.track(read(windows=windows), f"starts of {name}"):
+            if run.daily_mm is not None and (known := np.isfinite(run.daily_mm).any(axis=(1, 2))).any():
+                add("dynamical_windows", run, "value", run.daily_mm, first_day=first, last_day=last)
+                starts.add(run.start)
+                filled, anomaly = filled | known, bool(run.anomaly)
+        warnings += _unfilled(study, name, [one for one, known in zip(windows, filled, strict=True) if known])
+        writer.info["starts"] = DAYS.numbers(sorted(starts)).tolist()
     add_findings(project, writer, [], warnings)
-    return {"months": to_numbers(starts), "anomaly": anomaly}
+    return {"months": to_numbers(sorted(starts)), "anomaly": anomaly}
 
 
-def _run_rows(ids: np.ndarray, column: str, mm: np.ndarray, **periods: np.ndarray) -> dict[str, np.ndarray]:
-    """The rows of `mm` `(period, member, cell)` that are known."""
-    period, member, cell = known = np.nonzero(np.isfinite(mm))
-    columns = {name: values[period] for name, values in periods.items()}
-    return columns | {"member": member, "cell_id": ids[cell], column: mm[known].astype("float32")}
+def _unfilled(study: Study, system: str, filled: list[tuple[int, int]]) -> list[str]:
+    """A warning for the periods that no run has. It is an error if no run has any."""
+    periods = study.weekly.periods if study.weekly else {}
+    lacking = [
+        f"{name} (days {days[0]} to {days[1]})" for name, days in periods.items() if days not in filled
+    ]
+    text = (
+        f"[dynamical.{system}] has no run whose steps fill {' or '.join(lacking)}. A period must end within "
+        "the run, and begin and end with its steps: see them with `rainhouse inspect`."
+    )
+    if not filled:
+        raise InputError(f"{study.file}: {text}")
+    return [text] if lacking else []

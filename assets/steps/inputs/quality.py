@@ -12,6 +12,7 @@ from ....models.base import Needs
 from ....models.folds.record import Monthly, Record
 from ....models.folds.schemes import Fold
 from ....sql import query
+from ....studies.months import in_year
 from ....studies.seasons import ALL_SEASONS, Season
 from ....warehouse.receipts import Unit
 from ....warehouse.views import frame
@@ -84,7 +85,7 @@ def flag_gaps(project: Project, writer: Writer) -> None:
     _flag_cells(project, "gaps", partial(find_gaps, calendar_months=calendar, source=source), writer)
     for unit in series(project)[1:]:
         index, place = load_published(project, unit[-1]), load_cells(project).take(slice(1))
-        calendar = np.unique(index.months[np.isfinite(index.values)] % 12 + 1).tolist()
+        calendar = np.unique(in_year(index.months[np.isfinite(index.values)]) + 1).tolist()
         as_rain = Record(place, Monthly(index.first, index.values[:, None]))
         gaps = find_gaps(project, as_rain, calendar, f"index {unit[-1]}")
         writer.add("quality_flags", gaps.drop("cell_id"), found_by="gaps")
