@@ -15,6 +15,7 @@ from .receipts.upgrade import keep_earlier_fits
 from .receipts.work import Outcome, Work
 from .resources.project import Project
 from .steps.inputs.timeliness import late_sources
+from .steps.monthly.kept_skill import keep_issued_skill
 from .steps.monthly.samples import keep_samples
 
 
@@ -67,6 +68,7 @@ def opened(project: Project, succeeded: Callable[[], bool] = lambda: True) -> It
         damaged = repair(project.warehouse, project.progress.warn)
         if migrate(project.warehouse) == 2:
             keep_earlier_fits(project, plan.works(project))
+        keep_issued_skill(project)
         warehouse = OpenWarehouse(project, damaged)
         try:
             yield warehouse

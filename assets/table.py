@@ -118,7 +118,14 @@ STEPS = [
     _landing("index", "index", "indices", "The climate index {}, as published."),
     _landing("field", "field", "fields", "The gridded monthly predictor {}."),
     _landing("dynamical", "dynamical", "dynamical", "The runs of {} by start, lead and member."),
-    Step("check", expectations.check, version="1", each=SOURCES, reads=lambda project, source: [source]),
+    Step(
+        "check",
+        expectations.check,
+        version="1",
+        each=SOURCES,
+        reads=lambda project, source: [source],
+        settings=lambda project, source: project.study.quality.model_dump(include={"accept_years"}),
+    ),
     Step("study", landing.describe_study, version="1", asset=_FLAGS, settings=landing.study_row),
     Step("flags imputed", quality.flag_imputed, version="1", asset=_FLAGS, reads=lambda project: [RAINFALL]),
     Step("flags gaps", quality.flag_gaps, version="1", asset=_FLAGS, reads=quality.series),
@@ -227,7 +234,7 @@ STEPS = [
     Step(
         "threshold_hindcasts",
         thresholds.hindcast_thresholds,
-        version="1",
+        version="2",
         asset=Asset(
             "thresholds", "decisions", "The chance that {} gave of each threshold.", "threshold_hindcasts"
         ),
@@ -294,7 +301,7 @@ STEPS = [
     Step(
         "forecast_skill",
         outcomes.score_outcomes,
-        version="1",
+        version="2",
         asset=Asset(
             "forecast_skill", "forecasts", "Scores of issued forecasts, once observed.", "forecast_skill"
         ),
@@ -309,9 +316,11 @@ STEPS = [
     Step(
         "unverified",
         verified.find_unverified,
-        version="1",
+        version="2",
         reads=lambda project: [receipt.unit for receipt in issuing.whole_versions(project.store)],
-        settings=verified.stored_systems,
+        settings=lambda project: verified.stored_systems(
+            project, lambda model, task: Work(_HINDCASTS, project, model, task).is_fresh()
+        ),
     ),
     _product(
         "bulletin",

@@ -96,6 +96,7 @@ def _last_dead_run(context: dg.SensorEvaluationContext) -> list[str]:
 def _is_incomplete(study: Study, warehouse: Warehouse, month: int) -> bool:
     issue, *products = (warehouse.receipt((kind, label(month))) for kind in ("issue", "bulletin", "exports"))
     done = issue is not None and not issue.info.get("lacking") and all(products)
+    done = done and not issuing.provisional_models(warehouse, label(month))
     return bool(issuing.tasks_issued_in(study, month)) and not done
 
 

@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 
 from ..assets.steps.monthly import issuing
-from ..studies.months import month_of, parse_month
+from ..studies.months import label, month_of, parse_month
 from ..studies.study import Study
 from ..warehouse.store import Warehouse
 
@@ -26,7 +26,7 @@ def months_missing(study: Study, warehouse: Warehouse, current: int) -> list[int
 
 
 def months_to_run(study: Study, warehouse: Warehouse, current: int) -> list[int]:
-    """The months that lack their forecasts or their products, and `current`, whose run verifies them."""
+    """The months that lack complete forecasts or their products, and `current`, whose run verifies them."""
     first = study.operation.first_month
     if first and current < parse_month(first):
         return []
@@ -38,4 +38,11 @@ def months_to_run(study: Study, warehouse: Warehouse, current: int) -> list[int]
         and (month := parse_month(receipt.unit[1])) < current
         and not all(warehouse.receipt((kind, receipt.unit[1])) for kind in ("bulletin", "exports"))
     ]
-    return sorted({*months_missing(study, warehouse, current), *unpublished, current})
+    # A late predictor is awaited for as long as the complete forecast could be of use.
+    reach = max((task.lead + task.season.length for task in study.tasks), default=0)
+    awaited = [
+        month
+        for month in range(current - reach, current)
+        if issuing.provisional_models(warehouse, label(month))
+    ]
+    return sorted({*months_missing(study, warehouse, current), *unpublished, *awaited, current})

@@ -20,6 +20,7 @@ from .due import month_in_force, months_missing
 class Status:
     """`stale` names assets, `damaged` files, and `missing` the due months that have not been issued.
 
+    `provisional` names the issues that went without a late predictor, with their models.
     `next_issue` has the `month`, its `targets`, and the sources that it is `waiting_for`.
     """
 
@@ -27,6 +28,7 @@ class Status:
     running: bool = False
     last_issued: str | None = None
     missing: list[str] = field(default_factory=list)
+    provisional: list[str] = field(default_factory=list)
     next_issue: dict[str, Any] | None = None
     stale: list[str] = field(default_factory=list)
     late: list[str] = field(default_factory=list)
@@ -53,6 +55,11 @@ def status_of(project: Project, now: datetime | None = None) -> Status:
         status.problems.append(str(error))
     issued = issuing.issued_months(warehouse)
     status.last_issued = label(max(issued)) if issued else None
+    status.provisional = [
+        f"{label(month)} ({', '.join(models)})"
+        for month in sorted(issued)
+        if (models := issuing.provisional_models(warehouse, label(month)))
+    ]
     missing = months_missing(study, warehouse, month_in_force(study, now))
     status.missing = [label(month) for month in missing]
     start = max(month_of(now), parse_month(study.operation.first_month or label(0)))

@@ -90,6 +90,10 @@ class Quality(Section):
     )
     stale_months: int = Field(default=3, ge=1, description="Flag a source that ends longer ago.")
     compare: Source | None = Field(default=None, description="Other observations, to check these against.")
+    accept_years: Annotated[tuple[int, ...], OneOrMany] = Field(
+        default=(),
+        description="Years that look like a step in units or level, but are right.",
+    )
 
 
 class Operation(Section):
@@ -116,6 +120,9 @@ class Operation(Section):
     logo: FilePath | None = Field(default=None, description="An image for the head of the bulletin.")
     comment: str | None = Field(default=None, description="The forecaster's own text for the bulletin.")
     borders: bool = Field(default=True, description="Draw countries' borders on the maps.")
+    new_places: bool = Field(
+        default=False, description="Go on in a warehouse whose forecasts were issued for other places."
+    )
 
 
 def _season_names(given: tuple[str, ...]) -> tuple[str, ...]:

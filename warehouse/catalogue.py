@@ -6,6 +6,7 @@ import tempfile
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import duckdb
@@ -23,6 +24,7 @@ _WAITING = "warehouse.next.duckdb"
 _UNIT = ("catalogue",)
 # Larger tables are views of their Parquet files, so that they are stored once and publishing stays quick.
 _MOST_ROWS_COPIED = 250_000
+_DESCRIPTIONS = ("sources", "cells", "cell_regions", "grid_axes", "quality_flags")
 
 
 def is_damaged(warehouse: Warehouse) -> bool:
@@ -90,6 +92,7 @@ def open_catalogue(path: Path | str) -> Iterator[Connection]:
             con = _attach(spare / FILE)
         assert con is not None
         stack.callback(con.close)
+        con.execute(f"set variable warehouse = {literal(warehouse.path.as_posix())}")
         views = con.execute(
             "select view_name from duckdb_views() where sql like '%read_parquet(%'"
         ).fetchall()
@@ -113,7 +116,15 @@ def _attach(file: Path) -> Connection | None:
 
 
 def _contents(warehouse: Warehouse) -> list[Receipt]:
-    return [receipt for receipt in warehouse.receipts() if receipt.rows]
+    """The units that have tables. Of a source that failed a blocking check, only its description is kept."""
+    receipts = [receipt for receipt in warehouse.receipts() if receipt.rows]
+    failed = {one.info["checked"] for one in receipts if one.unit[0] == "check" and one.info["failures"]}
+    return [
+        replace(one, rows={name: count for name, count in one.rows.items() if name in _DESCRIPTIONS})
+        if one.unit[0] == "source" and one.digest in failed
+        else one
+        for one in receipts
+    ]
 
 
 def _fingerprint(warehouse: Warehouse, receipts: list[Receipt]) -> str:

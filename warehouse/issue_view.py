@@ -1,20 +1,34 @@
-"""The catalogue as it bears on one issue: its own places, and only the skill of the systems that made it."""
+"""The catalogue as it bears on one issue: its own places and events, and only its own system's skill."""
 
+import glob
+import uuid
 from datetime import date
+from pathlib import Path
 
+from ..sql import query
 from .record.places import ISSUED_TABLES
 from .tables.issued import PARTITIONS
 from .views import Connection, literal
 
+KEPT = "kept_skill"
+"""The kind of unit, and the folder, that holds the skill of a model's earlier version."""
 _COLUMNS = """
     select table_name, list(distinct column_name) from duckdb_columns()
     where database_name in (current_database(), 'temp') and not internal group by all
 """
 _UNVERIFIED = """
-    select model, min(reason) from unverified_issues
-    semi join forecast_versions using (model, issued, version, season, lead)
-    where issued = $issued group by all order by all
+    select model, min(reason) from unverified_issues as one
+    semi join forecast_versions as other
+        on {same_task} and (one.issued, one.version) = (other.issued, other.version)
+    where issued = $issued group by all
+    union all
+    select model, 'provisional' from issuances where issued = $issued
+    group by all having arg_max(provisional, version)
+    order by all
 """
+_SAME_TASK = (
+    "(one.model, one.period) = (other.model, other.period) and one.lead is not distinct from other.lead"
+)
 _NEWEST = """
     select issued, model, version from issuances semi join issued_cells using (model, issued, version)
     where issued = $issued order by made_at desc limit 1
@@ -24,27 +38,62 @@ _NEWEST = """
 def as_issued(con: Connection, issued: date) -> dict[str, str]:
     """Shadow the catalogue's tables by temporary views, for the rest of the connection's life.
 
-    `cells`, `cell_regions` and `grid_axes` become those of the issue. Hindcasts and skill that verified
-    another system than the one that made the issue disappear. Returns the models whose forecasts are thus
-    unverified, each with what differs: `settings`, `code` or `data`.
+    `cells`, `cell_regions` and `grid_axes` become those of the issue. Hindcasts and skill of another system
+    than the one that made the issue disappear, or give way to those that were kept for it. So do the
+    hindcasts of a threshold that was defined otherwise. Returns the models whose forecasts are thus
+    unverified, each with the reason: `provisional`, or other `settings`, `code`, `data` or `regions`.
     """
-    columns = {name: set(names) for name, names in con.execute(_COLUMNS).fetchall()}
-    if "unverified_issues" not in columns:
-        return {}
-    day = f"date {literal(issued)}"
-    moved = _use_issued_places(con, issued)
-    hidden = con.execute(f"select count(*) from unverified_issues where issued = {day}").fetchall()[0][0]
+    columns, day = _columns(con), f"date {literal(issued)}"
+    of_skill, moved = tables_of_skill(con), _use_issued_places(con, issued)
+    listed = f"select model, period, lead, {{}} as folder from {{}} where issued = {day}"
+    others = f"({listed.format('null', 'unverified_issues')} union all {listed.format('folder', KEPT)})"
+    folders = {folder for (folder,) in con.execute(f"select distinct folder from {others}").fetchall()}
     for name, names in columns.items():
         if "version" in names or name in ISSUED_TABLES:
             continue
-        joins = ""
-        if hidden and {"model", "season", "lead"} <= names:
-            joins += f" anti join (from unverified_issues where issued = {day}) using (model, season, lead)"
+        if folders and name in of_skill:
+            parts = [f"from {_original(con, name)} as one anti join {others} as other on {_SAME_TASK}"]
+            parts += [
+                f"from read_parquet({literal(glob.escape(file.as_posix()))}, hive_partitioning = false) "
+                f"as one semi join {others} as other on {_SAME_TASK} and other.folder = {literal(folder)}"
+                for folder in sorted(filter(None, folders))
+                if (file := _folder(con) / folder / f"{name}.parquet").is_file()
+            ]
+            _shadow(con, name, " union all by name ".join(parts))
         if moved and "cell_id" in names:
-            joins += " where cell_id is null or cell_id in (select cell_id from cells)"
-        if joins:
-            _shadow(con, name, f"from {_original(con, name)} {joins}")
-    return dict(con.execute(_UNVERIFIED, {"issued": issued}).fetchall())
+            _narrow(con, name, "where cell_id is null or cell_id in (select cell_id from cells)")
+    _hide_other_events(con, issued, [name for name in of_skill if "threshold" in columns[name]])
+    for name in columns.keys() - of_skill:
+        if name.endswith("forecast_skill"):
+            _narrow(con, name, "where not provisional")
+        elif name.endswith("forecast_outcomes"):
+            _narrow(con, name, query("staging/outcomes_of_newest"))
+    return dict(con.execute(_UNVERIFIED.format(same_task=_SAME_TASK), {"issued": issued}).fetchall())
+
+
+def tables_of_skill(con: Connection) -> list[str]:
+    """The tables and views that hold a model's hindcasts, or what follows from them."""
+    return sorted(
+        name
+        for name, columns in _columns(con).items()
+        if {"model", "period", "lead"} <= columns and not {"version", "provisional"} & columns
+    )
+
+
+def _columns(con: Connection) -> dict[str, set[str]]:
+    return {name: set(names) for name, names in con.execute(_COLUMNS).fetchall()}
+
+
+def _folder(con: Connection) -> Path:
+    return Path(con.execute("select getvariable('warehouse')").fetchall()[0][0])
+
+
+def _hide_other_events(con: Connection, issued: date, tables: list[str]) -> None:
+    changed = con.execute(query("staging/redefined_thresholds"), {"issued": issued}).fetchall()
+    pairs = ", ".join(f"({literal(model)}, {literal(threshold)})" for model, threshold in changed)
+    for name in tables if changed else ():
+        # In the ROC curves, `threshold` is a probability.
+        _narrow(con, name, f"where (model, threshold::text) not in ({pairs})")
 
 
 def _use_issued_places(con: Connection, issued: date) -> bool:
@@ -63,11 +112,16 @@ def _use_issued_places(con: Connection, issued: date) -> bool:
     return moved
 
 
+def _narrow(con: Connection, name: str, clause: str) -> None:
+    _shadow(con, name, f"from {_original(con, name)} {clause}")
+
+
 def _original(con: Connection, name: str) -> str:
-    """A name under which the table can still be read once it is shadowed."""
+    """A name under which the table, as it now is, can still be read once it is shadowed."""
     if con.execute("from duckdb_views() where temporary and view_name = ?", [name]).fetchone():
-        con.execute(f'alter view temp."{name}" rename to "{name} of all systems"')
-        return f'temp."{name} of all systems"'
+        earlier = f"{name} {uuid.uuid4().hex}"
+        con.execute(f'alter view temp."{name}" rename to "{earlier}"')
+        return f'temp."{earlier}"'
     return f'warehouse.main."{name}"'
 
 

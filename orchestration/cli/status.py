@@ -16,6 +16,7 @@ def print_status(status: Status, *, as_json: bool) -> None:
         coming = [f"{issue['month']}: {', '.join(issue['targets'])}"]
         coming.append(f"waiting for {waiting}" if waiting else "its predictors have landed")
     remedies = {
+        "provisional": "A predictor was late. Once it has come, `rainhouse issue` adds the complete version.",
         "stale": "`rainhouse run` makes these.",
         "damaged": "The next run or issue mends what it can.",
     }
@@ -23,6 +24,7 @@ def print_status(status: Status, *, as_json: bool) -> None:
         "study": [status.study + " (a run is going on)" * status.running],
         "last issued": [status.last_issued or "nothing yet"],
         "missing": [", ".join(status.missing)] * bool(status.missing),
+        "provisional": status.provisional,
         "next issue": coming,
         "stale": [", ".join(status.stale)] * bool(status.stale),
         "late": status.late,

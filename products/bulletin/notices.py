@@ -14,6 +14,8 @@ _WHY_UNVERIFIED = {
     None: N_("The model has no scored hindcasts for this period."),
     "settings": N_("The model's settings are not those with which its past record was measured."),
     "code": N_("The model's code is not that with which its past record was measured."),
+    "provisional": N_("It is provisional: a predictor was late, and the past record was measured with it."),
+    "regions": N_("Its regions are not those for which the model's past record was measured."),
     "data": N_("It was made from other data than those on which the model's past record was measured."),
 }
 _LATE = """
@@ -31,6 +33,8 @@ def why_unverified(reason: str | None) -> str:
     """`reason` is from `as_issued`, or None if the model was never scored."""
     if reason is None:
         remedy = _("`rainhouse run` measures its skill; then write the bulletin again.")
+    elif reason == "provisional":
+        remedy = _("The complete version follows when the data has come.")
     else:
         remedy = _(
             "If the study is as it was at the issue, `rainhouse run` verifies it. If not, issue the month "
@@ -61,14 +65,17 @@ def issue_notices(
         message = N_("Version {version} of this issue. The earlier ones are kept in the warehouse.")
         notices.append(_(message, version=issuance["version"]))
     late = frame(con, _LATE, {name: issuance[name] for name in ("model", "issued", "version")})["source"]
-    lacks = []
+    lacks = [_("This issue is provisional.")] if issuance["provisional"] else []
     if issuance["note"]:
         lacks.append(_("Made with incomplete inputs: {note}.", note=translated(issuance["note"])))
     if len(late):
         lacks.append(_("The forecast went without {sources}.", sources=listing(late.to_list())))
-    if lacks and any(one.chances.verified for one in outlooks):
-        lacks.append(_("The past record was earned with all inputs, so may flatter it."))
     notices += [" ".join(lacks)] * bool(lacks)
+    keys = {"model": model, "issued": issued}
+    if frame(con, "from kept_skill where model = $model and issued = $issued", keys).height:
+        notices.append(
+            _("An earlier version of the model made this forecast. The past record is that version's.")
+        )
     made_for = {(one.target.season, one.target.lead) for one in outlooks}
     if lacking := [
         _("{season} from {month}", season=season_name(task.season.name), month=month_name(first_day(start)))

@@ -1,5 +1,10 @@
 -- Grain: model, issue month, season, lead and region. The newest version of each issue.
-select *
+with newest as (
+    select model, issued, max(version) as version, arg_max(provisional, version) as provisional
+    from issuances
+    group by all
+)
+
+select regional_forecast_versions.*, newest.provisional
 from regional_forecast_versions
-semi join (select model, issued, max(version) as version from issuances group by all)
-    using (model, issued, version)
+inner join newest using (model, issued, version)

@@ -1,10 +1,10 @@
 -- Grain: model, issue month, season, lead and cell. The newest version of each issue.
 with newest as (
-    select model, issued, max(version) as version
+    select model, issued, max(version) as version, arg_max(provisional, version) as provisional
     from issuances
     group by all
 )
 
-select forecast_versions.*
+select forecast_versions.*, newest.provisional
 from forecast_versions
 inner join newest using (model, issued, version)

@@ -9,8 +9,9 @@ from gauge_study import ocean, rain, write_ocean, write_rain
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rainhouse.assets.receipts import systems
 from rainhouse.assets.steps.monthly.samples import agree
+from rainhouse.models.distributions import Climatological
+from rainhouse.models.regression.mlr import Mlr
 from rainhouse.warehouse.catalogue import open_catalogue
 from rainhouse.warehouse.issue_view import as_issued
 
@@ -43,14 +44,32 @@ def test_other_data_is_unverified_until_the_next_run_which_says_nothing_of_earli
     assert (shown(issued, 2019), shown(issued, 2020)) == (("data", 0), (None, 4))
 
 
-def test_new_settings_or_code_do_not_lend_their_skill_to_an_earlier_forecast(issued, monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setattr(systems, "model_version", lambda model: "another release")
-        issued.do("run")
-        assert shown(issued, 2019) == ("code", 0)
-        # The new code gives the very same forecast, so its skill is that forecast's.
-        assert "unchanged since version 1" in issued.do("issue", "--month", "2019-09").err
-        assert shown(issued, 2019) == (None, 4)
+def test_a_forecast_keeps_the_skill_of_the_version_that_issued_it(issued, monkeypatch, tmp_path):
+    rpss = "select rpss from leaderboard where (model, region) = ('mlr', 'all')"
+    then = issued.sql(rpss).item()
+    monkeypatch.setattr(Mlr, "version", 2)
+    monkeypatch.setattr(Mlr, "predict", lambda model, cases: Climatological(cases.climate))
+    issued.do("issue", "--month", "2020-09")
+    assert shown(issued, 2020) == ("code", 0)
+    issued.do("run")
+    assert then > 0.2 and issued.sql("from unverified_issues").is_empty()
+    for year, expected in ((2019, then), (2020, 0)):
+        with open_catalogue(issued.warehouse) as con:
+            assert as_issued(con, date(year, 9, 1)) == {}
+            assert con.execute(rpss).fetchall() == [(pytest.approx(expected, abs=1e-9),)]
+    issued.do("report", "--month", "2019-09", "--out", tmp_path / "page.html")
+    assert "An earlier version of the model" in (tmp_path / "page.html").read_text(encoding="utf-8")
+
+
+def test_other_data_after_the_hindcasts_years_leaves_a_new_issue_verified(issued):
+    issued.edit("train = [1991, 2018]\ntest = [2005, 2018]", "train = [1991, 2005]\ntest = [2000, 2005]")
+    issued.do("run")
+    write_ocean(issued.folder, np.r_[ocean(0)[:200], ocean(1)[200:]])
+    issued.do("issue", "--month", "2020-09")
+    assert shown(issued, 2020) == (None, 4)
+
+
+def test_new_settings_do_not_lend_their_skill_to_an_earlier_forecast(issued):
     issued.edit("[models.mlr]", "[models.mlr]\nmonths = 3")
     issued.do("run")
     assert shown(issued, 2019) == ("settings", 0)

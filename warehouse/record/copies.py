@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from ..store import Warehouse
 
 FOLDER = "record"
-KINDS = ("forecast", "forecast_places", "issue", "sample")
+KINDS = ("forecast", "forecast_places", "issue", "sample", "kept_skill")
 """The units that no run can make again."""
 _TESTED_BYTES = 20_000_000
 _FAULTS = (OSError, EOFError, KeyError, ValueError, RuntimeError, zipfile.BadZipFile)

@@ -1,20 +1,24 @@
 """The tables of regions' own forecasts, of thresholds, and of triggers."""
 
 from ..schema import LEAD, MODEL, SEASON, TARGET_START, Column, Table, View
-from .issued import ISSUE, PARTITIONS
+from .issued import ISSUE, PARTITIONS, PROVISIONAL
 from .modelled import FORECAST_COLUMNS, OUTCOME_COLUMNS, SEASON_YEAR
 from .scored import SKILL_COLUMNS
 
 _TASK = ("model", "season", "lead")
 _REGION = Column("region", "VARCHAR", "A named region, or `all` for the whole domain", required=True)
+_THRESHOLD = Column("threshold", "VARCHAR", "The name in the study's [thresholds]", required=True)
+_DEFINITION = Column("definition", "VARCHAR", "Its key and value then, as in `below_mm = 400`", optional=True)
+_HAPPENED = Column("happened", "BOOLEAN", "Whether it was passed; null if the value is missing or imputed")
 _CHANCE = (
-    Column("threshold", "VARCHAR", "The name in the study's [thresholds]", required=True),
+    _THRESHOLD,
     Column("cell_id", "BIGINT", "Null in a region's row"),
     Column("region", "VARCHAR", "The region whose own mean is meant, or `all`; null in a cell's row"),
     Column("probability", "DOUBLE", "The chance of passing the threshold", low=0, high=1),
     Column("climatology_probability", "DOUBLE", "The same chance in the climatology", low=0, high=1),
     Column("side", "VARCHAR", "`below` or `above`", required=True),
     Column("threshold_value", "DOUBLE", "The threshold in this place, in the target's own unit"),
+    _DEFINITION,
 )
 _CHANCE_KEY = ("target_start", "threshold", "cell_id", "region")
 
@@ -50,7 +54,7 @@ TABLES = (
             TARGET_START,
             SEASON_YEAR,
             *_CHANCE,
-            Column("happened", "BOOLEAN", "Whether it was passed; null if rain is missing or imputed"),
+            _HAPPENED,
         ),
         key=(*_TASK, *_CHANCE_KEY),
         partition_by=_TASK,
@@ -62,17 +66,52 @@ TABLES = (
         key=(*PARTITIONS, "season", "lead", *_CHANCE_KEY),
         partition_by=PARTITIONS,
     ),
+    Table(
+        "regional_forecast_outcomes",
+        "As `forecast_outcomes`, for each region's mean, by the outline that it was issued with.",
+        (
+            *ISSUE,
+            SEASON,
+            LEAD,
+            TARGET_START,
+            _REGION,
+            SEASON_YEAR,
+            *FORECAST_COLUMNS,
+            *OUTCOME_COLUMNS,
+            PROVISIONAL,
+        ),
+        key=(*_TASK, "target_start", "region", "provisional"),
+    ),
+    Table(
+        "regional_forecast_skill",
+        "Scores of `regional_forecast_outcomes`, as in `regional_skill`.",
+        (MODEL, SEASON, LEAD, *SKILL_COLUMNS, PROVISIONAL),
+        key=(*_TASK, "region", "metric", "provisional"),
+    ),
+    Table(
+        "threshold_forecast_outcomes",
+        "As `forecast_outcomes`, for the chances of passing thresholds, by the values that were issued.",
+        (*ISSUE, SEASON, LEAD, TARGET_START, SEASON_YEAR, *_CHANCE, _HAPPENED, PROVISIONAL),
+        key=(*_TASK, *_CHANCE_KEY, "provisional"),
+    ),
+    Table(
+        "threshold_forecast_skill",
+        "Scores of the regions in `threshold_forecast_outcomes`: `brier`, its skill score `bss`, `roc`, "
+        "`reliability` and `resolution`. Each definition of a threshold is scored apart.",
+        (MODEL, SEASON, LEAD, _THRESHOLD, _DEFINITION, *SKILL_COLUMNS, PROVISIONAL),
+        key=(*_TASK, "threshold", "definition", "region", "metric", "provisional"),
+    ),
 )
 
 VIEWS = (
     View(
         "regional_forecasts",
-        "The newest version of each issue in `regional_forecast_versions`, with the same columns.",
+        "The newest version of each issue in `regional_forecast_versions`, with `provisional`.",
         "decisions/regional_forecasts",
     ),
     View(
         "threshold_forecasts",
-        "The newest version of each issue in `threshold_forecast_versions`, with the same columns.",
+        "The newest version of each issue in `threshold_forecast_versions`, with `provisional`.",
         "decisions/threshold_forecasts",
     ),
     View(

@@ -1,13 +1,19 @@
 """The tables of issued forecasts."""
 
+from dataclasses import replace
+
 from ..schema import CELL, LEAD, MODEL, SEASON, TARGET_START, Column, Table, View
 from . import landed
 from .modelled import FORECAST_COLUMNS, OUTCOME_COLUMNS, SEASON_YEAR, TERM_COLUMNS
+from .scored import SKILL_COLUMNS
 
 _ISSUED = Column("issued", "DATE", "The month of issue", required=True)
 _VERSION = Column("version", "INTEGER", "1, and one more each time that changed inputs are issued", True)
 ISSUE = (MODEL, _ISSUED, _VERSION)
 PARTITIONS = ("issued", "model", "version")
+PROVISIONAL = Column(
+    "provisional", "BOOLEAN", "Whether it was issued without a late predictor", fallback="false"
+)
 
 
 def _at_issue(name: str) -> Table:
@@ -29,7 +35,8 @@ TABLES = (
             Column("inputs", "VARCHAR", "Each source's file hash, as JSON", required=True),
             Column("fingerprint", "VARCHAR", "The hash of the settings and the forecast's numbers", True),
             Column("note", "VARCHAR", "Predictors or members that were late or absent"),
-            Column("system", "VARCHAR", "Hashes of its settings, code and data, as JSON", optional=True),
+            Column("system", "VARCHAR", "Its version, and hashes of its settings and data", optional=True),
+            replace(PROVISIONAL, fallback="note is not null"),
         ),
         key=PARTITIONS,
         partition_by=PARTITIONS,
@@ -70,22 +77,64 @@ TABLES = (
             *ISSUE,
             SEASON,
             LEAD,
-            Column("reason", "VARCHAR", "What differs: `settings`, `code` or `data`", True),
+            Column(
+                "reason",
+                "VARCHAR",
+                "`provisional`, or other `settings`, `code`, `data` or `regions`",
+                True,
+            ),
+        ),
+        key=(*PARTITIONS, "season", "lead"),
+    ),
+    Table(
+        "kept_skill",
+        "A row per newest issued version, season and lead that an earlier version of its model made. That "
+        "version's hindcasts and skill are kept, and bulletins and exports show them beside it.",
+        (
+            *ISSUE,
+            SEASON,
+            LEAD,
+            Column(
+                "folder", "VARCHAR", "The folder in the warehouse that has them, as in `skill.parquet`", True
+            ),
         ),
         key=(*PARTITIONS, "season", "lead"),
     ),
     Table(
         "forecast_outcomes",
-        "The first version of each issued forecast whose rain has been observed, with the outcome.",
-        (*ISSUE, SEASON, LEAD, TARGET_START, CELL, SEASON_YEAR, *FORECAST_COLUMNS, *OUTCOME_COLUMNS),
-        key=("model", "season", "lead", "target_start", "cell_id"),
+        "Issued forecasts whose period has been observed, with the outcome by the rules that they were "
+        "issued with. It has each one's first complete version, and its first provisional one.",
+        (
+            *ISSUE,
+            SEASON,
+            LEAD,
+            TARGET_START,
+            CELL,
+            SEASON_YEAR,
+            *FORECAST_COLUMNS,
+            *OUTCOME_COLUMNS,
+            PROVISIONAL,
+        ),
+        key=("model", "season", "lead", "target_start", "cell_id", "provisional"),
+    ),
+    Table(
+        "forecast_skill",
+        "Scores of `forecast_outcomes`, as in `skill`. Provisional forecasts are scored apart.",
+        (MODEL, SEASON, LEAD, *SKILL_COLUMNS, PROVISIONAL),
+        key=("model", "season", "lead", "region", "metric", "provisional"),
+    ),
+    Table(
+        "unscored_forecasts",
+        "The issued forecasts that would be in `forecast_outcomes`, and are not.",
+        (*ISSUE, SEASON, LEAD, TARGET_START, Column("reason", "VARCHAR", "Why not", required=True)),
+        key=(*PARTITIONS, "season", "lead", "target_start"),
     ),
 )
 
 VIEWS = (
     View(
         "forecasts",
-        "The newest version of each issued forecast, with the columns of `forecast_versions`.",
+        "The newest version of each issue in `forecast_versions`, with `provisional`.",
         "staging/forecasts",
     ),
 )

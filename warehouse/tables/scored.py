@@ -325,12 +325,6 @@ TABLES = (
     ),
     *MODEL_TABLES,
     *COMPARISON_TABLES,
-    Table(
-        "forecast_skill",
-        "Scores of the issued forecasts whose rain has been observed, as in `skill`.",
-        (MODEL, SEASON, LEAD, *SKILL_COLUMNS),
-        key=("model", "season", "lead", "region", "metric"),
-    ),
     *SUBSEASONAL_TABLES,
 )
 

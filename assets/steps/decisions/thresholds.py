@@ -51,11 +51,12 @@ def threshold_rows(
                 excess < 0 if threshold.is_below else excess > 0, mask=np.isnan(excess)
             )
         side = "below" if threshold.is_below else "above"
-        yield (
-            where
-            | rows
-            | {"threshold": pa.repeat(name, len(observed)), "side": pa.repeat(side, len(observed))}
-        )
+        labels = {
+            "threshold": name,
+            "side": side,
+            "definition": f"{threshold.key} = {getattr(threshold, threshold.key)}",
+        }
+        yield where | rows | {column: pa.repeat(text, len(observed)) for column, text in labels.items()}
 
 
 def hindcast_thresholds(project: Project, model: Model[Any], task: Task, writer: Writer) -> None:

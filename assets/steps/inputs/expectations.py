@@ -6,7 +6,7 @@ first clears the tables that cannot break a rule.
 
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from importlib import import_module
@@ -23,10 +23,13 @@ from ....warehouse.schema import Table
 from ....warehouse.tables import TABLES
 from ....warehouse.views import frame
 from ....warehouse.writer import Writer
+from ...receipts import names
 from ...resources.project import Project
 from ..loading import load_cells
 from ..tiles import Tile, tiles_of
+from .levels import find_step, sample_query
 
+_NO_STEP = "no step in units or level"
 _CHECKED = ("cells", "rainfall", "rainfall_compared", "rainfall_daily", "indices", "fields",
             "forecast_fields", "dynamical", "dynamical_daily")  # fmt: skip
 # A larger table is summed up, and read, in parts.
@@ -70,7 +73,7 @@ class _Part:
         return self.read(project, query("checks/summary").format(key=", ".join(self.table.key)))
 
 
-def check(project: Project, source: Unit, writer: Writer) -> None:
+def check(project: Project, source: Unit, writer: Writer, *, accept_years: Sequence[int] = ()) -> None:
     """Its receipt's `failures` are those that block, in words."""
     receipt = project.receipt(source)
     sizes = {name: size for name, size in sorted(receipt.rows.items()) if name in _CHECKED}
@@ -80,6 +83,8 @@ def check(project: Project, source: Unit, writer: Writer) -> None:
         if size or len(sizes) == 1
         for row in _check_table(project, _Part(source, TABLES[name]), size)
     ]
+    if source == names.RAINFALL and all(row["passed"] or not row["blocking"] for row in rows):
+        rows.append(_check_level(project, accept_years))
     writer.add(
         "check_results", {key: [row[key] for row in rows] for key in rows[0]}, source=" ".join(source[1:])
     )
@@ -92,7 +97,19 @@ def check(project: Project, source: Unit, writer: Writer) -> None:
     }
 
 
+def _check_level(project: Project, accepted: Sequence[int]) -> dict[str, Any]:
+    quantity = project.study.quantity.observed
+    with project.connect(names.RAINFALL) as con:
+        step = find_step(frame(con, sample_query(quantity)), quantity, accepted)
+    return _result(TABLES[quantity.table], _NO_STEP, "all", not step, 0) | {"examples": step}
+
+
 def _in_words(row: dict[str, Any]) -> str:
+    if row["expectation"] == _NO_STEP:
+        return (
+            f"{row['examples']} That looks like a change of units or of source. If the values are right, "
+            "list those years in accept_years under [quality]."
+        )
     count = row["failed_rows"]
     broken = f", but {count:,} {'row breaks' if count == 1 else 'rows break'} that" if count else ""
     examples = f": {row['examples']}" if row["examples"] else ""

@@ -21,6 +21,7 @@ from ....warehouse.writer import Writer
 from ...resources.project import Project
 from .. import tiles
 from ..loading import load_cells
+from .same_places import require_same_places
 
 Band = tuple[int, int] | None
 """The first and the last id of some cells of a grid, or None for all."""
@@ -48,6 +49,7 @@ def land_rainfall(project: Project, files: Sequence[Path], writer: Writer) -> di
     bands = [band for band in bands if band] or [band for band in [land(project, None, writer)] if band]
     rains = [band.rain for band in bands]
     cells = _joined([rain.cells for rain in rains])
+    require_same_places(project, cells)
     columns = {"cell_id": cells.id, "lat": cells.lat, "lon": cells.lon, "area": cells.area}
     writer.add("cells", columns if cells.name is None else columns | {"name": cells.name.tolist()})
     writer.add("cell_regions", {})

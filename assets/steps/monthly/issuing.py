@@ -10,7 +10,9 @@ import numpy as np
 
 from .... import __version__
 from ....models.base import Model
-from ....models.folds.forecasting import Issued
+from ....models.cases import Cases, Training
+from ....models.folds.schemes import Fold
+from ....models.forecasting import Issued
 from ....studies.errors import MissingPredictorError
 from ....studies.months import first_day, label, parse_month
 from ....studies.seasons import Task
@@ -18,26 +20,32 @@ from ....studies.study import Study
 from ....warehouse.receipts import Receipt, hash_of
 from ....warehouse.record.places import add_places
 from ....warehouse.store import Store
+from ....warehouse.views import frame
 from ....warehouse.writer import Writer
 from ...receipts import names
 from ...receipts.systems import fold_settings, model_settings, system_of
 from ...resources.project import Project
 from .. import fits
 from ..decisions.issue import Decisions, issue_decisions
-from ..loading import load_cells, plan_of
+from ..loading import load_cells, load_record, plan_of
 from ..rows import forecast_rows, term_rows
+from ..tiles import tiles_of
 
 _VERSIONS = "forecast"
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Made:
-    """One model's forecasts of a month, and the tasks that it could not forecast, with the reason."""
+    """One model's forecasts of a month, and the tasks that it could not forecast, with the reason.
+
+    They are `provisional` if they went without a predictor that the model's hindcasts had.
+    """
 
     model: Model[Any]
     forecasts: dict[Task, Issued]
     decisions: dict[Task, Decisions]
     lacking: list[str]
+    provisional: bool = False
 
 
 def tasks_issued_in(study: Study, month: int) -> list[Task]:
@@ -60,6 +68,19 @@ def issued_months(store: Store) -> set[int]:
     return {parse_month(month) for month in started if store.receipt(("issue", month))}
 
 
+def provisional_models(store: Store, label: str) -> list[str]:
+    """The models whose newest version of an issue went without a late predictor."""
+    newest = {one.unit[2]: one for one in sorted(versions(store, label), key=lambda one: int(one.unit[3]))}
+    return [name for name, receipt in newest.items() if _is_provisional(store, receipt)]
+
+
+def _is_provisional(store: Store, version: Receipt) -> bool:
+    if "provisional" in version.info or not store.receipt(version.unit):
+        return version.info.get("provisional", False)
+    with store.connect([version], only=["issuances"]) as con:
+        return frame(con, "select provisional from issuances").item()
+
+
 def issue_settings(project: Project, month: int) -> list[Any]:
     study = project.study
     return [[str(task) for task in study.tasks], study.model_dump(include={"thresholds"}), project.only_new]
@@ -70,9 +91,17 @@ def issue(project: Project, month: int, writer: Writer) -> None:
         writer.info["issued"] = "Nothing: no season of the study is due in this month."
         return
     kept = {one.unit[2] for one in versions(project.store, label(month)) if project.only_new}
-    models = [model for name, model in project.chosen.items() if name not in kept]
+    waiting = kept.intersection(provisional_models(project.store, label(month)))
+    models = [model for name, model in project.chosen.items() if name not in kept - waiting]
     tracked = project.progress.track(models, f"models for {label(month)}", len(models))
     made = [_make(project, model, month) for model in tracked]
+    warnings = [
+        f"{one.model.name} for {label(month)}{' is provisional' * one.provisional}: {note}"
+        for one in made
+        if (note := _common_notes(one))
+    ]
+    # The schedule adds one version to a provisional issue: the complete one.
+    made = [one for one in made if not (one.model.name in waiting and one.provisional)]
     lacking = [f"{one.model.name} is {reason}" for one in made for reason in dict.fromkeys(one.lacking)]
     wanted = {project.study.operation.model} & project.chosen.keys() or project.chosen.keys() - {
         "climatology"
@@ -92,9 +121,8 @@ def issue(project: Project, month: int, writer: Writer) -> None:
             confirmed[one.model.name] = [version, system_of(project, one.model)]
     writer.info["issued"] = "; ".join(f"{name}: {outcome}" for name, outcome in outcomes.items())
     writer.info |= {"lacking": lacking, "scheduled": project.only_new}
-    writer.info["warnings"] = [f"Not issued for {label(month)}: {reason}." for reason in lacking] + [
-        f"{one.model.name} for {label(month)}: {note}" for one in made if (note := _common_notes(one))
-    ]
+    writer.info["provisional"] = provisional_models(project.store, label(month))
+    writer.info["warnings"] = [f"Not issued for {label(month)}: {reason}." for reason in lacking] + warnings
     project.progress.say(f"Issued for {label(month)}: {writer.info['issued']}")
 
 
@@ -108,10 +136,24 @@ def _make(project: Project, model: Model[Any], month: int) -> _Made:
         if np.isfinite(columns["forecast_mm"]).any():
             fold = plan_of(project, task, shared=model.shared).issue_fold(month)
             made.forecasts[task] = issued
+            made.provisional |= bool(issued.missing) and _lacks_a_usual_predictor(project, model, fold)
             made.decisions[task] = issue_decisions(project, model, fold, issued.forecasts)
         else:
             made.lacking.append(issued.missing or f"without a forecast: {columns['note'][0, 0]}")
     return made
+
+
+def _lacks_a_usual_predictor(project: Project, model: Model[Any], fold: Fold) -> bool:
+    """One that the training years lack too, such as a system with no runs for this season, is not late."""
+    record = load_record(project, model.needs(), fold.task, fold.before, tile=tiles_of(project, model)[0])
+    training = Training.of(record, fold)
+    cases = training.forecasting(training.record, np.array([fold.before + fold.task.lead]))
+
+    def rows_known(rows: Cases) -> np.ndarray:
+        read = [*map(rows.values, model.predictors(cases)), *map(rows.field_anomaly, model.needs().fields)]
+        return np.array([np.isfinite(one).reshape(len(rows), -1).any(axis=1).sum() for one in read])
+
+    return bool(((rows_known(cases) == 0) & (rows_known(training) >= fold.fewest_years)).any())
 
 
 def _common_notes(made: _Made) -> str | None:
@@ -133,22 +175,26 @@ def _record(project: Project, made: _Made, month: int) -> tuple[int, str]:
     decided = {str(task): one.digest for task, one in made.decisions.items()}
     fingerprint = hash_of(rules, settings, decided, numbers.hexdigest())
     earlier = sorted(versions(project.store, label(month), name), key=lambda one: int(one.unit[-1]))
-    if earlier and earlier[-1].fingerprint == fingerprint and project.store.receipt(earlier[-1].unit):
+    same = earlier and earlier[-1].fingerprint == fingerprint and project.store.receipt(earlier[-1].unit)
+    if same and _is_provisional(project.store, same) == made.provisional:
         return int(earlier[-1].unit[-1]), f"unchanged since version {earlier[-1].unit[-1]}"
     version = int(earlier[-1].unit[-1]) + 1 if earlier else 1
     place = {"model": name, "issued": first_day(month), "version": version}
     sources = [project.receipt(unit).info for unit in fits.inputs(made.model) if unit != names.IMPUTED]
+    lengths = {task.season.name: task.length for task in made.forecasts}
     about = {
         "made_at": datetime.now(UTC).replace(tzinfo=None),
         "rainhouse_version": __version__,
-        "settings": json.dumps({"study": rules, "model": settings}, default=str),
+        "settings": json.dumps({"study": rules, "model": settings, "lengths": lengths}, default=str),
         "inputs": json.dumps({source["source"]: source["sha256"] for source in sources}),
         "fingerprint": fingerprint,
         "note": _common_notes(made),
+        "provisional": made.provisional,
         "system": json.dumps(system_of(project, made.model)),
     }
     unit = (_VERSIONS, label(month), name, str(version))
     with project.store.write(unit, fingerprint) as writer, project.connect(names.RAINFALL) as con:
+        writer.info["provisional"] = made.provisional
         add_places(writer, con, place)
         writer.add("issuances", {column: [value] for column, value in about.items()}, **place)
         for task, issued in made.forecasts.items():
@@ -160,4 +206,9 @@ def _record(project: Project, made: _Made, month: int) -> tuple[int, str]:
             writer.add("forecast_predictors", issued.predictors, **here)
             for table, rows in made.decisions[task].tables:
                 writer.add(table, rows, **here)
-    return version, f"version {version}" + (", beside the earlier ones" if earlier else "")
+    words = [
+        f"version {version}",
+        *["provisional"] * made.provisional,
+        *["beside the earlier ones"] * bool(earlier),
+    ]
+    return version, ", ".join(words)

@@ -1,45 +1,80 @@
 """Telling a source that has grown or been revised from other data, by a sample kept of each landing."""
 
+from collections.abc import Callable
+
 import numpy as np
 import polars as pl
 
 from ....sql import query
-from ....warehouse.receipts import Receipt, Unit
+from ....studies.months import in_year
+from ....warehouse.receipts import Unit
 from ....warehouse.views import frame
 from ...receipts import names
 from ...resources.project import Project
+from ..inputs.levels import sample_query
 
-_SAMPLED = ("rainfall", "indices", "fields", "forecast_fields", "dynamical")
+_Test = Callable[[pl.DataFrame, pl.DataFrame], bool]
+_SAMPLED = ("indices", "fields", "forecast_fields", "dynamical")
 _KEY = ["series", "period", "month"]
 # A revision's root mean square, in units of the anomalies' own: such series still correlate by 0.97.
 _LARGEST_REVISION = 0.25
 # The share of values that two landings must have in common, and of series that must agree.
 _NEARLY_ALL = 0.9
+# A change of level, in the same units, that moves a season's total by about a fifth of its deviation.
+_LARGEST_SHIFT = 0.12
+# The share of a region's cells that two outlines must have in common.
+_SAME_OUTLINE = 0.75
 
 
 def keep_samples(project: Project) -> None:
-    """Store up to 64 series of each landed source, under the hash of its rows."""
+    """Store up to 64 series of each source, and 64 cells of each region, under the hash of the rows."""
     for landed in filter(None, map(project.store.receipt, names.landed(project.study))):
-        _keep_sample(project, landed)
+        if landed.unit == names.RAINFALL:
+            if landed.rows.get(project.study.quantity.table):
+                _keep(project, _unit(landed.digest), landed.unit, sample_query(project.study.quantity))
+            keep_regions(project, landed.digest, landed.unit, "cell_regions")
+        elif table := next((name for name in _SAMPLED if landed.rows.get(name)), None):
+            _keep(project, _unit(landed.digest), landed.unit, query(f"samples/{table}"))
 
 
-def _keep_sample(project: Project, landed: Receipt) -> None:
-    warehouse, unit = project.store, _unit(landed.digest)
-    table = next((name for name in _SAMPLED if landed.rows.get(name)), None)
-    if table is None or warehouse.receipt(unit):
+def keep_regions(project: Project, digest: str, unit: Unit, table: str) -> None:
+    """Store the regions in a `table` of `unit`, as those of the landing with this hash."""
+    _keep(project, _unit(digest, "regions"), unit, query("samples/regions").format(table=table), table)
+
+
+def _keep(project: Project, unit: Unit, source: Unit, sql: str, *also: str) -> None:
+    if project.store.receipt(unit):
         return
-    with project.connect(landed.unit) as con:
-        rows = frame(con, query(f"samples/{table}"))
-    with warehouse.write(unit, "") as writer:
-        writer.add_arrays(f"artefacts/samples/{unit[1]}.npz", {one.name: one.to_numpy() for one in rows})
+    with project.connect(source, also=also) as con:
+        rows = frame(con, sql)
+    arrays = {
+        one.name: one.to_numpy().astype(str) if one.dtype == pl.String else one.to_numpy() for one in rows
+    }
+    with project.store.write(unit, "") as writer:
+        writer.add_arrays(f"artefacts/samples/{'-'.join(unit[1:])}.npz", arrays)
 
 
 def is_same_data(project: Project, one: str, other: str) -> bool:
     """Whether the landings with these hashes of rows differ only by months appended and small revisions."""
-    key = ("same data", *sorted([one, other]))
+    return _compare(project, agree, one, other, unknown=False)
+
+
+def is_same_record(project: Project, one: str, other: str) -> bool:
+    """Whether terciles taken from one landing hold for the other, in the places that both have."""
+    return _compare(project, agree_in_level, one, other, unknown=True)
+
+
+def has_same_regions(project: Project, one: str, other: str) -> bool:
+    """Whether each name of a region that both landings have stands for the same area."""
+    return _compare(project, _agree_in_outline, one, other, "regions", unknown=True)
+
+
+def _compare(project: Project, test: _Test, one: str, other: str, *kind: str, unknown: bool) -> bool:
+    key = (test, *sorted([one, other]))
     if one != other and key not in project.memory:
-        first, second = (_load(project, digest) for digest in (one, other))
-        project.memory[key] = first is not None and second is not None and agree(first, second)
+        first, second = (project.store.receipt(_unit(digest, *kind)) for digest in (one, other))
+        samples = [pl.DataFrame(project.store.arrays(*own.files)) for own in (first, second) if own]
+        project.memory[key] = test(*samples) if first and second else unknown
     return one == other or project.memory[key]
 
 
@@ -51,20 +86,36 @@ def agree(one: pl.DataFrame, other: pl.DataFrame) -> bool:
     until = pl.col("month") <= both["month"].max()
     if len(both) < _NEARLY_ALL * max(len(one.filter(until)), len(other.filter(until))):
         return False
+    return bool(np.mean(_changes(both)["revision"].to_numpy() <= _LARGEST_REVISION) >= _NEARLY_ALL)
+
+
+def agree_in_level(one: pl.DataFrame, other: pl.DataFrame) -> bool:
+    """As `agree`, for the values that both have, whose means must be alike too."""
+    changes = _changes(one.join(other, on=_KEY, suffix="_other"))
+    small = ((changes["revision"] <= _LARGEST_REVISION) & (changes["shift"] <= _LARGEST_SHIFT)).to_numpy()
+    return bool(small.sum() >= _NEARLY_ALL * len(small))
+
+
+def _changes(both: pl.DataFrame) -> pl.DataFrame:
+    """Each series' `revision` of its anomalies and `shift` of its mean, in units of the anomalies."""
     values = pl.col("value", "value_other").cast(pl.Float64)
-    anomalies = both.with_columns(values - values.mean().over("series", "period", pl.col("month") % 12))
-    sizes = anomalies.group_by("series").agg(
-        revision=((pl.col("value") - pl.col("value_other")) ** 2).sum(),
-        anomaly=(pl.col("value") ** 2 + pl.col("value_other") ** 2).sum() / 2,
+    change = pl.col("value") - pl.col("value_other")
+    anomalies = both.with_columns(
+        values - values.mean().over("series", "period", in_year(pl.col("month"))), shift=change
     )
-    small = (sizes["revision"] <= _LARGEST_REVISION**2 * sizes["anomaly"] + 1e-9).to_numpy()
-    return bool(np.mean(small) >= _NEARLY_ALL)
+    size = ((pl.col("value") ** 2 + pl.col("value_other") ** 2).mean() / 2).sqrt() + 1e-6
+    return anomalies.group_by("series").agg(
+        revision=(change**2).mean().sqrt() / size, shift=pl.col("shift").mean().abs() / size
+    )
 
 
-def _unit(digest: str) -> Unit:
-    return ("sample", digest[:16])
+def _agree_in_outline(one: pl.DataFrame, other: pl.DataFrame) -> bool:
+    then, now = (dict(rows.group_by("region").agg("cell_id").iter_rows()) for rows in (one, other))
+    return all(
+        len({*then[name]} & {*now[name]}) >= _SAME_OUTLINE * max(len(then[name]), len(now[name]))
+        for name in then.keys() & now.keys()
+    )
 
 
-def _load(project: Project, digest: str) -> pl.DataFrame | None:
-    receipt = project.store.receipt(_unit(digest))
-    return pl.DataFrame(project.store.arrays(*receipt.files)) if receipt else None
+def _unit(digest: str, *kind: str) -> Unit:
+    return ("sample", digest[:16], *kind)
