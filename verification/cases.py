@@ -16,13 +16,14 @@ from scipy.sparse import csr_array
 
 from ..models.folds.terciles import CATEGORIES
 
+_USUAL = ("climatology_p_below", "climatology_p_above")
 COLUMNS = (
-    *("model", "cell_id", "target_start", "year", "flag", "observed_mm"),
+    *("cell_id", "target_start", "year", "flag", "observed_mm"),
     *("forecast_value", "observed_value", "climatology_value", "forecast_z", "observed_z"),
     *("p_below", "p_normal", "p_above", "observed_category", "members", "crps", "climatology_crps", "pit"),
-    *("climatology_p_below", "climatology_p_above", "baseline_p_below", "baseline_p_above"),
+    *(*_USUAL, "baseline_p_below", "baseline_p_above"),
 )
-"""The columns that scoring reads."""
+"""The columns that scoring reads, beside `model` where there are several."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ def cases_by_model(rows: pa.Table) -> dict[str, Cases]:
         rows = rows.filter(~imputed)
     if not len(rows):
         return {}
-    models, model = numbered(rows["model"]) if "model" in rows.column_names else (np.array([""]), 0)
+    models, model = numbered(rows["model"]) if _has(rows, "model") else (np.array([""]), 0)
     places, place = numbered(rows["cell_id"])
     targets, target = numbered(rows["target_start"])
     years = np.zeros(len(targets), "int64")
@@ -91,23 +92,26 @@ def cases_by_model(rows: pa.Table) -> dict[str, Cases]:
     def column(*names: str) -> np.ndarray:
         """The first of these columns that has a value."""
         for name in names:
-            if name in rows.column_names and rows[name].null_count < len(rows):
+            if _has(rows, name):
                 return placed(rows[name].to_numpy())
         return np.broadcast_to(np.nan, shape)
 
-    def reference_chances(name: str, otherwise: Any) -> np.ndarray:
+    def chances_of(name: str, otherwise: np.ndarray) -> np.ndarray:
         below, above = column(f"{name}_p_below"), column(f"{name}_p_above")
-        return np.where(np.isnan(below + above), otherwise, np.stack([below, 1 - below - above, above]))
+        given = np.stack([below, 1 - below - above, above])
+        return _only(has_chances, np.where(np.isnan(given[1]), otherwise, given))
 
     amounts = {name: column(f"{name}_value", f"{name}_mm") for name in ("forecast", "observed")}
     climatology, members = column("climatology_value", "climatology_mm"), column("members")
-    unflagged = placed(rows["flag"].is_null().to_numpy() if "flag" in rows.column_names else np.ones(1)) == 1
+    unflagged = placed(rows["flag"].is_null().to_numpy() if _has(rows, "flag") else np.ones(1)) == 1
     category = placed(_position_in(rows, "observed_category", CATEGORIES))
     chances = np.stack([column(f"p_{name}") for name in CATEGORIES])
     # Terciles that exist in some folds only would pick the years by their own rain.
     has_chances = unflagged & np.isfinite(category + chances.sum(axis=0))
+    usual = np.broadcast_to(np.where(has_chances, 1 / 3, np.nan), chances.shape)
     # Where values tie, as counts of days do, climatology's chances are not a third each.
-    usual = reference_chances("climatology", 1 / 3)
+    if any(_has(rows, name) and (rows[name].to_numpy() != 1 / 3).any() for name in _USUAL):
+        usual = chances_of("climatology", usual)
     arrays = {
         "regional": unflagged,
         "in_mm": ~np.isnan(column("observed_mm")),
@@ -115,8 +119,8 @@ def cases_by_model(rows: pa.Table) -> dict[str, Cases]:
         "climatology": _only(np.isfinite(sum(amounts.values(), climatology)), climatology),
         **_paired(forecast_z=column("forecast_z"), observed_z=column("observed_z")),
         "chances": _only(has_chances, chances),
-        "climatology_chances": _only(has_chances, usual),
-        "baseline_chances": _only(has_chances, reference_chances("baseline", usual)),
+        "climatology_chances": usual,
+        "baseline_chances": chances_of("baseline", usual) if _has(rows, "baseline_p_below") else usual,
         "category": _only(has_chances, category),
         "members": _only(has_chances & (members > 1), members),
         **_paired(crps=column("crps"), climatology_crps=column("climatology_crps")),
@@ -126,6 +130,10 @@ def cases_by_model(rows: pa.Table) -> dict[str, Cases]:
         name: Cases(places, targets, years, **{key: values[..., at, :, :] for key, values in arrays.items()})
         for at, name in enumerate(models)
     }
+
+
+def _has(rows: pa.Table, name: str) -> bool:
+    return name in rows.column_names and rows[name].null_count < len(rows)
 
 
 def _only(kept: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -139,7 +147,7 @@ def _paired(**arrays: np.ndarray) -> dict[str, np.ndarray]:
 
 def _position_in(rows: pa.Table, name: str, words: Any) -> np.ndarray:
     """`(row,)`: which of the words a column has, or NaN."""
-    if name not in rows.column_names or rows[name].null_count == len(rows):
+    if not _has(rows, name):
         return np.full(len(rows), np.nan)
     coded: Any = rows[name].combine_chunks().dictionary_encode()
     known = [words.index(word) if word in words else np.nan for word in coded.dictionary.to_pylist()]
@@ -151,6 +159,17 @@ def numbered(column: pa.ChunkedArray) -> tuple[np.ndarray, np.ndarray]:
     coded: Any = column.combine_chunks().dictionary_encode()
     values, rank = np.unique(coded.dictionary.to_numpy(zero_copy_only=False), return_inverse=True)
     return values, rank[coded.indices.to_numpy()]
+
+
+def distinct(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The same for whole numbers. Those of a narrow range are ticked off in a list."""
+    if not len(values) or np.ptp(values) > 8 * len(values):
+        return np.unique(values, return_inverse=True)
+    above_least, position = values - values.min(), np.zeros(np.ptp(values) + 1, "int32")
+    position[above_least] = 1
+    used = np.flatnonzero(position)
+    position[used] = np.arange(len(used))
+    return used + values.min(), position[above_least]
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The skill tables: each model's scores, the models against each other, and the sub-seasonal levels."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -12,7 +12,7 @@ from ...models.folds.record import Record, System
 from ...studies.seasons import Task
 from ...verification.cases import COLUMNS, Weights
 from ...verification.significance.intervals import Bootstrap
-from ...verification.tables.comparisons import compare_models
+from ...verification.tables.comparisons import COMPARED, compare_models
 from ...verification.tables.skill import metrics_table, model_tables, skill_table
 from ...warehouse.receipts import Unit
 from ...warehouse.tables import TABLES
@@ -37,7 +37,7 @@ def list_metrics(project: Project, writer: Writer, *, unit: str) -> None:
 
 def score_cells(project: Project, model: Model[Any], task: Task, writer: Writer, **options: Any) -> None:
     def score(unit: Unit) -> Tables:
-        rows = partial(_each_tile, project, [unit])
+        rows = partial(_each_tile, project, [unit], COLUMNS)
         yield from model_tables(rows, _weights(project), Bootstrap(**options), horizon=task.horizon)
 
     _write_scores(project, "hindcasts", model, task, writer, score)
@@ -46,14 +46,14 @@ def score_cells(project: Project, model: Model[Any], task: Task, writer: Writer,
 def score_regions(project: Project, model: Model[Any], task: Task, writer: Writer, **options: Any) -> None:
     def score(unit: Unit) -> Tables:
         with project.connect(unit) as con:
-            rows = _read(con, "regional_hindcasts", "region", "season", "lead")
+            rows = _read(con, "regional_hindcasts", (*COLUMNS, "region", "season", "lead"))
         yield "regional_skill", skill_table("regional_skill", rows, None, Bootstrap(**options))
 
     _write_scores(project, "regional_hindcasts", model, task, writer, score)
 
 
 def compare(project: Project, hindcasts: list[Unit], task: Task, writer: Writer, **options: Any) -> None:
-    rows = partial(_each_tile, project, hindcasts)
+    rows = partial(_each_tile, project, hindcasts, COMPARED)
     tables = compare_models(rows, _weights(project), Bootstrap(**options), horizon=task.horizon)
     for name, table in tables.items():
         writer.add(name, table, season=task.season.name, lead=task.lead)
@@ -83,19 +83,27 @@ def _weights(project: Project) -> Weights:
     return remembered(project, names.RAINFALL, "weights", Weights.read)
 
 
-def _each_tile(project: Project, units: list[Unit], function: Callable[[pa.Table], Any]) -> Iterator[Any]:
+def _each_tile(
+    project: Project, units: list[Unit], columns: Sequence[str], function: Callable[[pa.Table], Any]
+) -> Iterator[Any]:
     """`function` of each tile's hindcasts in these units, on threads or workers."""
-    return over_tiles(project, partial(_on_tile, units, function), tiles_of(project))
+    return over_tiles(project, partial(_on_tile, units, columns, function), tiles_of(project))
 
 
-def _on_tile(units: list[Unit], function: Callable[[pa.Table], Any], project: Project, tile: Tile) -> Any:
+def _on_tile(
+    units: list[Unit],
+    columns: Sequence[str],
+    function: Callable[[pa.Table], Any],
+    project: Project,
+    tile: Tile,
+) -> Any:
     with tile.connect(project, *units, only=["hindcasts"]) as con:
-        rows = _read(con, "hindcasts")
+        rows = _read(con, "hindcasts", columns)
     return function(rows)
 
 
-def _read(con: Connection, name: str, *labels: str) -> pa.Table:
-    columns = [one.name for one in TABLES[name].columns if one.name in (*COLUMNS, *labels)]
+def _read(con: Connection, name: str, wanted: Sequence[str]) -> pa.Table:
+    columns = [one.name for one in TABLES[name].columns if one.name in wanted]
     return con.sql(f"select {', '.join(columns)} from {name}").to_arrow_table()
 
 

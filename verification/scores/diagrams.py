@@ -14,19 +14,24 @@ WEIGHTED = 3
 
 
 def tally(
-    probability: np.ndarray, happened: np.ndarray, weight: np.ndarray | float, group: np.ndarray, groups: int
+    probability: np.ndarray, happened: np.ndarray | None, weight: np.ndarray, group: np.ndarray, groups: int
 ) -> np.ndarray:
     """`(group, 4, STEPS + 1)`: each step's weight, probability, events and count of cases.
 
-    `weight` and `group` are broadcast to the shape of `probability`, where NaN is a missing case.
+    `weight` and `group` are broadcast to the shape of `probability`, where NaN is a missing case. Without
+    `happened`, the tally is a histogram, and has only weights and counts.
     """
     # The nudge keeps 0.3, which is a little less in binary, in the step from 0.3.
     # Missing cases go to a further step, which is dropped.
     step = np.fmin(probability * STEPS + 1e-9, STEPS + 1).astype("int64")
-    slot, weight = (group * (STEPS + 2) + step).ravel(), np.broadcast_to(weight, step.shape)
-    parts = (weight.ravel(), (weight * probability).ravel(), (weight * happened).ravel(), None)
-    sums = [np.bincount(slot, part, groups * (STEPS + 2)).reshape(groups, -1)[:, :-1] for part in parts]
-    return np.stack(sums, axis=1, dtype=float)
+    slot, sums = (group * (STEPS + 2) + step).ravel(), np.zeros((4, groups * (STEPS + 2)))
+    sums[0] = np.bincount(slot, np.broadcast_to(weight, step.shape).ravel(), sums.shape[1])
+    sums[3] = np.bincount(slot, minlength=sums.shape[1])
+    if happened is not None:
+        sums[1:3] = [
+            np.bincount(slot, (weight * one).ravel(), sums.shape[1]) for one in (probability, happened)
+        ]
+    return sums.reshape(4, groups, -1).swapaxes(0, 1)[..., :-1]
 
 
 def _binned(tallies: np.ndarray) -> np.ndarray:

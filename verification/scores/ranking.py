@@ -4,6 +4,7 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from ...models.folds.terciles import CATEGORIES
+from ..cases import distinct
 from ..significance.intervals import Bootstrap
 from .losses import ratio
 
@@ -41,6 +42,9 @@ def round_ties(probability: np.ndarray, steps: int = EXACT_STEPS) -> np.ndarray:
 
 def centred_ranks(values: np.ndarray) -> np.ndarray:
     """Ranks within each place, less their mean; 0 for a missing case. Ties share a rank."""
+    if not np.fmax.reduce(values, axis=None) > np.fmin.reduce(values, axis=None):
+        # As in climatology's forecasts, which are half of what a large study scores.
+        return np.zeros(values.shape)
     missing, position = np.isnan(values), np.arange(values.shape[1])
     order = np.argsort(np.where(missing, np.inf, values), axis=1)
     order += values.shape[1] * np.arange(len(values))[:, None]
@@ -70,10 +74,12 @@ class RankedCases:
     """A tile's cases, grouped by one code for their rounded forecast `key`, `year` and `outcome` (0 to 2)."""
 
     def __init__(self, key: np.ndarray, outcome: np.ndarray, year: np.ndarray) -> None:
-        known = ~np.isnan(key)
-        codes = key[known].astype("int64") * YEARS_IN_KEY + np.broadcast_to(year, key.shape)[known]
-        self._codes, groups = np.unique(codes * _OUTCOMES + outcome[known].astype(int), return_inverse=True)
-        self._group = np.full(key.shape, len(self._codes))
+        known, (years, position) = ~np.isnan(key), np.unique(year, return_inverse=True)
+        slots = (key * len(years) + position) * _OUTCOMES + outcome
+        used, groups = distinct(slots[known].astype("int64"))
+        rounded, rest = np.divmod(used, len(years) * _OUTCOMES)
+        self._codes = (rounded * YEARS_IN_KEY + years[rest // _OUTCOMES]) * _OUTCOMES + rest % _OUTCOMES
+        self._group = np.full(key.shape, len(used))
         self._group[known] = groups
 
     def weights(self, places: np.ndarray, area: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,7 @@
 """One tile's scores and tests in each place, and the sums that its regions' scores are made of."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -104,7 +105,7 @@ def _tercile_scores(cases: Cases, anomalies: Anomalies) -> Columns:
         excess = dot(x, y) * moments.test_factor() * np.maximum(1 - np.nan_to_num(unearned), 0)
         variance = ratio(dot(x, x) * dot(y, y), series.count - 1) * series.design_effect(x, y)
         scores |= {f"p_{metric}": roc_p(excess, variance), f"better_{metric}": excess > 0}
-        tallies = tally(cases.chances[number], happened, 1.0, place, len(place))
+        tallies = tally(cases.chances[number], happened, np.ones(1), place, len(place))
         scores[f"reliability_{name}"], scores[f"resolution_{name}"] = brier_parts(tallies)
     return scores
 
@@ -122,18 +123,15 @@ def _rpss_tests(cases: Cases, anomalies: Anomalies, horizon: int) -> Columns:
 
 
 def _tallies(cases: Cases, weights: Weights, keys: np.ndarray) -> dict[tuple[str, str], Sums]:
-    pit, never = np.where(cases.regional, cases.pit, np.nan), np.zeros(cases.pit.shape, bool)
-    diagrams = {name: (cases.chances[at], cases.category == at) for at, name in enumerate(CATEGORIES)}
-    diagrams |= {
-        "pit": (pit, never),
-        "extreme_pit": (np.where(abs(cases.observed_z) > 1, pit, np.nan), never),
-    }
-    target = np.arange(len(keys))
-    return {
-        (region, name): Sums(keys, tally(chance[places], happened[places], area[:, None], target, len(keys)))
-        for region, places, area in weights.members()
-        for name, (chance, happened) in diagrams.items()
-    }
+    pit, target, sums = np.where(cases.regional, cases.pit, np.nan), np.arange(len(keys)), {}
+    histograms = {"pit": pit, "extreme_pit": np.where(abs(cases.observed_z) > 1, pit, np.nan)}
+    for region, places, area in weights.members():
+        count = partial(tally, weight=area[:, None], group=target, groups=len(keys))
+        for number, name in enumerate(CATEGORIES):
+            happened = cases.category[places] == number
+            sums[region, name] = Sums(keys, count(cases.chances[number][places], happened))
+        sums |= {(region, name): Sums(keys, count(one[places], None)) for name, one in histograms.items()}
+    return sums
 
 
 def _ranked_cases(cases: Cases, weights: Weights, steps: int) -> dict[tuple[str, str], Sums]:

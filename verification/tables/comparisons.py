@@ -4,6 +4,7 @@ Cases are grouped by which models have them. A group's losses are summed once, a
 compared on the groups that hold them all, so the work grows with the models and not with their pairs.
 """
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import partial
@@ -13,7 +14,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..cases import Cases, Weights, cases_by_model
+from ..cases import COLUMNS, Cases, Weights, cases_by_model
 from ..scores.anomalies import Anomalies
 from ..scores.losses import ROUNDING, ranked_probability_score, skill_score
 from ..scores.series import zero_filled
@@ -23,6 +24,8 @@ from ..significance.tests import beats, beyond_interpolation, diebold_mariano, o
 from .parts import Part, to_table
 from .sums import Rows, Sums, add_sums, over_tiles
 
+COMPARED = ("model", *(name for name in COLUMNS if not re.search("crps|pit|members|baseline|_mm", name)))
+"""The columns that comparing reads."""
 # Each metric's loss, and the power of the ratio of two losses that its skill is 1 less than.
 _METRICS = {
     "mae_skill": ("mae", 1),

@@ -48,7 +48,7 @@ class Sums:
         order = np.argsort(keys, kind="stable")
         first = np.flatnonzero(np.diff(keys[order], prepend=keys.min(initial=0) - 1))
         distinct = len(first) == len(keys)
-        return cls(keys[order][first], values[order] if distinct else np.add.reduceat(values[order], first))
+        return cls(keys[order[first]], values[order] if distinct else np.add.reduceat(values[order], first))
 
     def __add__(self, other: "Sums") -> "Sums":
         return Sums.of(np.concatenate([self.keys, other.keys]), np.concatenate([self.values, other.values]))
