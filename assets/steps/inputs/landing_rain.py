@@ -72,7 +72,9 @@ def land_rainfall(project: Project, files: Sequence[Path], writer: Writer) -> di
 def land_compared(source: Source, project: Project, files: Sequence[Path], writer: Writer) -> dict[str, Any]:
     from ....sources.observed.reader import read_observed_on
 
-    rain = _add_rain(writer, "rainfall_compared", read_observed_on(files, source, load_cells(project)))
+    quantity = project.study.quantity.observed
+    read = read_observed_on(files, source, load_cells(project), quantity=quantity)
+    rain = _add_rain(writer, f"{quantity.table}_compared", read)
     # Flags of cells would be taken for those of the study's own rain.
     return _report(project, [replace(rain, findings=())], writer)
 
@@ -110,7 +112,7 @@ def _bands(project: Project, files: Sequence[Path]) -> list[Band]:
     # Arrays that a caller holds in memory are not files, and need no bands.
     if sum(file.stat().st_size for file in files if isinstance(file, Path)) <= _ONE_BAND_BYTES:
         return [None]
-    ids = domain_ids(files, study.rainfall, study.domain)
+    ids = domain_ids(files, study.observed, study.domain, quantity=study.quantity.observed)
     slices = tiles.even_slices(len(ids), _DAILY_BAND_CELLS if study.needs_daily_rain else _BAND_CELLS)
     # The bands leave no id out, since later files may hold other parts of the grid.
     edges = [0, *(int(ids[one.start]) for one in slices[1:]), 2**62]
@@ -121,17 +123,21 @@ def _land_band(files: Sequence[Path], project: Project, band: Band, writer: Writ
     from ....sources.dynamical.climate import observed_climate
     from ....sources.observed.reader import read_observed
 
-    study = project.study
+    study, quantity = project.study, project.study.quantity.observed
     with _READING:
-        rain = read_observed(files, study.rainfall, study.domain, daily=study.needs_daily_rain, band=band)
-    return _Landed(_add_rain(writer, "rainfall", rain), observed_climate(rain)) if len(rain.cells) else None
+        read = read_observed(
+            files, study.observed, study.domain, quantity=quantity, daily=study.needs_daily_rain, band=band
+        )
+    return (
+        _Landed(_add_rain(writer, quantity.table, read), observed_climate(read)) if len(read.cells) else None
+    )
 
 
 def _add_rain(writer: Writer, table: str, rain: Observed) -> Observed:
     """Write the rain, and give what is left of it without its values."""
     _add_by_year(writer, table, rain.cells, rain.values, month=to_dates(rain.month), months=rain.months)
     if rain.day is not None and rain.daily_values is not None:
-        _add_by_year(writer, "rainfall_daily", rain.cells, rain.daily_values, day=rain.day)
+        _add_by_year(writer, f"{table}_daily", rain.cells, rain.daily_values, day=rain.day)
     known = np.array([np.isfinite(period).any() for period in rain.values])
     return replace(
         rain, month=rain.month[known], months=rain.months[known], values=np.empty(0), daily_values=None
@@ -140,13 +146,14 @@ def _add_rain(writer: Writer, table: str, rain: Observed) -> Observed:
 
 def _add_by_year(writer: Writer, table: str, cells: Cells, mm: np.ndarray, **periods: np.ndarray) -> None:
     """`mm` is `(period, cell)`. The first of `periods` holds dates. Each tile's year is a row group."""
+    column = "mm" if table.startswith("rainfall") else "value"
     years = years_of(next(iter(periods.values())))
     for year in np.unique(years):
         rows = np.flatnonzero(years == year)
         for tile in tiles.even_slices(len(cells), tiles.TILE_CELLS):
             ids = cells.id[tile]
             columns = {name: np.repeat(values[rows], len(ids)) for name, values in periods.items()}
-            columns |= {"cell_id": np.tile(ids, len(rows)), "mm": mm[rows, tile].ravel()}
+            columns |= {"cell_id": np.tile(ids, len(rows)), column: mm[rows, tile].ravel()}
             writer.add(table, columns, year=int(year))
 
 
