@@ -77,7 +77,7 @@ class Cases:
         trend = self.record.trend
         return values if trend is None else self.quantity.bounded(values + trend.at(self.target_start))
 
-    def _less_warming(self, values: np.ndarray) -> np.ndarray:
+    def less_warming(self, values: np.ndarray) -> np.ndarray:
         """Predictors `(..., row, cell)` of a quantity that follows a trend lose it when the target does."""
         trend = self.record.trend if self.quantity.baseline == "trend" else None
         return values if trend is None else values - trend.at(self.target_start)
@@ -101,9 +101,9 @@ class Cases:
                 means = self.record.observed(self._index(predictor.source), months).mean(axis=1)
                 return means if means.ndim == 1 else means[:, predictor.component]
             if self.task.clock == DAYS:
-                return self._less_warming(self._anomaly_of_days(months[:, 0], predictor.months))
+                return self.less_warming(self._anomaly_of_days(months[:, 0], predictor.months))
             anomalies = self.record.totals(months) - self._cycle("own", self.record.totals)[in_year(months)]
-            return self._less_warming(anomalies.mean(axis=1))
+            return self.less_warming(anomalies.mean(axis=1))
 
         return mean_over(window) - mean_over(window - 1) if predictor.change else mean_over(window)
 
@@ -171,7 +171,7 @@ class Cases:
         """
         totals, quantity = self._system_totals(system), self.quantity
         if quantity is quantity.observed:
-            return self._less_warming(totals.swapaxes(0, 1)).swapaxes(0, 1)
+            return self.less_warming(totals.swapaxes(0, 1)).swapaxes(0, 1)
         if ("totals", system) not in self.cache:
             past = self.of_years(self.fold.train)._system_totals(system)
             self.cache["totals", system] = moments(past.reshape(-1, len(self.cells)), 2)

@@ -26,12 +26,15 @@ KINDS = {
     "telnet": "networks.telnet:TelNet",
     "dynamical": "dynamical.raw:Dynamical",
     "calibrated": "dynamical.calibrated:Calibrated",
+    "elr": "dynamical.elr:Elr",
     "cca": "fields.cca:Cca",
     "mme": "combined.mme:Mme",
     "blend": "combined.blend:Blend",
 }
 ENTRY_POINTS = "rainhouse.models"
 """The group in which other packages offer kinds, each as `kind = "package.module:Class"`."""
+FOR_WINDOWS = ("climatology", "auto", "elr", "dynamical", "calibrated", "mme", "persistence", "trend")
+"""The kinds that forecast windows of days. The others, and other packages' kinds, count in months."""
 _COMBINATIONS = ("mme", "blend")
 
 
@@ -41,7 +44,7 @@ def model_tables(study: Study) -> dict[str, dict[str, Any]]:
     `kind` is filled in, and so are a combination's `members`: the study's other models, or else its systems.
     """
     tables: dict[str, dict[str, Any]] = {"climatology": {}}
-    if study.seasons:
+    if study.tasks:
         tables |= {name: {"kind": "dynamical", "dynamical": [name]} for name in study.dynamical}
     tables |= {name: {key.lower(): value for key, value in t.items()} for name, t in study.models.items()}
     tables = {name: table | {"kind": str(table.get("kind", name)).lower()} for name, table in tables.items()}
@@ -62,6 +65,13 @@ def build_model(study: Study, name: str, *, within: tuple[str, ...] = ()) -> Mod
         raise InputError(f"{place}: '{name}' is a member of itself. Take it out of members.")
     kind = tables[name].pop("kind")
     model_type = _model_type(kind, f"{study.file}: in models.{name}")
+    if study.weekly and kind not in FOR_WINDOWS:
+        raise InputError(
+            f"{study.file}: in models.{name}: the kind '{kind}' forecasts seasons only. "
+            f"With [weekly], choose from: {', '.join(FOR_WINDOWS)}."
+        )
+    if kind == "auto" and study.weekly:
+        model_type = _own_type("windows.model:AutoWindows")
     if kind == "auto" and study.seasons and study.quantity.baseline != "climatology":
         model_type = _own_type("auto.recent:AutoRecent")
     if name == "climatology" and kind != name:

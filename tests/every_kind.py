@@ -56,6 +56,7 @@ eann = { epochs = 50 }
 eof_lasso = {}
 telnet = { resamples = 1, hidden = 8, epochs = 2, ensemble_size = 6, learning_rate = 0.01 }
 calibrated = { dynamical = ["coupled"] }
+elr = {}
 cca = { dynamical = ["coupled"] }
 mme = { members = ["mlr", "calibrated"] }
 blend = { members = ["mlr", "calibrated"] }

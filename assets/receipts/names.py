@@ -52,13 +52,17 @@ def of_task(step: str, task: Task, model: str | None = None) -> Unit:
 
 
 def sources(study: Study, needs: Needs) -> list[Unit]:
-    """The landed sources behind what a model needs: a computed index stands for its fields."""
+    """The landed sources behind what a model needs: a computed index stands for its fields.
+
+    Every model of a weekly study is issued on the dates of the first system.
+    """
+    systems = dict.fromkeys([*list(study.dynamical)[: bool(study.weekly)], *needs.systems])
     fields = {*needs.fields, *(name for wanted in needs.indices for name in study.indices[wanted].fields)}
     return [
         RAINFALL,
         *(index(name) for name in needs.indices if not study.indices[name].fields),
         *(field(name) for name in sorted(fields)),
-        *(system(name) for name in needs.systems),
+        *(system(name) for name in systems),
     ]
 
 

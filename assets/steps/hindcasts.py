@@ -53,14 +53,14 @@ def _write_tile(
     absent: dict[int, str] = {}
     for forecasts in _gathered(_hindcast(project, model, record, folds, tile)):
         starts = forecasts.target_start
-        flag = np.where(record.is_imputed(starts, task.months), FLAGS.index("imputed"), dryness[starts % 12])
+        flag = np.where(record.is_imputed(starts, task.months), FLAGS.index("imputed"), dryness[task.positions(starts)])
         # Scoring reads by tile, also what a model of the whole field has forecast.
         for cells in [slice(None)] if tile.ids else [one.cells for one in tiles]:
             part, places = take_cells(forecasts, cells), record.cells.take(cells)
             rows = forecast_rows(part, task, places, flag[:, cells], packed=writer.packs and len(tiles) > 1)
             writer.add("hindcasts", rows, **place)
         writer.add(
-            "model_terms", term_rows(forecasts.terms, record.cells, whole_domain=not tile.number), **place
+            "model_terms", term_rows(forecasts.terms, record.cells, task.clock, whole_domain=not tile.number), **place
         )
         no_cell = np.isnan(forecasts.columns["forecast_value"]).all(axis=1)
         absent.update(zip(starts[no_cell].tolist(), forecasts.columns["note"][no_cell, 0], strict=True))
@@ -99,10 +99,11 @@ def _gathered(folds: Iterator[Forecasts]) -> Iterator[Forecasts]:
 
 
 def _dryness(project: Project, task: Task, cells: Cells) -> np.ndarray:
-    """The flag of each cell for a target that starts in each calendar month: `(12, cell)`."""
-    sql = "select month(first_month) - 1 as calendar, cell_id, flag from quality_flags"
+    """The flag of each cell at each position in the year: `(position, cell)`."""
+    sql = "select first_month, cell_id, flag from quality_flags"
     rows = remembered(project, names.dry(task), "dry", lambda con: frame(con, sql))
-    flag = np.full((12, len(cells)), -1)
+    flag = np.full((task.per_year, len(cells)), -1)
     for (name,), own in rows.filter(pl.col("cell_id").is_between(cells.id[0], cells.id[-1])).group_by("flag"):
-        flag[own["calendar"].to_numpy(), np.searchsorted(cells.id, own["cell_id"])] = FLAGS.index(name)
+        position = task.positions(task.clock.numbers(own["first_month"].to_numpy()))
+        flag[position, np.searchsorted(cells.id, own["cell_id"])] = FLAGS.index(name)
     return flag

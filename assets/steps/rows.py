@@ -12,7 +12,7 @@ from ...models.folds.terciles import CATEGORIES
 from ...models.forecasting import STORED_LEVELS, Forecasts
 from ...models.predictors import Term
 from ...studies.cells import Cells
-from ...studies.months import first_day, to_dates
+from ...studies.months import MONTHS, Clock
 from ...studies.seasons import Task
 
 FLAGS = ("imputed", "dry", "borderline_dry")
@@ -42,8 +42,8 @@ def forecast_rows(
     return forecasts.for_table(
         rows
         | {
-            "target_start": np.tile(to_dates(starts), len(cells)),
-            "year": np.tile(1970 + (starts - task.season.start(1970)) // 12, len(cells)),
+            "target_start": np.tile(task.clock.dates(starts), len(cells)),
+            "year": np.tile(task.years(starts), len(cells)),
             "cell_id": np.repeat(cells.id, len(starts)),
             "quantiles_value": pa.ListArray.from_arrays(offsets, values, mask=pa.array(~listed.ravel())),
             "flag": words(flag.ravel(), FLAGS),
@@ -73,7 +73,7 @@ def words(codes: np.ndarray, names: Sequence[str]) -> pa.Array:
     return pa.array(names).take(pa.array(codes, mask=codes < 0))
 
 
-def term_rows(terms: Sequence[Term], cells: Cells, *, whole_domain: bool = True) -> dict[str, Any]:
+def term_rows(terms: Sequence[Term], cells: Cells, clock: Clock = MONTHS, *, whole_domain: bool = True) -> dict[str, Any]:
     """Without `whole_domain`, terms that belong to no cell are left out."""
     terms = [term for term in terms if whole_domain or np.ndim(term.weight)]
     weights = [np.atleast_1d(np.asarray(term.weight, dtype=float)) for term in terms]
@@ -82,7 +82,7 @@ def term_rows(terms: Sequence[Term], cells: Cells, *, whole_domain: bool = True)
         return {}
     which = np.repeat(np.arange(len(terms)), [len(rows) for rows in kept])
     no_cell = np.array([np.ndim(term.weight) == 0 for term in terms])
-    starts = [None if term.target_start is None else first_day(term.target_start) for term in terms]
+    starts = [None if term.target_start is None else clock.date(term.target_start) for term in terms]
     return {
         "cell_id": pa.array(cells.id[np.concatenate(kept)], mask=no_cell[which]),
         "weight": np.concatenate([weight[rows] for weight, rows in zip(weights, kept, strict=True)]),

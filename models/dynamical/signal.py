@@ -48,4 +48,4 @@ def _summary(name: str, cases: Cases) -> tuple[np.ndarray, np.ndarray, np.ndarra
             mean, count = mean_of_known(run), np.isfinite(run).any(axis=1).sum()
             system.cache[key] = (mean, mean_of_known((run - mean) ** 2) * count / max(count - 1, 1)), count
         summary[:, row], size[row] = system.cache[key]
-    return cases._less_warming(summary[0] * (1 if quantity.rises_with_rain else -1)), summary[1], size
+    return cases.less_warming(summary[0] * (1 if quantity.rises_with_rain else -1)), summary[1], size

@@ -66,11 +66,11 @@ def regional_rows(forecasts: Forecasts, task: Task, regions: Regions) -> dict[st
     """Rows for every region. One that is dry in some folds only is flagged in all, as a cell is."""
     columns = {name: values[:, regions.place] for name, values in forecasts.columns.items()}
     columns["note"] = np.where(np.isnan(columns["climatology_value"]), _NO_MEAN, columns["note"])
-    flag, calendar = np.full(columns["dry"].shape, -1), forecasts.target_start % 12
-    for month in np.unique(calendar):
-        dry = columns["dry"][calendar == month]
+    flag, position = np.full(columns["dry"].shape, -1), task.positions(forecasts.target_start)
+    for one in np.unique(position):
+        dry = columns["dry"][position == one]
         kinds = [FLAGS.index("dry"), FLAGS.index("borderline_dry")]
-        flag[calendar == month] = np.select([dry.all(axis=0), dry.any(axis=0)], kinds, -1)
+        flag[position == one] = np.select([dry.all(axis=0), dry.any(axis=0)], kinds, -1)
     numbered = replace(regions.places.take(regions.place), id=np.arange(len(regions.names)))
     rows = forecast_rows(replace(forecasts, columns=columns, bell=None), task, numbered, flag)
     rows["region"] = pa.array(regions.names).take(rows.pop("cell_id"))

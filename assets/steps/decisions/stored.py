@@ -6,9 +6,8 @@ import numpy as np
 import polars as pl
 
 from ....models.folds.forecasting import STORED_LEVELS
-from ....models.folds.schemes import Fold, target_starts
+from ....models.folds.schemes import Fold
 from ....studies.cells import Cells
-from ....studies.months import to_numbers
 from ....warehouse.views import Connection, frame
 
 
@@ -27,9 +26,9 @@ def regional_quantiles(con: Connection, folds: Sequence[Fold], places: Cells) ->
 
 
 def _by_fold(rows: pl.DataFrame, folds: Sequence[Fold], places: int) -> list[np.ndarray]:
-    rows, by_fold = rows.drop_nulls(), [target_starts(fold.task, fold.test) for fold in folds]
+    rows, by_fold = rows.drop_nulls(), [fold.task.starts(fold.test) for fold in folds]
     starts = np.concatenate(by_fold)
     quantiles = np.full((len(starts), places, len(STORED_LEVELS)), np.nan, dtype="float32")
-    at = np.searchsorted(starts, to_numbers(rows["target_start"].to_numpy())), rows["place"].to_numpy()
+    at = np.searchsorted(starts, folds[0].task.clock.numbers(rows["target_start"].to_numpy())), rows["place"].to_numpy()
     quantiles[at] = rows["quantiles_value"].list.to_array(len(STORED_LEVELS)).to_numpy()
     return np.split(quantiles, np.cumsum([len(one) for one in by_fold])[:-1])
