@@ -59,6 +59,12 @@ def read_runs(
         warn(warning)
 
 
+def read_starts(files: Sequence[Path], source: Source, of: Quantity) -> np.ndarray:
+    """The dates on which the runs in these files started, without reading their values."""
+    cubes = open_cubes(files, source, "runs", quantity=of)
+    return np.unique(np.concatenate([np.asarray(with_starts(cube, source).steps.start) for cube in cubes]))
+
+
 def _single_days(run: Run, origin: str) -> Run:
     assert run.windows is not None
     assert run.daily_mm is not None

@@ -11,6 +11,7 @@ select
     settings ->> '$.study.target' as target,
     settings ->> '$.study.quantity' as quantity,
     settings ->> '$.study.daily' as daily,
+    settings ->> '$.study.weekly' as weekly,
     cast((settings -> '$.lengths') ->> season as integer) as length,
     system ->> '$.data.rainfall.rows' as landing
 from targets

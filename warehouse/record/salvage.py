@@ -1,16 +1,18 @@
 """Saving an issued forecast that has no whole second copy: from the catalogue, or from its Parquet files."""
 
+import json
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from datetime import date
 from pathlib import Path
 from urllib.parse import unquote
 
 import duckdb
+import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ...studies.months import clock_of
 from ..catalogue import FILE
 from ..receipts import Receipt, Unit, escape, hash_file
 from ..store import Warehouse
@@ -24,19 +26,25 @@ _OF_VERSION = "where issued = $issued and model = $model and version = $version"
 
 def place_of(unit: Unit) -> dict[str, object]:
     """The columns that name an issued version, from its unit."""
-    _, month, model, version = unit
-    return {"model": model, "issued": date.fromisoformat(f"{month}-01"), "version": int(version)}
+    _, label, model, version = unit
+    clock = clock_of(label)
+    return {"model": model, "issued": clock.date(clock.parse(label)), "version": int(version)}
 
 
 def versions_on_disk(warehouse: Warehouse) -> set[Unit]:
     files = (warehouse.path / "tables").glob("forecast_versions/issued=*/model=*/version=*/*.parquet")
-    found = ([unquote(part.partition("=")[2]) for part in file.parts[-4:-1]] for file in files)
-    return {("forecast", issued[:7], model, version) for issued, model, version in found}
+    found = ([file.name, *(unquote(part.partition("=")[2]) for part in file.parts[-4:-1])] for file in files)
+    # The folders give the whole label of an issue on a date, so its files' names leave that out.
+    return {
+        ("forecast", issued if name.startswith("forecast-") else issued[:7], model, version)
+        for name, issued, model, version in found
+    }
 
 
 def versions_in_catalogue(warehouse: Warehouse) -> set[Unit]:
     with _catalogue(warehouse) as con:
-        listed = "select 'forecast', strftime(issued, '%Y-%m'), model, version::text from issuances"
+        label = "if(json_exists(settings, '$.study.weekly'), issued::text, strftime(issued, '%Y-%m'))"
+        listed = f"select 'forecast', {label}, model, version::text from issuances"
         return set(con.execute(listed).fetchall()) if "issuances" in _copied(con) else set()
     return set()
 
@@ -51,6 +59,10 @@ def from_catalogue(warehouse: Warehouse, unit: Unit) -> bool:
         }
         if not all(len(rows.get(name, ())) for name in ("issuances", "forecast_versions")):
             return False
+        if weekly := json.loads(rows["issuances"]["settings"].item())["study"].get("weekly"):
+            leads = {name: first - 1 for name, (first, _) in weekly["periods"].items()}
+            stored = {"season": pl.col("period"), "lead": pl.col("period").replace_strict(leads)}
+            rows = {name: own.with_columns(**stored) if "period" in own else own for name, own in rows.items()}
         # Places that a migration added are a unit of their own.
         apart = warehouse.receipt(("forecast_places", *unit[1:]))
         with warehouse.write(unit, rows["issuances"]["fingerprint"].item()) as writer:
@@ -64,8 +76,8 @@ def from_catalogue(warehouse: Warehouse, unit: Unit) -> bool:
 
 def from_files(warehouse: Warehouse, unit: Unit) -> bool:
     """Write a lost receipt again, from Parquet files that can be read. Says whether there were such."""
-    _, month, model, version = unit
-    folders = f"*/issued={month}-01/model={escape(model)}/version={version}"
+    *_, model, version = unit
+    folders = f"*/issued={place_of(unit)['issued']}/model={escape(model)}/version={version}"
     found = sorted((warehouse.path / "tables").glob(f"{folders}/forecast[+-]*.parquet"))
     try:
         tables = {file: pq.ParquetFile(file).read() for file in found}

@@ -10,9 +10,8 @@ from ....models.base import Model, Needs
 from ....models.cases import Training
 from ....models.folds.record import Record
 from ....models.folds.regions import Regions, for_regions
-from ....models.folds.schemes import Fold, target_starts
+from ....models.folds.schemes import Fold
 from ....models.folds.thresholds import threshold_chances
-from ....studies.months import to_dates
 from ....studies.seasons import Task
 from ....studies.study import Study
 from ....warehouse.writer import Writer
@@ -32,13 +31,13 @@ def threshold_rows(
     With `regions`, the record is theirs. A fold with no test year issues a forecast, which has no outcome.
     """
     task = fold.task
-    starts = target_starts(task, fold.test) if fold.test else np.array([fold.before + task.lead])
+    starts = task.starts(fold.test) if fold.test else np.array([fold.before + task.lead])
     cases = Training.of(record, fold).forecasting(record, starts)
     which = np.arange(len(record.cells)) if regions is None else regions.place
     column, places = ("cell_id", record.cells.id) if regions is None else ("region", np.array(regions.names))
     where = {
         column: np.tile(places, len(starts)),
-        "target_start": np.repeat(to_dates(starts), len(places)),
+        "target_start": np.repeat(task.clock.dates(starts), len(places)),
         "year": np.repeat(cases.year, len(places)),
     }
     observed = record.target(starts, task.months)[:, which].ravel()

@@ -222,6 +222,7 @@ def _land_runs(name: str, project: Project, files: Sequence[Path], writer: Write
                 filled, anomaly = filled | known, bool(run.anomaly)
         warnings += _unfilled(study, name, [one for one, known in zip(windows, filled, strict=True) if known])
         writer.info["starts"] = DAYS.numbers(sorted(starts)).tolist()
+        writer.info["sizes"] = [[file.name, file.stat().st_size] for file in files if isinstance(file, Path)]
     add_findings(project, writer, [], warnings)
     return {"months": to_numbers(sorted(starts)), "anomaly": anomaly}
 

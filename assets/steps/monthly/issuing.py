@@ -1,4 +1,7 @@
-"""Issued forecasts. Each is made from what was known before its month, and none is ever replaced."""
+"""Issued forecasts. Each is made from what was known before it, and none is ever replaced.
+
+A `month` of issue is a step of the study's clock, so in a weekly study it is a day.
+"""
 
 import hashlib
 import json
@@ -14,7 +17,7 @@ from ....models.cases import Cases, Training
 from ....models.folds.schemes import Fold
 from ....models.forecasting import Issued
 from ....studies.errors import MissingPredictorError
-from ....studies.months import first_day, label, parse_month
+from ....studies.months import MONTHS, Clock, clock_of
 from ....studies.seasons import Task
 from ....studies.study import Study
 from ....warehouse.receipts import Receipt, hash_of
@@ -62,10 +65,10 @@ def whole_versions(store: Store, *month_and_model: str) -> list[Receipt]:
     return [one for one in versions(store, *month_and_model) if store.receipt(one.unit)]
 
 
-def issued_months(store: Store) -> set[int]:
+def issued_months(store: Store, clock: Clock = MONTHS) -> set[int]:
     """The months whose issue ran to its end. One that was killed may have stored some models only."""
-    started = {receipt.unit[1] for receipt in versions(store)}
-    return {parse_month(month) for month in started if store.receipt(("issue", month))}
+    started = {receipt.unit[1] for receipt in versions(store) if clock_of(receipt.unit[1]) == clock}
+    return {clock.parse(month) for month in started if store.receipt(("issue", month))}
 
 
 def provisional_models(store: Store, label: str) -> list[str]:
@@ -87,16 +90,17 @@ def issue_settings(project: Project, month: int) -> list[Any]:
 
 
 def issue(project: Project, month: int, writer: Writer) -> None:
+    label = project.study.clock.label(month)
     if not tasks_issued_in(project.study, month):
-        writer.info["issued"] = "Nothing: no season of the study is due in this month."
+        writer.info["issued"] = f"Nothing: the study has no forecast due in {label}."
         return
-    kept = {one.unit[2] for one in versions(project.store, label(month)) if project.only_new}
-    waiting = kept.intersection(provisional_models(project.store, label(month)))
+    kept = {one.unit[2] for one in versions(project.store, label) if project.only_new}
+    waiting = kept.intersection(provisional_models(project.store, label))
     models = [model for name, model in project.chosen.items() if name not in kept - waiting]
-    tracked = project.progress.track(models, f"models for {label(month)}", len(models))
+    tracked = project.progress.track(models, f"models for {label}", len(models))
     made = [_make(project, model, month) for model in tracked]
     warnings = [
-        f"{one.model.name} for {label(month)}{' is provisional' * one.provisional}: {note}"
+        f"{one.model.name} for {label}{' is provisional' * one.provisional}: {note}"
         for one in made
         if (note := _common_notes(one))
     ]
@@ -108,10 +112,10 @@ def issue(project: Project, month: int, writer: Writer) -> None:
     }
     if wanted and not wanted & {*kept, *(one.model.name for one in made if one.forecasts)}:
         raise MissingPredictorError(
-            f"{project.study.file}: nothing was issued for {label(month)}: {'; '.join(lacking)}. Update "
-            "those sources, or issue the month again once they are published."
+            f"{project.study.file}: nothing was issued for {label}: {'; '.join(lacking)}. Update "
+            "those sources, or issue it again once they are published."
         )
-    before = project.store.receipt(("issue", label(month)))
+    before = project.store.receipt(("issue", label))
     # For each model, its newest version and the last system that gave those very numbers.
     confirmed = writer.info["confirmed"] = dict(before.info.get("confirmed", {})) if before else {}
     outcomes = dict.fromkeys(sorted(kept), "issued already")
@@ -121,9 +125,9 @@ def issue(project: Project, month: int, writer: Writer) -> None:
             confirmed[one.model.name] = [version, system_of(project, one.model)]
     writer.info["issued"] = "; ".join(f"{name}: {outcome}" for name, outcome in outcomes.items())
     writer.info |= {"lacking": lacking, "scheduled": project.only_new}
-    writer.info["provisional"] = provisional_models(project.store, label(month))
-    writer.info["warnings"] = [f"Not issued for {label(month)}: {reason}." for reason in lacking] + warnings
-    project.progress.say(f"Issued for {label(month)}: {writer.info['issued']}")
+    writer.info["provisional"] = provisional_models(project.store, label)
+    writer.info["warnings"] = [f"Not issued for {label}: {reason}." for reason in lacking] + warnings
+    project.progress.say(f"Issued for {label}: {writer.info['issued']}")
 
 
 def _make(project: Project, model: Model[Any], month: int) -> _Made:
@@ -166,7 +170,8 @@ def _record(project: Project, made: _Made, month: int) -> tuple[int, str]:
 
     Returns the version, and what was done in words.
     """
-    name, cells = made.model.name, load_cells(project)
+    name, cells, clock = made.model.name, load_cells(project), project.study.clock
+    label = clock.label(month)
     rules, settings = fold_settings(project.study), model_settings(made.model)
     numbers = hashlib.sha256(cells.id.tobytes())
     for issued in made.forecasts.values():
@@ -174,12 +179,12 @@ def _record(project: Project, made: _Made, month: int) -> tuple[int, str]:
             numbers.update(np.nan_to_num(issued.forecasts.columns[column].round(6) + 0.0, nan=-1).tobytes())
     decided = {str(task): one.digest for task, one in made.decisions.items()}
     fingerprint = hash_of(rules, settings, decided, numbers.hexdigest())
-    earlier = sorted(versions(project.store, label(month), name), key=lambda one: int(one.unit[-1]))
+    earlier = sorted(versions(project.store, label, name), key=lambda one: int(one.unit[-1]))
     same = earlier and earlier[-1].fingerprint == fingerprint and project.store.receipt(earlier[-1].unit)
     if same and _is_provisional(project.store, same) == made.provisional:
         return int(earlier[-1].unit[-1]), f"unchanged since version {earlier[-1].unit[-1]}"
     version = int(earlier[-1].unit[-1]) + 1 if earlier else 1
-    place = {"model": name, "issued": first_day(month), "version": version}
+    place = {"model": name, "issued": clock.date(month), "version": version}
     sources = [project.receipt(unit).info for unit in fits.inputs(made.model) if unit != names.IMPUTED]
     lengths = {task.season.name: task.length for task in made.forecasts}
     about = {
@@ -192,7 +197,7 @@ def _record(project: Project, made: _Made, month: int) -> tuple[int, str]:
         "provisional": made.provisional,
         "system": json.dumps(system_of(project, made.model)),
     }
-    unit = (_VERSIONS, label(month), name, str(version))
+    unit = (_VERSIONS, label, name, str(version))
     with project.store.write(unit, fingerprint) as writer, project.connect(names.RAINFALL) as con:
         writer.info["provisional"] = made.provisional
         add_places(writer, con, place)
@@ -202,7 +207,7 @@ def _record(project: Project, made: _Made, month: int) -> tuple[int, str]:
             writer.add(
                 "forecast_versions", forecast_rows(issued.forecasts, task, cells, np.array(-1)), **here
             )
-            writer.add("forecast_terms", term_rows(issued.forecasts.terms, cells), **here)
+            writer.add("forecast_terms", term_rows(issued.forecasts.terms, cells, clock), **here)
             writer.add("forecast_predictors", issued.predictors, **here)
             for table, rows in made.decisions[task].tables:
                 writer.add(table, rows, **here)

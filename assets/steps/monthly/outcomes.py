@@ -79,7 +79,7 @@ def score_outcomes(project: Project, writer: Writer, *, seed: int, confidence: f
         left = versions.join(pl.concat([versions.select(_TARGET).clear(), *scored]), on=_TARGET, how="anti")
         writer.add("unscored_forecasts", left.select(*_TARGET, pl.col("reason").fill_null(_NOT_YET)))
         writer.info["warnings"] = _places_gone(con) + [
-            f"The forecasts issued in {len(set(rows['issued']))} month(s) are kept, but not scored: {reason}."
+            f"The forecasts of {len(set(rows['issued']))} issue(s) are kept, but not scored: {reason}."
             for (reason,), rows in left.drop_nulls("reason").group_by("reason", maintain_order=True)
         ]
 
@@ -92,6 +92,8 @@ def _obstacle(project: Project, version: dict[str, Any]) -> str | None:
     )
     if quantity.observed is not project.study.quantity.observed:
         return f"it forecast {quantity.noun}, and the study's observations are of something else"
+    if (version["weekly"] is None) != (project.study.weekly is None):
+        return "the study has since changed between seasons and [weekly]"
     if quantity.from_daily_rain and not project.study.needs_daily_rain:
         return "it needs daily rain, which the study no longer reads"
     if version["landing"] and not is_same_record(project, version["landing"], landed.digest):

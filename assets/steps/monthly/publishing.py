@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 from ....studies.errors import InputError
-from ....studies.months import label
 from ....warehouse.writer import Writer
 from ...resources.project import Project
 from .issuing import whole_versions
@@ -25,8 +24,8 @@ def tables_and_settings(project: Project, month: int) -> list[Any]:
 def write_bulletin(project: Project, month: int, writer: Writer) -> None:
     from ....products import bulletin
 
-    if whole_versions(project.store, label(month)):
-        folder = writer.info["folder"] = f"bulletins/{label(month)}"
+    if whole_versions(project.store, project.study.clock.label(month)):
+        folder = writer.info["folder"] = f"bulletins/{project.study.clock.label(month)}"
         write = partial(bulletin.write_bulletin, project.study, project.warehouse.path, month=month)
         writer.add_file(f"{folder}/bulletin.html", write)
 
@@ -34,9 +33,9 @@ def write_bulletin(project: Project, month: int, writer: Writer) -> None:
 def write_exports(project: Project, month: int, writer: Writer) -> None:
     from ....products.exports.forecasts import export_forecasts
 
-    if not whole_versions(project.store, label(month)):
+    if not whole_versions(project.store, project.study.clock.label(month)):
         return
-    folder = writer.info["folder"] = f"bulletins/{label(month)}"
+    folder = writer.info["folder"] = f"bulletins/{project.study.clock.label(month)}"
     export = partial(export_forecasts, project.study, project.warehouse.path, month=month)
     for form, name in _EXPORTS.items():
         try:
