@@ -14,7 +14,7 @@ from ..studies.quantities import Quantity
 from ..studies.seasons import Task
 from .folds.climate import Climate, among_driest, moments
 from .folds.forecast_field import ForecastField
-from .folds.record import Monthly, Record, Trend, mean_of_known, seasonal_cycle
+from .folds.record import Monthly, Record, Trend, daily_change, mean_of_known, seasonal_cycle
 from .folds.schemes import Fold
 from .predictors import Predictor
 
@@ -322,6 +322,10 @@ class Training(Cases):
 
 def _climate_of(record: Record, fold: Fold) -> Climate:
     sample = record.target(fold.task.pool(fold.climatology), fold.task.length)
+    if record.clock == DAYS and record.quantity.least == -np.inf:
+        # Spring's warming would widen the pool, and a forecast could gain by merely being sharper.
+        offsets = np.tile(DAYS.nearby, len(fold.climatology))[:, None, None]
+        sample -= offsets * daily_change(sample, offsets)
     climate = Climate.learn(
         sample, fewest=fold.fewest_samples, dry_mm=fold.rules.dry_mm, quantity=record.quantity
     )

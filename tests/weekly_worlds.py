@@ -38,7 +38,7 @@ class World:
 
     @classmethod
     def make(cls, cells=6, *, signal=0.5, wave=0.0, memory=0.8, quantity="rain", seed=0):
-        rng, days = np.random.default_rng(seed), 366 * (len(YEARS) + 2)
+        rng, days = np.random.default_rng(seed), 366 * (len(YEARS) + 3)
         turning = lfilter([0.2], [1, -0.98 * np.exp(2j * np.pi / 45)], rng.normal(size=(days, 2)) @ [1, 1j])
         forced = signal * red(rng, (days, cells), memory) + wave * turning.real[:, None]
         world = cls(forced, forced, np.column_stack([turning.real, turning.imag]), quantity)
@@ -48,7 +48,7 @@ class World:
         """What may come on these days, counted from `FIRST_DAY`. It has a steep annual cycle."""
         z = self.forced[days] + rng.standard_normal(self.forced[days].shape)
         cycle = np.sin(2 * np.pi * days / 365.25)[..., None]
-        return np.maximum(z + 1.2 + 0.6 * cycle, 0) ** 2 * 3 if self.quantity == "rain" else 8 * cycle + z
+        return np.maximum(z + 1.2 + 0.6 * cycle, 0) ** 2 * 3 if self.quantity == "rain" else 8 * cycle + 3 * z
 
     def runs(self, starts, members=5, seed=1):
         """`(start, member, day, cell)`, a third too high."""

@@ -1,6 +1,7 @@
 """A dynamical system as it comes, judged against its own climatology."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import Annotated, Literal, TypeVar
 
 import numpy as np
@@ -96,17 +97,16 @@ class Dynamical(SourceModel[DynamicalSettings]):
         return forecast
 
 
-def in_climatology(values: np.ndarray, training: Training) -> np.ndarray:
-    """The training rows `(row, ...)` of the fold's climatology years, as `(sample, position, ...)`.
-
-    A system with too few runs in those years falls back on all the training years.
-    """
-    fold = training.fold
-    with_runs = training.year[np.isfinite(values).any(axis=tuple(range(1, values.ndim)))]
+def usual_years(values: np.ndarray, training: Training) -> Sequence[int]:
+    """The fold's climatology years, or all the training years if `values` `(row, ...)` has too few."""
+    fold, with_runs = training.fold, training.year[np.isfinite(values).any(axis=tuple(range(1, values.ndim)))]
     usual = np.intersect1d(fold.train, fold.climatology)
-    return training.pooled(
-        values, usual.tolist() if np.isin(usual, with_runs).sum() >= fold.fewest_years else fold.train
-    )
+    return usual.tolist() if np.isin(usual, with_runs).sum() >= fold.fewest_years else fold.train
+
+
+def in_climatology(values: np.ndarray, training: Training) -> np.ndarray:
+    """The training rows `(row, ...)` of the `usual_years`, as `(sample, position, ...)`."""
+    return training.pooled(values, usual_years(values, training))
 
 
 def pooled_members(runs: np.ndarray, training: Training) -> np.ndarray:

@@ -4,9 +4,10 @@ import numpy as np
 
 from ...studies.quantities import RAIN
 from ..cases import Cases, Training
-from ..folds.record import mean_of_known
+from ..folds.climate import moments, varies
+from ..folds.record import daily_change, mean_of_known
 from ..state import State
-from .raw import mean_and_sd, standardise
+from .raw import standardise, usual_years
 
 _FARTHEST = 4.0
 # At most this share of the means' variance is put down to the ensemble's small size.
@@ -14,9 +15,17 @@ _MOST_NOISE = 0.7
 
 
 def learn_signal(system: str, training: Training) -> State:
-    """The climate of the means, and the `noise` that one member has, as a share of their variance."""
+    """The climate of the means, and the `noise` that one member has, as a share of their variance.
+
+    The starts near a position may all lie to one side of it, so the climate follows the annual cycle.
+    """
     mean, variance, size = _summary(system, training)
-    state = mean_and_sd(mean, training)
+    task, years = training.task, usual_years(mean, training)
+    sample, starts = training.pooled(mean, years), training.pooled(training.target_start, years)
+    offsets = (starts - task.middles(years).repeat(len(starts) // len(years), axis=0))[..., None]
+    slope = daily_change(sample, offsets)
+    _, centre, sd = moments(sample - offsets * slope, training.fold.fewest_years)
+    state = {"mean": centre, "sd": np.where(varies(centre, sd), sd, np.nan), "slope": slope}
     several = size > 1
     noise = np.nan_to_num(mean_of_known((variance / state["sd"][training.position] ** 2)[several].ravel()))
     usual = 1 / np.mean(1 / size[several]) if several.any() else 1
@@ -29,6 +38,8 @@ def signal(system: str, state: State, cases: Cases) -> np.ndarray:
     The mean of more members than the reforecasts had is less noisy, and counts for that much more.
     """
     mean, _, size = _summary(system, cases)
+    middles = cases.task.middles(cases.year)[np.arange(len(cases)), cases.position]
+    mean = mean - (cases.target_start - middles)[:, None] * state["slope"][cases.position]
     trust = 1 / (1 + state["noise"] * (1 / np.maximum(size, 1) - 1 / state["members"]))
     return (standardise(state, mean, cases) * trust[:, None]).clip(-_FARTHEST, _FARTHEST)
 

@@ -126,6 +126,16 @@ def mean_of_known(values: np.ndarray, axis: int = 0) -> np.ndarray:
         return np.where(known, values, 0).sum(axis) / known.sum(axis)
 
 
+def daily_change(sample: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """`(position, cell)`: the annual cycle's slope in a pool `(sample, position, cell)`.
+
+    `offsets` are the days from each position's middle. The slope fades to 0 as they become all alike.
+    """
+    offsets = np.where(np.isnan(sample), np.nan, offsets)
+    offsets -= mean_of_known(offsets)
+    return np.nan_to_num(mean_of_known(offsets * sample) / np.maximum(mean_of_known(offsets**2), 2))
+
+
 def seasonal_cycle(read: Callable[[np.ndarray], np.ndarray], months: np.ndarray) -> np.ndarray:
     """The mean of each calendar month among `months`: `(12, ...)`."""
     return np.stack([mean_of_known(read(months[in_year(months) == calendar])) for calendar in range(12)])

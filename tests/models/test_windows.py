@@ -28,7 +28,7 @@ def coverage(forecasts):
 
 
 def test_the_climatology_is_that_of_the_windows_within_a_week_in_the_other_years():
-    study, world = weekly_study(), World.make()
+    study, world = weekly_study(validation={"train": [2001, 2014]}), World.make()
     task, record = study.tasks[1], world.record(study)
     (fold,) = (one for one in Plan(study, record, task).hindcast_folds() if one.test == (2005,))
     found = hindcast_fold(build_model(study, "climatology"), record, fold)
@@ -62,9 +62,10 @@ def test_a_biased_ensemble_is_calibrated_to_near_the_best_possible_forecast(quan
         assert coverage(found[name]) == pytest.approx(0.8, abs=0.04)
 
 
-def test_useless_runs_and_indices_give_climatology_in_spite_of_the_annual_cycle():
-    study = weekly_study(MODELS, indices={"mjo": "-", "a": "-", "b": "-"})
-    record = World.make(signal=0).record(study)
+@pytest.mark.parametrize("quantity", ["rain", "temperature"])
+def test_useless_runs_and_indices_give_climatology_in_spite_of_the_annual_cycle(quantity):
+    study = weekly_study(MODELS, indices={"mjo": "-", "a": "-", "b": "-"}, quantity=quantity)
+    record = World.make(signal=0, quantity=quantity).record(study)
     assert -0.015 < rpss(hindcast(study, record, "auto", study.tasks[1])) < 0.015
     assert -0.05 < rpss(hindcast(study, record, "elr", study.tasks[1])) < 0.015
 
@@ -122,7 +123,7 @@ def test_the_logistic_fit_is_that_of_statsmodels():
     x[:20, 1] = np.nan
     found = fit_logistic(x, under, g, prior=0)
     for cell in range(3):
-        design = sm.add_constant(np.column_stack([g.repeat(300), np.tile(x[:, cell], 2)]))
+        design = np.column_stack([np.ones(600), g.repeat(300), np.tile(x[:, cell], 2)])
         expected = sm.Logit(under[..., cell].ravel(), design, missing="drop").fit(disp=0).params
         np.testing.assert_allclose(found[cell], expected, atol=1e-5)
 
@@ -146,6 +147,7 @@ def leak_setting(kind, scheme, delay, quantity="rain"):
         quantity=quantity,
         validation={
             "scheme": scheme,
+            "window": 3,
             "test": [2012, 2012],
             "train": [2001, 2011 if scheme == "split" else 2014],
         },
