@@ -54,7 +54,9 @@ def fold_settings(study: Study) -> dict[str, Any]:
     }
     if study.weekly:
         dates = {"weekdays"} if study.dynamical else set()
-        settings["weekly"] = study.weekly.model_dump(mode="json", exclude=dates) | {"first": [*study.dynamical][:1]}
+        settings["weekly"] = study.weekly.model_dump(mode="json", exclude=dates) | {
+            "first": [*study.dynamical][:1]
+        }
     return settings | names.quantity_of(study) | study.model_dump(include={"daily"}, exclude_defaults=True)
 
 

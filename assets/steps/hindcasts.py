@@ -53,14 +53,18 @@ def _write_tile(
     absent: dict[int, str] = {}
     for forecasts in _gathered(_hindcast(project, model, record, folds, tile)):
         starts = forecasts.target_start
-        flag = np.where(record.is_imputed(starts, task.months), FLAGS.index("imputed"), dryness[task.positions(starts)])
+        flag = np.where(
+            record.is_imputed(starts, task.months), FLAGS.index("imputed"), dryness[task.positions(starts)]
+        )
         # Scoring reads by tile, also what a model of the whole field has forecast.
         for cells in [slice(None)] if tile.ids else [one.cells for one in tiles]:
             part, places = take_cells(forecasts, cells), record.cells.take(cells)
             rows = forecast_rows(part, task, places, flag[:, cells], packed=writer.packs and len(tiles) > 1)
             writer.add("hindcasts", rows, **place)
         writer.add(
-            "model_terms", term_rows(forecasts.terms, record.cells, task.clock, whole_domain=not tile.number), **place
+            "model_terms",
+            term_rows(forecasts.terms, record.cells, task.clock, whole_domain=not tile.number),
+            **place,
         )
         no_cell = np.isnan(forecasts.columns["forecast_value"]).all(axis=1)
         absent.update(zip(starts[no_cell].tolist(), forecasts.columns["note"][no_cell, 0], strict=True))

@@ -73,7 +73,9 @@ def words(codes: np.ndarray, names: Sequence[str]) -> pa.Array:
     return pa.array(names).take(pa.array(codes, mask=codes < 0))
 
 
-def term_rows(terms: Sequence[Term], cells: Cells, clock: Clock = MONTHS, *, whole_domain: bool = True) -> dict[str, Any]:
+def term_rows(
+    terms: Sequence[Term], cells: Cells, clock: Clock = MONTHS, *, whole_domain: bool = True
+) -> dict[str, Any]:
     """Without `whole_domain`, terms that belong to no cell are left out."""
     terms = [term for term in terms if whole_domain or np.ndim(term.weight)]
     weights = [np.atleast_1d(np.asarray(term.weight, dtype=float)) for term in terms]

@@ -124,7 +124,8 @@ def test_the_logistic_fit_is_that_of_statsmodels():
     found = fit_logistic(x, under, g, prior=0)
     for cell in range(3):
         design = np.column_stack([np.ones(600), g.repeat(300), np.tile(x[:, cell], 2)])
-        expected = sm.Logit(under[..., cell].ravel(), design, missing="drop").fit(disp=0).params
+        known = np.isfinite(design[:, 2])
+        expected = sm.Logit(under[..., cell].ravel()[known], design[known]).fit(disp=0).params
         np.testing.assert_allclose(found[cell], expected, atol=1e-5)
 
 

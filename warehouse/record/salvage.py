@@ -62,7 +62,9 @@ def from_catalogue(warehouse: Warehouse, unit: Unit) -> bool:
         if weekly := json.loads(rows["issuances"]["settings"].item())["study"].get("weekly"):
             leads = {name: first - 1 for name, (first, _) in weekly["periods"].items()}
             stored = {"season": pl.col("period"), "lead": pl.col("period").replace_strict(leads)}
-            rows = {name: own.with_columns(**stored) if "period" in own else own for name, own in rows.items()}
+            rows = {
+                name: own.with_columns(**stored) if "period" in own else own for name, own in rows.items()
+            }
         # Places that a migration added are a unit of their own.
         apart = warehouse.receipt(("forecast_places", *unit[1:]))
         with warehouse.write(unit, rows["issuances"]["fingerprint"].item()) as writer:

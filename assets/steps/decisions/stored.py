@@ -29,6 +29,9 @@ def _by_fold(rows: pl.DataFrame, folds: Sequence[Fold], places: int) -> list[np.
     rows, by_fold = rows.drop_nulls(), [fold.task.starts(fold.test) for fold in folds]
     starts = np.concatenate(by_fold)
     quantiles = np.full((len(starts), places, len(STORED_LEVELS)), np.nan, dtype="float32")
-    at = np.searchsorted(starts, folds[0].task.clock.numbers(rows["target_start"].to_numpy())), rows["place"].to_numpy()
+    at = (
+        np.searchsorted(starts, folds[0].task.clock.numbers(rows["target_start"].to_numpy())),
+        rows["place"].to_numpy(),
+    )
     quantiles[at] = rows["quantiles_value"].list.to_array(len(STORED_LEVELS)).to_numpy()
     return np.split(quantiles, np.cumsum([len(one) for one in by_fold])[:-1])
