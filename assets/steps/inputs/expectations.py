@@ -31,7 +31,8 @@ from .levels import find_step, sample_query
 
 _NO_STEP = "no step in units or level"
 _CHECKED = ("cells", "rainfall", "rainfall_compared", "rainfall_daily", "indices", "fields",
-            "forecast_fields", "dynamical", "dynamical_daily", "dynamical_windows", "indices_daily")  # fmt: skip
+            "forecast_fields", "dynamical", "dynamical_daily", "dynamical_windows",
+            "indices_daily")  # fmt: skip
 # A larger table is summed up, and read, in parts.
 _MOST_ROWS_READ = 200_000
 _PART_ROWS = 2_500_000
