@@ -1,7 +1,8 @@
-"""Whole runs beside release 766c46c, and beside a plain script that makes the same hindcasts and RPSS.
+"""Whole runs beside release 07d5df7, and beside a plain script that makes the same hindcasts and RPSS.
 
-`python benchmarks/pipeline.py [STUDY ...]`, where a study is `small`, `national` or a number of cells. All
-are synthetic. Each run is a first one: a new warehouse, and no compiled kernel. Linux and macOS only.
+`python benchmarks/pipeline.py [STUDY ...]`, where a study is `small`, `centre` (12 seasons by 6 leads),
+`national` or a number of cells. All are synthetic. Each run is a first one: a new warehouse, and no compiled
+kernel. Linux and macOS only.
 """
 
 import argparse
@@ -21,7 +22,7 @@ from pathlib import Path
 import duckdb
 import psutil
 
-RELEASE = "766c46c"
+RELEASE = "07d5df7"
 HERE = Path(__file__).resolve().parent
 _STEP = re.compile(r"^(\w+) ?(\S*).*: done in ([\d.]+) s$", re.MULTILINE)
 
@@ -126,13 +127,15 @@ def show(study: str, runs: dict[str, Measured]) -> None:
             f"| {name} | {one.seconds:.1f} | {one.cpu:.1f} | {one.memory:.2f} | {one.disk:.2f} "
             f"| {one.rpss:.6f} | {ratio} |"
         )
+    if plain := runs.get("plain NumPy"):
+        print(f"\nRainhouse takes {runs['Rainhouse'].seconds / plain.seconds:.1f} times as long as the plain script.")
     steps = (f"{step} {seconds:.1f}" for step, seconds in runs["Rainhouse"].steps.items() if seconds >= 0.5)
     print(f"\nSeconds by step, of which several may run at once: {', '.join(steps)}.", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("studies", nargs="*", default=["small", "10000", "national"])
+    parser.add_argument("studies", nargs="*", default=["small", "centre", "100000"])
     parser.add_argument("--no-release", action="store_true", help="leave the release out")
     parser.add_argument("--bulletin", action="store_true", help="go on to an issue and its bulletin")
     options = parser.parse_args()
@@ -146,7 +149,7 @@ def main() -> None:
                 runs = {"Rainhouse": run(ours, folder, "ours", bulletin=options.bulletin)}
                 if not options.no_release:
                     runs["release"] = run(release, folder, "release")
-                if study != "national":
+                if study not in ("national", "centre"):
                     runs["plain NumPy"] = floor(folder)
             show(study, runs)
             steps[study] = runs["Rainhouse"].steps
