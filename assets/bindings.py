@@ -58,7 +58,8 @@ def warehouse_resource(context: dg.InitResourceContext) -> Iterator[OpenWarehous
     instance.add_run_tags(run.run_id, {WAREHOUSE_TAG: str(project.warehouse.path)})
     # Only a process that Dagster started for this run may be ended for it.
     stopping = stopping_promptly(lambda: instance.report_run_canceled(run))
-    with stopping if run.remote_job_origin else nullcontext(), opened(project, succeeded) as warehouse:
+    held = opened(project, succeeded, thorough=run.job_name != "issue")
+    with stopping if run.remote_job_origin else nullcontext(), held as warehouse:
         yield warehouse
 
 

@@ -2,7 +2,7 @@
 
 import base64
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from inspect import signature
 from typing import Any
@@ -13,17 +13,18 @@ from ..studies.errors import MissingPredictorError
 from ..studies.quantities import RAIN
 from ..studies.study import Study
 from ..warehouse import catalogue as published
-from ..warehouse.receipts import hash_of
+from ..warehouse.receipts import Receipt, hash_of
 from ..warehouse.tables import TABLES
 from . import plan
 from .bindings import ComputeResource, WarehouseResource
 from .partitions import definition_of
+from .receipts import names, slices
 from .receipts.work import Outcome, Partitions, Work
 from .resources.project import Project
 
 # What a receipt keeps for other steps, and not for people.
 _INTERNAL = """about axes bands calendar_months cells_hash climate confirmed earlier fold_independent
-    lacking scheduled"""
+    contributors lacking scheduled units"""
 # Every run ends by publishing what it wrote, so the catalogue is never behind, and Dagster need not mark it.
 # Virtual assets are a preview in Dagster 1.13, and nothing else depends on them.
 _view: Any = (
@@ -31,19 +32,19 @@ _view: Any = (
 )
 
 
-def assets_of(project: Project, earliest: int | None) -> list[dg.AssetsDefinition]:
+def assets_of(project: Project) -> list[dg.AssetsDefinition]:
     """An asset for each key that the study's steps write, and the catalogue."""
     # One partition of each step shows what it reads. Month 0 stands for any month of issue.
     samples: dict[plan.Key, dict[Any, Work]] = defaultdict(dict)
     for work in (*plan.works(project), *plan.works(project, *plan.JOBS["issue"], partitions=[0])):
         if work.step.asset:
             samples[plan.key_of(work.unit, project.study)].setdefault((work.step.name, work.label), work)
-    assets = [_asset(key, list(works.values()), earliest) for key, works in samples.items()]
+    assets = [_asset(key, list(works.values())) for key, works in samples.items()]
     tables = [one.key for one in assets if one.group_names_by_key[one.key] != "published"]
     return [*assets, _catalogue(tables)]
 
 
-def _asset(key: plan.Key, samples: list[Work], earliest: int | None) -> dg.AssetsDefinition:
+def _asset(key: plan.Key, samples: list[Work]) -> dg.AssetsDefinition:
     last = samples[-1]
     shown, partitions = last.step.asset, last.step.partitions
     assert shown
@@ -57,16 +58,17 @@ def _asset(key: plan.Key, samples: list[Work], earliest: int | None) -> dg.Asset
         description=shown.description.format(*last.label),
         group_name=shown.group,
         deps=[dg.AssetKey(parent) for parent in sorted(parents)],
-        partitions_def=partitions and definition_of(partitions, last.project.study, earliest),
+        partitions_def=partitions and definition_of(partitions, last.project.study),
         backfill_policy=dg.BackfillPolicy.single_run() if in_one_run else None,
         # To Dagster, a change of settings is a change of code.
         code_version=hash_of([work.code for work in samples])[:16],
+        output_required=shown.group != "published",
         kinds={"parquet" if shown.group != "published" else "file"},
         metadata=_schema_of(table, last.project.study) if table else None,
     )
     def asset(
         context: dg.AssetExecutionContext, warehouse: WarehouseResource, compute: ComputeResource
-    ) -> dg.MaterializeResult[Any]:
+    ) -> Iterator[dg.MaterializeResult[Any]]:
         project, steps = warehouse.project, {work.step.name for work in samples}
         keys = context.partition_keys if partitions else [None]
         batches = [_works_of(project, key, steps, partitions, one) for one in keys]
@@ -78,12 +80,26 @@ def _asset(key: plan.Key, samples: list[Work], earliest: int | None) -> dg.Asset
             # Dagster will skip `forecast_skill`, but earlier months must not wait for this one.
             warehouse.update(*plan.chosen(plan.works(project, "forecast_skill")))
             raise
+        receipts = [one.receipt for own in outcomes for one in own]
+        if shown.group == "published" and not any(receipt.files for receipt in receipts):
+            context.log.info(f"Nothing has been issued for {keys[0]}, so there is no {shown.name}.")
+            return
         for partition, works, own in zip(keys, batches, outcomes, strict=True):
             context.add_asset_metadata(_describe(own, table) | _previews(works), partition_key=partition)
-        content = [one.receipt.digest for own in outcomes for one in own]
-        return dg.MaterializeResult(data_version=dg.DataVersion(hash_of(content)[:16]))
+        yield dg.MaterializeResult(data_version=_data_version(project, receipts))
 
     return asset
+
+
+def _data_version(project: Project, receipts: Iterable[Receipt]) -> dg.DataVersion:
+    """Changes when the data that the hindcasts read has changed, which marks what lies below as unsynced.
+
+    Dagster gives all the partitions of a run one version, so the content of partitions is left out: it would
+    mark those that have not changed. The check `up_to_date` covers them.
+    """
+    until = slices.of_study(project)
+    read = [one for one in receipts if one.unit[0] == "source" or one.unit == names.IMPUTED]
+    return dg.DataVersion(hash_of([receipt.digest_until(until) for receipt in read])[:16])
 
 
 def _works_of(
@@ -130,9 +146,11 @@ def _describe(outcomes: Sequence[Outcome], table: str | None) -> dict[str, Any]:
 
 
 def _previews(works: Iterable[Work]) -> dict[str, Any]:
-    for work in works:
-        if work.step.preview and (png := work.step.preview(*work.arguments)):
-            return {
-                "map": dg.MetadataValue.md(f"![map](data:image/png;base64,{base64.b64encode(png).decode()})")
-            }
-    return {}
+    found = {}
+    for shown in (work.step.preview(*work.arguments) for work in works if work.step.preview):
+        if isinstance(shown, bytes):
+            picture = f"![map](data:image/png;base64,{base64.b64encode(shown).decode()})"
+            found["map"] = dg.MetadataValue.md(picture)
+        elif shown:
+            found |= {name: dg.MetadataValue.md(text) for name, text in shown.items()}
+    return found

@@ -19,11 +19,12 @@ from .steps.monthly.kept_skill import keep_issued_skill
 from .steps.monthly.samples import keep_samples
 
 
-@dataclass(frozen=True)
+@dataclass
 class OpenWarehouse:
     project: Project
     damaged: Sequence[Unit] = ()
     """The results whose files were found lost or damaged on opening."""
+    _published_at: int | None = None
 
     def update(self, *works: Work) -> list[Outcome]:
         """Do each piece of work that is missing or stale, in turn. None is built on a stale result."""
@@ -32,8 +33,7 @@ class OpenWarehouse:
             needs = work.needs
             if names.CATALOGUE in needs:
                 self.publish()
-            if work.is_due():
-                plan.require_fresh(self.project, needs)
+            plan.require_fresh(self.project, needs)
             outcomes.append(work.ensure())
         return outcomes
 
@@ -50,22 +50,28 @@ class OpenWarehouse:
         self.update(*plan.with_upstream(project, sorted(unit for unit in lost if unit[0] != "issue")))
 
     def publish(self) -> Receipt | None:
-        """Bring the catalogue up to date with the tables."""
+        """Bring the catalogue up to date with the tables, unless nothing has been written since."""
         project = self.project
+        if self._published_at == project.warehouse.changes:
+            return project.store.receipt(names.CATALOGUE)
         keep_samples(project)
         if project.warehouse.receipt(names.STUDY):
             for work in plan.works(project, "metrics", "unverified"):
                 work.ensure()
         project.warehouse.save_hashes()
-        return catalogue.publish(project.warehouse, project.progress.warn)
+        receipt = catalogue.publish(project.warehouse, project.progress.warn)
+        self._published_at = project.warehouse.changes
+        return receipt
 
 
 @contextmanager
-def opened(project: Project, succeeded: Callable[[], bool] = lambda: True) -> Iterator[OpenWarehouse]:
+def opened(
+    project: Project, succeeded: Callable[[], bool] = lambda: True, *, thorough: bool = True
+) -> Iterator[OpenWarehouse]:
     """Hold and repair the warehouse, and publish what was written at the end, after bad input too."""
     with project.warehouse.locked(project.progress.say):
         _require_own_warehouse(project)
-        damaged = repair(project.warehouse, project.progress.warn)
+        damaged = repair(project.warehouse, project.progress.warn, thorough=thorough)
         if migrate(project.warehouse) == 2:
             keep_earlier_fits(project, plan.works(project))
         keep_issued_skill(project)

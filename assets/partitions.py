@@ -1,15 +1,18 @@
 """Dagster's partitions of a study: by season and lead, by week and by month."""
 
+import re
 from collections.abc import Mapping
+from datetime import UTC, datetime
+from typing import Any
 
 import dagster as dg
 
-from ..studies.months import label, month_number, parse_month
+from ..studies.months import label, month_number, month_of
 from ..studies.study import Study
 from .receipts.work import Partitions
 from .table import BY_MONTH, BY_TASK
 
-_FIRST_YEAR = 1981
+_FIRST_YEAR = 1900
 _RANGE_TAGS = ("dagster/asset_partition_range_start", "dagster/asset_partition_range_end")
 
 
@@ -21,11 +24,23 @@ class _SeasonsAndLeads(dg.MultiPartitionsDefinition):
         return {"dagster/partition": partition_key}
 
 
-def definition_of(partitions: Partitions, study: Study, earliest: int | None) -> dg.PartitionsDefinition:
+class _Issues(dg.DynamicPartitionsDefinition):
+    """The UI offers only the months that the sensor `watch` has added. A program may ask for any month."""
+
+    def get_partition_keys(self, current_time: Any = None, dynamic_partitions_store: Any = None) -> list[str]:
+        return [label(month) for month in range(month_number(_FIRST_YEAR), month_of(datetime.now(UTC)) + 1)]
+
+    def has_partition_key(
+        self, partition_key: str, current_time: Any = None, dynamic_partitions_store: Any = None
+    ) -> bool:
+        return bool(re.fullmatch(r"\d{4}(-\d\d){1,2}", partition_key))
+
+
+def definition_of(partitions: Partitions, study: Study) -> dg.PartitionsDefinition:
     if partitions is BY_TASK and not study.weekly:
         return _by_task(study)
     if partitions is BY_MONTH:
-        return _by_month(study, earliest)
+        return issue_partitions(study)
     return dg.StaticPartitionsDefinition([partitions.key(one) for one in partitions.every(study)])
 
 
@@ -38,14 +53,13 @@ def _by_task(study: Study) -> dg.PartitionsDefinition:
     )
 
 
-def _by_month(study: Study, earliest: int | None) -> dg.PartitionsDefinition:
-    """Months run from the first training year, or from `earliest` if that is before, to the present."""
-    first = month_number(study.validation.train[0] if study.validation.train else _FIRST_YEAR, 1)
-    starts = [first, *([parse_month(study.operation.first_month)] if study.operation.first_month else [])]
-    start = min(*starts, first if earliest is None else earliest)
-    return dg.MonthlyPartitionsDefinition(start_date=label(start), fmt="%Y-%m", end_offset=1)
+def issue_partitions(study: Study) -> dg.DynamicPartitionsDefinition:
+    # Studies may share an instance of Dagster, which keeps the months under this name.
+    return _Issues(name=f"issues of {study.name}")
 
 
-def range_tags(first: str, last: str) -> dict[str, str]:
+def tags_of_range(first: str, last: str) -> dict[str, str]:
     """The tags that make one run cover a range of partition keys."""
-    return dict(zip(_RANGE_TAGS, (first, last), strict=True))
+    return (
+        {"dagster/partition": first} if first == last else dict(zip(_RANGE_TAGS, (first, last), strict=True))
+    )

@@ -260,6 +260,7 @@ STEPS = [
         reads=lambda project, task: [*_compared_hindcasts(project, task), RAINFALL],
         until=slices.places_only,
         settings=_scoring,
+        preview=previews.ranking,
     ),
     Step(
         "subseasonal",

@@ -128,7 +128,8 @@ def show(study: str, runs: dict[str, Measured]) -> None:
             f"| {one.rpss:.6f} | {ratio} |"
         )
     if plain := runs.get("plain NumPy"):
-        print(f"\nRainhouse takes {runs['Rainhouse'].seconds / plain.seconds:.1f} times as long as the plain script.")
+        times = runs["Rainhouse"].seconds / plain.seconds
+        print(f"\nRainhouse takes {times:.1f} times as long as the plain script.")
     steps = (f"{step} {seconds:.1f}" for step, seconds in runs["Rainhouse"].steps.items() if seconds >= 0.5)
     print(f"\nSeconds by step, of which several may run at once: {', '.join(steps)}.", flush=True)
 

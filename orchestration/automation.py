@@ -54,7 +54,7 @@ def new_data_sensor(project: Project, job: object) -> dg.SensorDefinition:
         now = datetime.now(UTC)
         try:
             study = load_study(file)
-            stamps = _file_stamps(study)
+            stamps = file_stamps(study)
         except InputError as error:
             return dg.SensorResult(skip_reason=str(error))
         if any(0 <= time.time() - changed < _SETTLED_SECONDS for *_, changed in stamps):
@@ -100,6 +100,6 @@ def _is_incomplete(study: Study, warehouse: Warehouse, month: int) -> bool:
     return bool(issuing.tasks_issued_in(study, month)) and not done
 
 
-def _file_stamps(study: Study) -> list[tuple[str, int, float]]:
+def file_stamps(study: Study) -> list[tuple[str, int, float]]:
     files = [file for *_, source in study.sources() if source.path for file in find_files(source)]
     return [(str(file), file.stat().st_size, file.stat().st_mtime) for file in files]

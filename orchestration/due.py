@@ -1,8 +1,12 @@
-"""Which months should have been issued by now."""
+"""Which months should have been issued by now, and which can be."""
 
 from datetime import UTC, datetime
+from itertools import islice
 
+from ..assets.receipts import names
+from ..assets.resources.project import Project
 from ..assets.steps.monthly import issuing
+from ..models.base import Needs
 from ..studies.months import label, month_of, parse_month
 from ..studies.study import Study
 from ..warehouse.store import Warehouse
@@ -40,9 +44,43 @@ def months_to_run(study: Study, warehouse: Warehouse, current: int) -> list[int]
     ]
     # A late predictor is awaited for as long as the complete forecast could be of use.
     reach = max((task.lead + task.season.length for task in study.tasks), default=0)
-    awaited = [
+    incomplete = [
         month
         for month in range(current - reach, current)
         if issuing.provisional_models(warehouse, label(month))
     ]
-    return sorted({*months_missing(study, warehouse, current), *unpublished, *awaited, current})
+    return sorted({*months_missing(study, warehouse, current), *unpublished, *incomplete, current})
+
+
+def months_to_offer(project: Project) -> list[int]:
+    """The months that the UI lists: those issued, and those that are due and whose predictors have landed.
+
+    A study that has issued nothing, and names no first month, is offered the latest month that it can issue.
+    """
+    study, warehouse = project.study, project.warehouse
+    if not study.seasons or not warehouse.receipt(names.RAINFALL):
+        return []
+    named = study.operation.model
+    leaders = [m for name, m in project.models.items() if (name == named if named else name != "climatology")]
+
+    def can_issue(month: int) -> bool:
+        return not leaders or any(not awaited(project, model.needs(), month) for model in leaders)
+
+    issued, current = issuing.issued_months(warehouse), month_in_force(study)
+    if issued or study.operation.first_month:
+        return sorted({*issued, *filter(can_issue, months_missing(study, warehouse, current))})
+    due = (month for month in range(current, 0, -1) if issuing.tasks_issued_in(study, month))
+    return list(islice(filter(can_issue, due), 1))
+
+
+def awaited(project: Project, needs: Needs, month: int) -> list[str]:
+    """The predictors that had not reached this month's issue when they last landed."""
+    study, late = project.study, []
+    for unit in names.sources(study, needs)[1:]:
+        landed = project.warehouse.receipt(unit)
+        info = landed.info if landed else {}
+        is_run = unit[1] == "dynamical" or (unit[1] == "field" and study.fields[unit[2]].forecast)
+        needed = label(month if is_run else month - 1 - (info.get("delay") or 0))
+        if (info.get("last_month") or "")[:7] < needed:
+            late.append(f"{unit[-1]} for {needed}")
+    return late

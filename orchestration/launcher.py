@@ -18,20 +18,20 @@ _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
 @contextmanager
-def launching(project: Project, earliest: int | None = None) -> Iterator["Launcher"]:
-    """Hold the warehouse and the cluster for several runs. `earliest` is the first month to be issued."""
+def launching(project: Project, *, thorough: bool = True) -> Iterator["Launcher"]:
+    """Hold the warehouse and the cluster for several runs. `thorough` is as in `repair.damage`."""
     project.check()
-    with project.computing(), opened(project) as warehouse, ExitStack() as stack:
-        yield Launcher(warehouse, stack, earliest)
+    with project.computing(), opened(project, thorough=thorough) as warehouse, ExitStack() as stack:
+        yield Launcher(warehouse, stack)
 
 
 class Launcher:
     """Dagster is imported only when there is work for it."""
 
-    def __init__(self, warehouse: OpenWarehouse, stack: ExitStack, earliest: int | None) -> None:
+    def __init__(self, warehouse: OpenWarehouse, stack: ExitStack) -> None:
         self.warehouse, self.project = warehouse, warehouse.project
         self.launched = 0
-        self._stack, self._earliest = stack, earliest
+        self._stack = stack
 
     def update(self, job: str, works: Iterable[Work]) -> bool:
         """Bring `works` up to date in one run of `job`. Says if one was needed."""
@@ -45,7 +45,7 @@ class Launcher:
         import dagster as dg
 
         from ..assets.bindings import WAREHOUSE_TAG
-        from ..assets.partitions import range_tags
+        from ..assets.partitions import tags_of_range
         from .instance import COMMAND_LINE_TAG
 
         selected = [
@@ -53,7 +53,7 @@ class Launcher:
         ]
         tags = dict.fromkeys([WAREHOUSE_TAG, COMMAND_LINE_TAG], str(self.project.warehouse.path))
         if any(work.key for work in works):
-            tags |= range_tags(partitions[0], partitions[-1])
+            tags |= tags_of_range(partitions[0], partitions[-1])
         self.launched += 1
         try:
             self._definitions.resolve_job_def(job).execute_in_process(
@@ -73,7 +73,7 @@ class Launcher:
     def _definitions(self) -> "dg.Definitions":
         from .definitions import build_definitions
 
-        return build_definitions(self.project, held=self.warehouse, earliest=self._earliest)
+        return build_definitions(self.project, held=self.warehouse)
 
     @cached_property
     def _instance(self) -> "dg.DagsterInstance":

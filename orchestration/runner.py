@@ -46,7 +46,7 @@ def issue_due_months(project: Project) -> None:
 def _issue(project: Project, months: list[int], publish: bool) -> None:
     """A month that lacks a predictor does not stop the others."""
     failures: dict[int, MissingPredictorError] = {}
-    with launching(project, earliest=min(months, default=None)) as launcher:
+    with launching(project, thorough=False) as launcher:
         launcher.update("land", plan.works(project, *plan.INPUTS))
         for month in months:
             try:

@@ -13,7 +13,7 @@ from ..studies.errors import InputError
 from ..studies.months import label, month_of, parse_month
 from ..warehouse import catalogue
 from ..warehouse.repair import damage
-from .due import month_in_force, months_missing
+from .due import awaited, month_in_force, months_missing
 
 
 @dataclass
@@ -69,19 +69,6 @@ def status_of(project: Project, now: datetime | None = None) -> Status:
         status.next_issue = {
             "month": label(due[0]),
             "targets": targets,
-            "waiting_for": _awaited(project, due[0]),
+            "waiting_for": awaited(project, names.everything(study), due[0]),
         }
     return status
-
-
-def _awaited(project: Project, month: int) -> list[str]:
-    """The predictors that had not reached this month's issue when they last landed."""
-    study, awaited = project.study, []
-    for unit in names.sources(study, names.everything(study))[1:]:
-        landed = project.warehouse.receipt(unit)
-        info = landed.info if landed else {}
-        is_run = unit[1] == "dynamical" or (unit[1] == "field" and study.fields[unit[2]].forecast)
-        needed = label(month if is_run else month - 1 - (info.get("delay") or 0))
-        if (info.get("last_month") or "")[:7] < needed:
-            awaited.append(f"{unit[-1]} for {needed}")
-    return awaited

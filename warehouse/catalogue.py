@@ -4,7 +4,7 @@ import glob
 import shutil
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +12,7 @@ from pathlib import Path
 import duckdb
 
 from ..sql import query
-from .receipts import Receipt, hash_file, hash_of
+from .receipts import Receipt, hash_file, hash_of, unit_name
 from .schema import Table
 from .store import Warehouse
 from .tables import TABLES, VIEWS
@@ -53,7 +53,7 @@ def publish(warehouse: Warehouse, say: Callable[[str], None]) -> Receipt | None:
     linked = [name for name in TABLES if rows[name] > _MOST_ROWS_COPIED]
     # DuckDB cannot write in a folder with a question mark in its path, so the file is built elsewhere.
     with tempfile.TemporaryDirectory() as elsewhere, warehouse.scratch() as folder:
-        _build(Path(elsewhere) / FILE, warehouse, receipts, linked)
+        _build(Path(elsewhere) / FILE, warehouse, receipts, linked, _still_held(warehouse, receipts))
         digest = hash_file(Path(elsewhere) / FILE)
         shutil.move(Path(elsewhere) / FILE, folder / FILE)
         try:
@@ -68,6 +68,10 @@ def publish(warehouse: Warehouse, say: Callable[[str], None]) -> Receipt | None:
     with warehouse.write(_UNIT, _fingerprint(warehouse, receipts)) as writer:
         writer.info = {"tables": {name: rows[name] for name in TABLES if rows[name]}}
         writer.info |= {"home": _home(warehouse), "sha256": digest, "definitions": _definitions()}
+        writer.info["units"] = _whole_units(warehouse, receipts)
+        writer.info["contributors"] = {
+            name: _contributors(receipts, name) for name in rows if name not in linked
+        }
     return warehouse.receipt(_UNIT)
 
 
@@ -88,7 +92,7 @@ def open_catalogue(path: Path | str) -> Iterator[Connection]:
             # A client that holds the file for writing locks readers out, but not from a copy.
             con = _attach(Path(shutil.copy(file, spare / "copy.duckdb")))
         if con is None:
-            _build(spare / FILE, warehouse, _contents(warehouse), TABLES)
+            _build(spare / FILE, warehouse, _contents(warehouse), TABLES, {})
             con = _attach(spare / FILE)
         assert con is not None
         stack.callback(con.close)
@@ -135,17 +139,53 @@ def _definitions() -> str:
     return hash_of(repr(TABLES), [query(view.file) for view in VIEWS.values()])
 
 
-def _build(file: Path, warehouse: Warehouse, receipts: list[Receipt], linked: Collection[str]) -> None:
+def _whole_units(warehouse: Warehouse, receipts: list[Receipt]) -> dict[str, str]:
+    """The digest of each unit; nothing if a file is lost, since the catalogue then lacks part of a unit."""
+    is_whole = all(warehouse.receipt(one.unit) for one in receipts)
+    return {unit_name(one.unit): one.digest[:16] for one in receipts if is_whole}
+
+
+def _contributors(receipts: list[Receipt], table: str) -> str:
+    return hash_of([(receipt.unit, receipt.digest) for receipt in receipts if table in receipt.rows])[:16]
+
+
+def _still_held(warehouse: Warehouse, receipts: list[Receipt]) -> dict[str, list[Path]]:
+    """The tables that have at most grown since the last catalogue, each with the files that it holds already.
+
+    Their rows are taken from there, so that publishing a month does not open the files of all earlier ones.
+    """
+    last = warehouse.receipt(_UNIT)
+    if last is None or last.info.get("definitions") != _definitions() or is_damaged(warehouse):
+        return {}
+    unchanged = dict(_whole_units(warehouse, receipts).items() & last.info.get("units", {}).items())
+    same = [one for one in receipts if unit_name(one.unit) in unchanged]
+    files, before = files_by_table(warehouse.path, same), last.info.get("contributors", {})
+    return {name: files[name] for name in files if before.get(name) == _contributors(same, name)}
+
+
+def _build(
+    file: Path,
+    warehouse: Warehouse,
+    receipts: list[Receipt],
+    linked: Collection[str],
+    held: Mapping[str, list[Path]],
+) -> None:
     files = files_by_table(warehouse.path, receipts)
     with duckdb.connect(config=OFFLINE | {"temp_directory": str(file.with_name("spill"))}) as con:
         con.execute("set enable_progress_bar = false")
         # The oldest storage format, so that older clients open the file too.
         con.execute(f"attach {literal(file)} as warehouse (storage_version 'v1.0.0'); use warehouse")
+        if held:
+            # A copy, since a client that holds the catalogue for writing locks readers out.
+            last = shutil.copy(warehouse.path / FILE, file.with_name("last.duckdb"))
+            con.execute(f"attach {literal(last)} as last (read_only)")
         con.execute("begin")
         for name, table in TABLES.items():
-            there = [path for path in files.get(name, []) if path.is_file()]
+            old = set(held.get(name, ()) if name not in linked else ())
+            there = [path for path in files.get(name, []) if path not in old and path.is_file()]
             kind = "view" if name in linked and there else "table"
             select = _link(table, there, warehouse) if kind == "view" else select_from(table, there)
+            select = f'(from last."{name}") union all ({select})' if old else select
             con.execute(f'create {kind} "{name}" as {select}')
             con.execute(f'comment on {kind} "{name}" is {literal(table.description)}')
         for name, view in VIEWS.items():

@@ -77,6 +77,8 @@ class Warehouse:
         # While the lock is held nobody else writes, so each receipt is read, and its files are sought, once.
         self._known: dict[Unit, Receipt] | None = None
         self._whole: set[Unit] = set()
+        self.changes = 0
+        """Rises whenever this object writes or removes a unit that has tables."""
 
     @staticmethod
     def is_at(path: Path) -> bool:
@@ -259,6 +261,7 @@ class Warehouse:
         if self._known is not None:
             self._known[new.unit] = new
         self._whole.discard(new.unit)
+        self.changes += bool(new.rows or (old and old.rows) or new.unit[0] in copies.KINDS)
 
     def _recover(self) -> None:
         for folder in list(self._staging.glob("*")):

@@ -25,6 +25,12 @@ def of_season(project: Project, season: Period) -> int:
     return _last_month(project, [task for task in project.study.tasks if task.season == season])
 
 
+def of_study(project: Project) -> int | None:
+    """For all the study's hindcasts together; None if it has none, or nothing has been observed yet."""
+    tasks = project.study.tasks
+    return _last_month(project, tasks) if tasks and project.store.receipt(names.RAINFALL) else None
+
+
 def places_only(*_: Any) -> int:
     """For a step that reads the cells and regions, and no month."""
     return parse_month("1000-01")

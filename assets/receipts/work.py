@@ -81,7 +81,7 @@ class Step:
         about: The forecast system of each model in its results. By default, those of what it reads.
         when: Whether a study has this step.
         ready: Whether there is anything for it to do yet.
-        preview: A PNG of the result, for the Dagster UI.
+        preview: What the Dagster UI shows of the result: a map as PNG, or texts in Markdown by name.
     """
 
     name: str
@@ -98,7 +98,7 @@ class Step:
     about: Callable[..., Mapping[str, Any]] | None = None
     when: Callable[[Study], object] = lambda study: True
     ready: Callable[[Project], object] = lambda project: True
-    preview: Callable[..., bytes | None] | None = None
+    preview: Callable[..., bytes | Mapping[str, str] | None] | None = None
 
 
 class Work:

@@ -1,4 +1,4 @@
-"""Key maps as PNG, for the Dagster UI."""
+"""What the Dagster UI shows of a result: maps, and the ranking of the models."""
 
 from typing import Any
 
@@ -27,6 +27,16 @@ def skill_preview(project: Project, scored: Model[Any], task: Task) -> bytes | N
 
     with project.connect(names.STUDY, names.RAINFALL, names.of_task("skill", task, model)) as con:
         return skill_map(con, model, task.season.name, task.lead, borders=study.operation.borders)
+
+
+def ranking(project: Project, task: Task) -> dict[str, str]:
+    with project.connect(
+        names.of_task("leaderboard", task), also=["shared_skill"], only=["shared_skill"]
+    ) as con:
+        rows = con.sql(query("summary/ranking")).fetchall()
+    lines = [f"{task}, over all places, on the cases that the models share.", ""]
+    lines += ["| Rank | Model | RPSS | Interval | Beats climatology |", "|---|---|---|---|---|"]
+    return {"ranking": "\n".join(lines + [f"| {' | '.join(map(str, row))} |" for row in rows])}
 
 
 def forecast_preview(project: Project, month: int) -> bytes | None:
