@@ -26,7 +26,11 @@ def system_of(project: Project, model: Model[Any]) -> System:
     """`data` has, for each source that has landed, the hashes of its files and of its rows, and its delay."""
     landed = map(project.store.receipt, names.sources(model.study, model.needs()))
     data = {
-        one.info["source"]: {"files": one.info["sha256"], "rows": one.digest, "delay": one.info.get("delay")}
+        " ".join(one.unit[1:]): {
+            "files": one.info["sha256"],
+            "rows": one.digest,
+            "delay": one.info.get("delay"),
+        }
         for one in landed
         if one
     }

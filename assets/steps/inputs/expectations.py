@@ -30,15 +30,14 @@ from ..tiles import Tile, tiles_of
 from .levels import find_step, sample_query
 
 _NO_STEP = "no step in units or level"
-_CHECKED = ("cells", "rainfall", "rainfall_compared", "rainfall_daily", "indices", "fields",
-            "forecast_fields", "dynamical", "dynamical_daily", "dynamical_windows",
-            "indices_daily")  # fmt: skip
+_CHECKED = ("cells", "rainfall", "observed_values", "indices", "fields", "forecast_fields", "dynamical")
 # A larger table is summed up, and read, in parts.
 _MOST_ROWS_READ = 200_000
 _PART_ROWS = 2_500_000
 # Below this share of known values a table is reported as incomplete, which stops nothing.
 _COMPLETE = 0.8
 _EXAMPLES = 5
+_VALUES = ("mm", "value")
 _DATES = ("month", "day", "start")
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -77,7 +76,7 @@ class _Part:
 def check(project: Project, source: Unit, writer: Writer, *, accept_years: Sequence[int] = ()) -> None:
     """Its receipt's `failures` are those that block, in words."""
     receipt = project.receipt(source)
-    sizes = {name: size for name, size in sorted(receipt.rows.items()) if name in _CHECKED}
+    sizes = {name: size for name, size in sorted(receipt.rows.items()) if name.startswith(_CHECKED)}
     rows = [
         row
         for name, size in sizes.items()
@@ -87,7 +86,7 @@ def check(project: Project, source: Unit, writer: Writer, *, accept_years: Seque
     if source == names.RAINFALL and all(row["passed"] or not row["blocking"] for row in rows):
         rows.append(_check_level(project, accept_years))
     writer.add(
-        "check_results", {key: [row[key] for row in rows] for key in rows[0]}, source=" ".join(source[1:])
+        "check_results", {key: [row[key] for row in rows] for key in rows[0]}, source=receipt.info["source"]
     )
     failed = [row for row in rows if not row["passed"]]
     writer.info = {
@@ -122,14 +121,18 @@ def _check_table(project: Project, whole: _Part, size: int) -> Iterator[dict[str
     table = whole.table
     parts = [whole] if size <= _MOST_ROWS_READ else list(_parts(project, whole, size))
     summaries = list(project.compute.spread(project, [part.summary for part in parts]))
-    for rule in _rules(table, size):
+    for rule in _rules(table, size, project.study.quantity.observed.suffix):
         suspects = (part for part, one in zip(parts, summaries, strict=True) if rule.may_break(one))
         # Only the first part at fault is read whole, to count and name its rows.
         verdicts = (_judge(part.read(project), rule) for part in suspects)
         passed, count, rows = next((one for one in verdicts if not one[0]), (True, 0, []))
         examples = "; ".join(_row_in_words(row, rule, load_cells(project)) for row in rows) if rows else None
         yield _result(table, rule.words, rule.columns, passed, count) | {"examples": examples}
-    for name in (column.name for column in table.columns if column.name == "mm" and not column.required):
+    for name in (
+        column.name
+        for column in table.columns
+        if column.name in _VALUES and table.name.startswith(project.study.quantity.table)
+    ):
         unknown = sum(int(one[f"nulls_{name}"].sum()) for one in summaries)
         words, passed = f"at least {_COMPLETE:.0%} known", unknown <= (1 - _COMPLETE) * size
         yield _result(table, words, name, passed, unknown) | {"blocking": False}
@@ -201,7 +204,8 @@ def _result(table: Table, words: str, columns: str, passed: bool, count: int) ->
     }
 
 
-def _rules(table: Table, size: int) -> Iterator[_Rule]:
+def _rules(table: Table, size: int, suffix: str) -> Iterator[_Rule]:
+    """`suffix` names the column of the study's quantity. `mm` is empty for any other."""
     names = [column.name for column in table.columns]
     key = [name for name in table.key if name not in table.partition_by]
     in_order = "ExpectTableColumnsToMatchOrderedList", {"column_list": names}
@@ -215,7 +219,7 @@ def _rules(table: Table, size: int) -> Iterator[_Rule]:
         else ("ExpectColumnValuesToBeUnique", {"column": key[0]})
     )
     yield _Rule("no duplicate", ", ".join(key), unique, partial(_is_outside, "duplicates", 0, 0))
-    for column in table.columns:
+    for column in (one for one in table.columns if one.name != "mm" or suffix == "mm"):
         name, low, high = column.name, column.low, column.high
         if column.required and name not in table.partition_by:
             known = "ExpectColumnValuesToNotBeNull", {"column": name}
