@@ -26,7 +26,7 @@ def per_cent(happened: pd.Series) -> str:
 def adjusted_verdicts(skill: pd.DataFrame) -> pd.DataFrame:
     """Whether any model beats climatology in each world, before and after allowing for the models tried."""
     with duckdb.connect() as con:
-        con.register("skill", skill.assign(region=skill.world))
+        con.register("skill", skill.assign(region=skill.world, period=skill.season))
         con.execute("CREATE VIEW shared_skill AS FROM skill WHERE false")
         board = con.sql(query("skill/leaderboard")).df()
     return board.groupby("region")[["beats_climatology", "beats_climatology_adjusted"]].any()
@@ -42,7 +42,7 @@ def rates(skill: pd.DataFrame, tests: pd.DataFrame) -> dict[str, str]:
         "Its interval lies above 0": per_cent(anomaly.low > 0),
         **{
             f"Mean `{name}`": f"{of[name].value.mean():+.2f}"
-            for name in ("pearson", "roc_below", "roc_normal")
+            for name in ("pearson", "roc_below", "roc_above")
         },
         **{
             f"`beats_climatology`, `{name}`": per_cent(of[name].beats_climatology)

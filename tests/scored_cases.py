@@ -122,10 +122,11 @@ def catalogue(frame, *, target="total", **domain):
     con = with_domain(duckdb.connect(config={"threads": 1}), np.unique(frame["cell_id"]), **domain)
     con.register("stored", as_arrow(frame))
     for name, parts in tables.items():
-        con.register(name, pa.concat_tables(parts))
+        whole = pa.concat_tables(parts)
+        con.register(name, whole.append_column("period", whole["season"]))
     con.register("study", pa.table({"target": [target]}))
     con.execute(
-        "CREATE VIEW hindcasts AS SELECT *, COLUMNS('(.*)_mm') AS '\\1_value', "
+        "CREATE VIEW hindcasts AS SELECT *, season AS period, COLUMNS('(.*)_mm') AS '\\1_value', "
         "1 / 3 AS climatology_p_below, 1 / 3 AS climatology_p_above, NULL::FLOAT AS members FROM stored"
     )
     for view in VIEWS:

@@ -11,7 +11,12 @@ from rainhouse.models.folds.terciles import CATEGORIES
 from rainhouse.studies.months import to_dates
 
 INDICES = ("driver", "second", "third")
-MODELS = {"mlr": {}, "eof_lasso": {"eofs": 3}, "blend": {"members": ["mlr", "eof_lasso"], "folds": 4}}
+MODELS = {
+    "auto": {},
+    "mlr": {},
+    "eof_lasso": {"eofs": 3},
+    "blend": {"members": ["mlr", "eof_lasso"], "folds": 4},
+}
 
 
 def world(seed, *, signal=0.0, persistence=0.0, years=30, shape=(3, 4), shared=0.5, fresh=0, **keys):

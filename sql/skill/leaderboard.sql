@@ -16,6 +16,10 @@ correlations AS (
     SELECT task, region, model, value FROM scores WHERE metric = 'anomaly_correlation'
 ),
 
+baselines AS (
+    SELECT task, region, model, value, beats_climatology FROM scores WHERE metric = 'rpss_baseline'
+),
+
 paired AS (
     SELECT
         amounts.period,
@@ -30,6 +34,8 @@ paired AS (
         amounts.low AS msss_low,
         amounts.high AS msss_high,
         correlations.value AS anomaly_correlation,
+        baselines.value AS rpss_baseline,
+        baselines.beats_climatology AS beats_baseline,
         CASE WHEN chances.n > 0 THEN chances ELSE amounts END AS judged,
         -- Climatology has every case that any model has.
         max(chances.n) OVER board AS most_chances,
@@ -38,6 +44,7 @@ paired AS (
     FROM amounts
     INNER JOIN chances USING (task, region, model)
     LEFT JOIN correlations USING (task, region, model)
+    LEFT JOIN baselines USING (task, region, model)
     WINDOW board AS (PARTITION BY task, region)
 ),
 
@@ -106,6 +113,8 @@ SELECT
     beats_climatology AND max(stepped_p) OVER (
         PARTITION BY period, lead, region, tried ORDER BY judged.p_value NULLS LAST
     ) <= 0.05 AS beats_climatology_adjusted,
-    period
+    period,
+    rpss_baseline,
+    beats_baseline
 FROM stepped
 ORDER BY period, lead, region, rank NULLS LAST, model

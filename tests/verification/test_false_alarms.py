@@ -18,6 +18,9 @@ def test_without_a_signal_tests_hold_their_level_and_the_correlation_is_near_zer
     skill, tests = scored_worlds(range(worlds), [model], persistence=persistence, **INDEPENDENT)
     mean = skill.groupby("metric").value.mean()
     assert abs(mean.anomaly_correlation) < 0.05
+    # It would be about 0.6.
+    assert skill.query("metric == 'roc_normal'").value.isna().all()
+    assert tests.query("metric == 'roc_normal'").value.isna().all()
     # The plain scores show that these worlds do mislead.
     assert mean.rpss > 0.02 if persistence else mean.pearson < -0.1
     assert not skill.query("metric == 'rpss'").beats_climatology.any()

@@ -25,7 +25,7 @@ def brier_score(chance: np.ndarray, happened: np.ndarray) -> np.ndarray:
 
 
 def ranked_probability_score(chances: np.ndarray, category: np.ndarray) -> np.ndarray:
-    """The sum of the squared errors of the cumulative chances (Epstein 1969).
+    """The sum of the squared errors of the cumulative chances.
 
     With three categories, those are the Brier scores of the outer two.
 
@@ -45,7 +45,7 @@ def cost_of_counting(chances: np.ndarray, members: np.ndarray) -> np.ndarray:
 
 
 def ignorance(chances: np.ndarray, category: np.ndarray) -> np.ndarray:
-    """-log2 of the chance that was given to the outcome, in bits (Roulston and Smith 2002).
+    """-log2 of the chance that was given to the outcome, in bits.
 
     >>> float(ignorance(np.array([0.5, 0.25, 0.25]), np.array(2)))
     2.0

@@ -75,7 +75,7 @@ def _mean(term: str, family: str = "tercile", *, root: bool = False) -> Mean:
 
 
 def _of_event(suffix: str, event: str) -> tuple[Metric, ...]:
-    caveat = ", but leaving years out lifts it to about 0.6 without skill" * (suffix == "_normal")
+    caveat = ". Null under cross-validation, which lifts it without skill" * (suffix == "_normal")
     parts = f"term of the Brier score for {event}"
     return (
         Metric(f"roc{suffix}", "tercile", f"Area under the ROC curve for {event}; 0.5 is chance{caveat}"),

@@ -96,6 +96,7 @@ def _correlation(anomalies: Anomalies) -> Terms:
     yield "anomaly_added", series.known * (varies - np.nan_to_num(moments.variance) * scale)[:, None]
     yield "anomaly_widening", ratio(squares, moments.test_factor()[:, None])
 
-    # What the tests need.
+    # What the tests and the ROC areas need.
+    yield "flatters_normal", series.known & anomalies.flatters_normal[:, None]
     yield from (("w_outcome", ~np.isnan(anomalies.outcome)), ("outcome", anomalies.outcome))
     yield from (("whitened_fo", white_f * white_o), ("at_risk", anomalies.at_risk))

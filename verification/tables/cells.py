@@ -107,6 +107,7 @@ def _tercile_scores(cases: Cases, anomalies: Anomalies) -> Columns:
         scores |= {f"p_{metric}": roc_p(excess, variance), f"better_{metric}": excess > 0}
         tallies = tally(cases.chances[number], happened, np.ones(1), place, len(place))
         scores[f"reliability_{name}"], scores[f"resolution_{name}"] = brier_parts(tallies)
+    scores["roc_normal"][anomalies.flatters_normal] = np.nan
     return scores
 
 

@@ -32,7 +32,7 @@ class Region:
 
     def parts(self, *, skill_only: bool) -> Iterator[tuple[str, Part]]:
         """Parts of the regional tables, with their names."""
-        bootstrap = self._bootstrap
+        bootstrap, flattered = self._bootstrap, self._yearly["flatters_normal"].any()
         metrics = scores_of(dict(zip(self._terms, bootstrap.sums(self._by_year.values).T, strict=True)))
         for event in CATEGORIES:
             yearly = self._tallies(event).values
@@ -40,11 +40,14 @@ class Region:
             metrics[f"reliability_{event}"], metrics[f"resolution_{event}"] = diagrams.brier_parts(tallies)
             if len(yearly) and not skill_only:
                 yield "reliability", {"event": event} | diagrams.reliability(tallies, yearly, bootstrap)
-                yield "roc_curves", {"event": event} | diagrams.roc_curve(tallies, len(yearly), bootstrap)
+                if not (flattered and event == "normal"):
+                    yield "roc_curves", {"event": event} | diagrams.roc_curve(tallies, len(yearly), bootstrap)
         years = self._tallies(CATEGORIES[0]).keys
         for metric in ("groc", *(f"roc_{name}" for name in CATEGORIES)):
             ranked = self._sums.get(metric, Sums.none())
             metrics[metric] = pooled_area(ranked.keys, ranked.values, years, bootstrap)
+        if flattered:
+            metrics["roc_normal"][:] = np.nan
         # Resampling cannot see the noise of refitting, which the tests allow for too.
         widening = ratio(self._yearly["anomaly_widening"].sum(), self._yearly["anomaly_ff"].sum())
         r = metrics["anomaly_correlation"]

@@ -36,12 +36,17 @@ SKILL_COLUMNS = (
     Column(
         "p_value",
         "DOUBLE",
-        "For `rpss`, `msss` and `crpss`: the one-sided test of being no better than climatology",
+        "For `rpss`, `rpss_baseline`, `msss`, `crpss` and `bss`: the one-sided test of having no skill",
         low=0,
         high=1,
         optional=True,
     ),
-    Column("beats_climatology", "BOOLEAN", "`low` is over 0, and `p_value` is 0.05 or less", optional=True),
+    Column(
+        "beats_climatology",
+        "BOOLEAN",
+        "`low` is over 0, and `p_value` is 0.05 or less. For `rpss_baseline`, it beats the baseline",
+        optional=True,
+    ),
     Column(
         "confidence", "DOUBLE", "The level of the interval, and of all the study's others", fallback="0.9"
     ),
@@ -135,7 +140,7 @@ MODEL_TABLES = (
     _by_model(
         "significance",
         "Tests in each cell: the t-test of each correlation, Mann-Whitney for each ROC area, and "
-        "Diebold-Mariano for `rpss`.",
+        "Diebold-Mariano for `rpss` and `rpss_baseline`.",
         (
             CELL,
             _METRIC,
@@ -335,7 +340,7 @@ VIEWS = (
         "probabilities follow, by `msss`), `amount_rank` (by `msss`), both scores with `_low` and `_high`, "
         "`anomaly_correlation`, `beats_climatology`, `beats_climatology_adjusted` (which allows for "
         "`models_tried`), `n`, `years`, `first_year`, `last_year`, `same_cases` (false if it lacks some "
-        "that climatology has) and a `note`.",
+        "that climatology has), a `note`, `rpss_baseline` and its verdict `beats_baseline`.",
         "skill/leaderboard",
     ),
     View(
