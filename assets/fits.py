@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from ..models.cases import Training
-from ..models.folds.forecasting import Forecasts, describe, fitted
 from ..models.folds.schemes import target_starts
+from ..models.forecasting import Forecasts, describe, fitted
 from ..studies.errors import InputError
 from ..studies.seasons import Season, Task
 from ..studies.study import load_study

@@ -10,7 +10,7 @@ from typing import Any
 
 from .. import __version__
 from ..models.base import Model
-from ..models.folds.regions import fits_regions
+from ..models.regions import fits_regions
 from ..studies.months import first_day, label, month_of, parse_month
 from ..studies.seasons import Task
 from ..studies.study import Study

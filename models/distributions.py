@@ -134,7 +134,11 @@ class Normal(_Bell):
         return np.maximum(self.centre, self.least)
 
     def pit(self, observed: np.ndarray, uniform: np.ndarray) -> np.ndarray:
-        return self.cdf(observed) * np.where(observed <= self.least, uniform, 1)
+        """The curve is smooth above `least`, so one look-up does."""
+        lowest = observed <= self.least
+        return self.cdf(observed + _TINY * np.where(lowest, 1, 2 * uniform - 1)) * np.where(
+            lowest, uniform, 1
+        )
 
     def bell(self) -> np.ndarray:
         df = np.inf if self.df is None else self.df

@@ -81,11 +81,22 @@ def for_regions(fold: Fold) -> Fold:
 
 def regional_sums(regions: Regions, record: Record, folds: Sequence[Fold]) -> dict[Any, np.ndarray]:
     """What the cells of `record` add to the regions' months, targets and runs."""
-    starts, months = _span(folds)
+    task, (starts, steps) = folds[0].task, _span(folds)
+    targets, observed = record.target(starts, task.length), record.totals(steps)
+    years, months = task.years(starts), task.clock.convert(steps, MONTHS)
+    training = [
+        np.isin(years, fold.train) & ~fold.visible(record).hides(starts, task.length + record.reach)
+        for fold in folds
+    ]
     sums: dict[Any, np.ndarray] = {
-        "monthly": regions.sums_and_areas(record.cells, record.totals(months)),
-        "targets": _sums_by_fold(regions, record, folds, starts),
+        "targets": _by_fold(regions, record.cells, targets, starts, training, folds)
     }
+    if record.quantity.baseline == "climatology":
+        sums["monthly"] = regions.sums_and_areas(record.cells, observed)
+    else:
+        # Where the latest months are most of the skill, a gauge's gap must not look like a change in them.
+        training = [np.isin(months, fold.learnable) for fold in folds]
+        sums["monthly"] = _by_fold(regions, record.cells, observed, steps, training, folds)
     for name, system in record.systems.items():
         members = {(name, key, at): one for key, run in system.runs.items() for at, one in enumerate(run)}
         runs = np.reshape(list(members.values()), (len(members), len(record.cells)))
@@ -107,21 +118,26 @@ def records_from_sums(
     for part in parts:
         for key, sums in part.items():
             totals[key] += sums
-    monthly, systems = (
-        Monthly(int(months[0]), _ratio(*totals.pop("monthly")), task.clock),
-        _systems(record, totals),
-    )
-    shared = replace(
-        record, cells=regions.places, monthly=monthly, seasonal={}, systems=systems, imputed=None
-    )
-    step, most = None, np.inf
-    if record.step is not None:
-        step, most = 1 / regions.size, record.quantity.most(0) + days_in(starts, task.months)[:, None]
     # A temperature has no true zero, so no ratio of two means anything.
     adjusted = partial(_adjusted_mean, in_proportion=record.quantity.least > -np.inf)
-    keys = [(int(start), task.months) for start in starts]
-    means = (dict(zip(keys, np.minimum(adjusted(*sums), most), strict=True)) for sums in totals["targets"])
-    return [replace(shared, targets=Targets(one, step, record.reach)) for one in means]
+    targets, monthly = [adjusted(*sums) for sums in totals.pop("targets")], totals.pop("monthly")
+    plain = record.quantity.baseline == "climatology"
+    monthly = [_ratio(*monthly)] * len(folds) if plain else [adjusted(*sums) for sums in monthly]
+    step, most = None, np.inf
+    if record.step is not None:
+        step, most = 1 / regions.size, record.quantity.most(0) + days_in(starts, task.length)[:, None]
+    keys = [(int(start), task.length) for start in starts]
+    shared = replace(
+        record, cells=regions.places, seasonal={}, systems=_systems(record, totals), imputed=None
+    )
+    return [
+        replace(
+            shared,
+            monthly=Monthly(int(months[0]), observed, task.clock),
+            targets=Targets(dict(zip(keys, np.minimum(means, most), strict=True)), step, record.reach),
+        )
+        for means, observed in zip(targets, monthly, strict=True)
+    ]
 
 
 def _span(folds: Sequence[Fold]) -> tuple[np.ndarray, np.ndarray]:
@@ -133,21 +149,24 @@ def _span(folds: Sequence[Fold]) -> tuple[np.ndarray, np.ndarray]:
     return starts, np.arange(starts[0] - task.lead - _LONGEST_LAG, last + 1)
 
 
-def _sums_by_fold(regions: Regions, record: Record, folds: Sequence[Fold], starts: np.ndarray) -> np.ndarray:
-    """`(fold, argument, row, place)`: the arguments of `_adjusted_mean`."""
-    values = record.target(starts, folds[0].task.months)
+def _by_fold(
+    regions: Regions,
+    cells: Cells,
+    values: np.ndarray,
+    starts: np.ndarray,
+    trainings: list[np.ndarray],
+    folds: Sequence[Fold],
+) -> np.ndarray:
+    """`(fold, argument, row, place)`: the arguments of `_adjusted_mean`, from each fold's training rows."""
     gappy = np.isnan(values[np.isfinite(values).any(axis=1)]).sum(axis=0) > 0
     # A region's cells without gaps act as one cell, which spares a large grid the work for each fold.
-    total, area = regions.sums_and_areas(record.cells, np.where(gappy, np.nan, values))
+    total, area = regions.sums_and_areas(cells, np.where(gappy, np.nan, values))
     mean, area = _ratio(total, area), area.max(axis=0)
-    cells, values = record.cells.take(gappy), values[:, gappy]
-    task, sums = folds[0].task, []
-    month = in_year(task.clock.convert(starts, MONTHS))
-    for fold in folds:
-        training = np.isin(task.years(starts), fold.train)
-        training &= ~fold.visible(record).hides(starts, fold.task.months + record.reach)
-        terms = partial(_terms, month=month, training=training, fewest=fold.fewest_samples)
-        sums.append(area * terms(mean) + regions.sums(cells, terms(values)))
+    cells, values = cells.take(gappy), np.hstack([mean, values[:, gappy]])
+    month, sums = in_year(folds[0].task.clock.convert(starts, MONTHS)), []
+    for fold, training in zip(folds, trainings, strict=True):
+        whole, own = np.split(_terms(values, month, training, fold.fewest_samples), [len(area)], axis=-1)
+        sums.append(area * whole + regions.sums(cells, own))
     return np.stack(sums)
 
 
@@ -180,7 +199,7 @@ def _adjusted_mean(
 
 def _systems(record: Record, totals: dict[Any, Any]) -> dict[str, System]:
     members: dict[str, dict[Any, list[np.ndarray]]] = {name: defaultdict(list) for name in record.systems}
-    for name, key, member in sorted(key for key in totals if key != "targets"):
+    for name, key, member in sorted(totals):
         members[name][key].append(_ratio(*totals[name, key, member]))
     return {
         name: System({key: np.stack(run) for key, run in runs.items()}, record.systems[name].anomaly)

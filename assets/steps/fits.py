@@ -9,15 +9,15 @@ import numpy as np
 
 from ...models.base import Model
 from ...models.cases import Training
-from ...models.folds.forecasting import (
+from ...models.folds.record import Record
+from ...models.folds.schemes import Fold
+from ...models.forecasting import (
     Forecasts,
     Issued,
     fit_state,
     issue_forecast,
     latest_values,
 )
-from ...models.folds.record import Record
-from ...models.folds.schemes import Fold
 from ...models.predictors import Predictor, Term
 from ...studies.seasons import Task
 from ...warehouse.receipts import Unit, escape, hash_of

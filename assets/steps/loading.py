@@ -70,7 +70,7 @@ def load_rain(project: Project, tile: Tile) -> Record:
         rain = _read_rain(project, tile)
         return rain, rain.monthly.values.nbytes + sum(totals.nbytes for totals in rain.seasonal.values())
 
-    return _kept(project, names.RAINFALL, (tile.number, tile.ids), read)
+    return kept(project, names.RAINFALL, (tile.number, tile.ids), read)
 
 
 def load_days(project: Project, tile: Tile) -> Monthly:
@@ -80,7 +80,7 @@ def load_days(project: Project, tile: Tile) -> Monthly:
         # It will also keep its sums over each window, and over the days before an issue.
         return days, (3 + len({task.length for task in project.study.tasks})) * days.values.nbytes
 
-    return _kept(project, names.RAINFALL, ("days", tile.number, tile.ids), read)
+    return kept(project, names.RAINFALL, ("days", tile.number, tile.ids), read)
 
 
 def run_dates(project: Project) -> np.ndarray | None:
@@ -128,15 +128,15 @@ def remembered(project: Project, unit: Unit, what: Any, read: Callable[[Connecti
     return project.memory[key]
 
 
-def _kept(project: Project, unit: Unit, what: Any, read: Callable[[], tuple[T, int]]) -> T:
+def kept(project: Project, unit: Unit, what: Any, read: Callable[[], tuple[T, int]]) -> T:
     """`read` gives a value and its bytes. The first to come are kept, since steps pass over all in turn."""
-    kept, key = project.memory.setdefault("kept", {}), (unit, what, project.receipt(unit).digest)
-    if key in kept:
-        return kept[key][0]
+    held, key = project.memory.setdefault("kept", {}), (unit, what, project.receipt(unit).digest)
+    if key in held:
+        return held[key][0]
     value, size = read()
     with _KEEPING:
-        if size + sum(size for _, size in kept.values()) <= _KEPT_BYTES:
-            kept[key] = value, size
+        if size + sum(size for _, size in held.values()) <= _KEPT_BYTES:
+            held[key] = value, size
     return value
 
 
@@ -291,7 +291,7 @@ def _load_points(project: Project, name: str) -> FieldSeries | ForecastField:
 
 def _load_system(project: Project, name: str, tile: Tile, task: Task) -> System:
     read = partial(_read_windows if task.clock == DAYS else _read_system, project, name, tile, task)
-    return _kept(project, names.system(name), (task, tile.number, tile.ids), read)
+    return kept(project, names.system(name), (task, tile.number, tile.ids), read)
 
 
 def _read_windows(project: Project, name: str, tile: Tile, task: Task) -> tuple[System, int]:

@@ -34,9 +34,9 @@ def test_a_region_s_forecast_is_the_regression_of_its_area_mean_with_its_own_ter
     mean = np.average(rain[:, south], weights=area[south], axis=1)
     december = record.indices["driver"].learn.series.values[11::12]
     found = {name: values[-1, place["south"]] for name, values in forecasts.columns.items()}
-    assert found["observed_mm"] == pytest.approx(mean[-1])
-    assert found["lower_tercile_mm"] == pytest.approx(np.quantile(mean[:-1], 1 / 3))
-    assert found["forecast_mm"] == pytest.approx(
+    assert found["observed_value"] == pytest.approx(mean[-1])
+    assert found["lower_tercile_value"] == pytest.approx(np.quantile(mean[:-1], 1 / 3))
+    assert found["forecast_value"] == pytest.approx(
         np.polyval(np.polyfit(december[:18], mean[1:-1], 1), december[18])
     )
 

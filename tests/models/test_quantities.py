@@ -151,3 +151,15 @@ def test_auto_goes_on_without_the_last_month_and_is_less_sure():
         one["quantiles_value"][-1, 0, 18] / one["quantiles_value"][-1, 0, 6] for one in (gappy, whole)
     )
     assert wide > narrow
+
+
+def test_a_cold_station_that_closes_does_not_warm_its_region_s_forecast():
+    def forecast(closes):
+        study, record = world(
+            "temperature", lambda rain: warming(rain) + 20 * (np.arange(6) > 0), validation=SPLIT
+        )
+        record.monthly.values[-72:, 0] = np.nan if closes else record.monthly.values[-72:, 0]
+        folds = Plan(study, record, study.tasks[0]).hindcast_folds()
+        return hindcast_regions(build_model(study, "auto"), record, folds)[1].columns["forecast_value"]
+
+    np.testing.assert_allclose(forecast(True), forecast(False), atol=0.1)

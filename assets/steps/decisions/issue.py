@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from ....models.base import Model, Needs
-from ....models.folds.forecasting import Forecasts, issue_forecast
-from ....models.folds.regions import fits_regions, for_regions
 from ....models.folds.schemes import Fold
+from ....models.forecasting import Forecasts
+from ....models.regions import for_regions
 from ....warehouse.receipts import hash_of
 from ...resources.project import Project
 from ..loading import load_record
 from ..tiles import tiles_of
-from .regional import load_regional, mean_of_cells, regional_rows
+from .regional import forecast_regions, regional_rows
 from .thresholds import threshold_rows
 
 
@@ -27,19 +27,17 @@ class Decisions:
 
 def issue_decisions(project: Project, model: Model[Any], fold: Fold, forecasts: Forecasts) -> Decisions:
     """From the `forecasts` of all cells that were made on the issue's `fold`."""
-    study, quantiles = project.study, forecasts.columns["quantiles_mm"]
-    regions, (record,) = load_regional(project, model.needs(), [fold], fold.before)
-    fit: dict[str, Any] = {"model": model}
-    if not fits_regions(model):
-        fit = mean_of_cells(
-            model, regions, load_record(project, Needs(), before=fold.before), fold, quantiles
-        )
-    regional = issue_forecast(record=record, fold=for_regions(fold), **fit).forecasts
-    chances = [*threshold_rows(study, record, for_regions(fold), regional.columns["quantiles_mm"], regions)]
+    study, quantiles = project.study, forecasts.columns["quantiles_value"]
+    regions, (record,), regional = forecast_regions(project, model, [fold], lambda _: [quantiles])
+    chances = [
+        *threshold_rows(study, record, for_regions(fold), regional.columns["quantiles_value"], regions)
+    ]
     for tile in tiles_of(project) if study.thresholds else ():
         cells = load_record(project, Needs(), before=fold.before, tile=tile)
         chances += threshold_rows(study, cells, fold, quantiles[:, tile.cells])
-    numbers = [np.round(regional.columns[name], 6).tolist() for name in ("forecast_mm", "p_below", "p_above")]
+    numbers = [
+        np.round(regional.columns[name], 6).tolist() for name in ("forecast_value", "p_below", "p_above")
+    ]
     return Decisions(
         [("regional_forecast_versions", regional_rows(regional, fold.task, regions))]
         + [("threshold_forecast_versions", rows) for rows in chances],

@@ -1,6 +1,6 @@
 """Hindcasts of each region's own mean, and their scores."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,9 +9,10 @@ import numpy as np
 import pyarrow as pa
 
 from ....models.base import Model, Needs, Settings
-from ....models.folds.forecasting import Forecasts, hindcast_fold
 from ....models.folds.record import Record
-from ....models.folds.regions import (
+from ....models.folds.schemes import Fold
+from ....models.forecasting import Forecasts, hindcast_fold, issue_forecast
+from ....models.regions import (
     MeanOfCells,
     Regions,
     fits_regions,
@@ -19,17 +20,17 @@ from ....models.folds.regions import (
     records_from_sums,
     regional_sums,
 )
-from ....models.folds.schemes import Fold
+from ....studies.cells import Cells
 from ....studies.seasons import Task
 from ....warehouse.writer import Writer
 from ...receipts import names
 from ...resources.project import Project
-from ..loading import load_cells, load_record, plan_of
+from ..loading import kept, load_cells, load_record, plan_of
 from ..rows import FLAGS, forecast_rows
 from ..tiles import Tile, over_tiles, tiles_of
 from .stored import cell_quantiles
 
-_NO_MEAN = "too few years in which half of the region has rain"
+_NO_MEAN = "too few years in which half of the region has {}"
 
 
 def load_regional(
@@ -37,7 +38,14 @@ def load_regional(
 ) -> tuple[Regions, list[Record]]:
     """The regions, and their record for each fold of one task. `before` is as in `load_record`."""
     regions, tiles = Regions.of(load_cells(project)), tiles_of(project)
-    sums = over_tiles(project, partial(_sum_tile, regions, needs.systems, folds, before), tiles)
+
+    def read() -> tuple[list[dict[Any, np.ndarray]], int]:
+        sums = list(over_tiles(project, partial(_sum_tile, regions, needs.systems, folds, before), tiles))
+        return sums, sum(array.nbytes for one in sums for array in one.values())
+
+    # Every model with the same systems has the same sums.
+    others = [project.receipt(unit).digest for unit in (names.IMPUTED, *map(names.system, needs.systems))]
+    sums = kept(project, names.RAINFALL, ("regions", *folds, before, *needs.systems, *others), read)
     record = load_record(project, needs, folds[0].task, before, tile=tiles[0])
     return regions, records_from_sums(regions, record, sums, folds)
 
@@ -54,18 +62,34 @@ def _sum_tile(
     return regional_sums(regions, record, folds)
 
 
-def mean_of_cells(
-    model: Model[Any], regions: Regions, record: Record, fold: Fold, quantiles: np.ndarray
-) -> dict[str, Any]:
-    """The `model` and `state` that stand in for a model that cannot be fitted to regions."""
-    state = MeanOfCells.scenarios(regions, record, fold, quantiles)
-    return {"model": MeanOfCells(model.name, Settings(), model.study), "state": state}
+def forecast_regions(
+    project: Project, model: Model[Any], folds: Sequence[Fold], of_cells: Callable[[Cells], list[np.ndarray]]
+) -> tuple[Regions, list[Record], Forecasts]:
+    """The regions, their record in each fold, and the hindcasts or the issued forecast of their means.
+
+    `of_cells` gives each fold's quantiles in the cells, for a model that cannot be fitted to regions.
+    """
+    before = None if folds[0].test else folds[0].before
+    regions, records = load_regional(project, model.needs(), folds, before)
+    states: Sequence[dict[str, np.ndarray] | None] = [None] * len(folds)
+    if not fits_regions(model):
+        cells = load_record(project, Needs(), before=before)
+        states = list(map(partial(MeanOfCells.scenarios, regions, cells), folds, of_cells(cells.cells)))
+        model = MeanOfCells(model.name, Settings(), model.study)
+    parts = [
+        hindcast_fold(model, record, fold, state=state)
+        if fold.test
+        else issue_forecast(model, record, fold, state=state).forecasts
+        for record, fold, state in zip(records, map(for_regions, folds), states, strict=True)
+    ]
+    return regions, records, Forecasts.join(parts, axis=0)
 
 
 def regional_rows(forecasts: Forecasts, task: Task, regions: Regions) -> dict[str, Any]:
     """Rows for every region. One that is dry in some folds only is flagged in all, as a cell is."""
     columns = {name: values[:, regions.place] for name, values in forecasts.columns.items()}
-    columns["note"] = np.where(np.isnan(columns["climatology_value"]), _NO_MEAN, columns["note"])
+    no_mean = _NO_MEAN.format(forecasts.quantity.observed.name)
+    columns["note"] = np.where(np.isnan(columns["climatology_value"]), no_mean, columns["note"])
     flag, position = np.full(columns["dry"].shape, -1), task.positions(forecasts.target_start)
     for one in np.unique(position):
         dry = columns["dry"][position == one]
@@ -79,17 +103,12 @@ def regional_rows(forecasts: Forecasts, task: Task, regions: Regions) -> dict[st
 
 def hindcast_regions(project: Project, model: Model[Any], task: Task, writer: Writer) -> None:
     folds = plan_of(project, task, shared=model.shared).hindcast_folds()
-    regions, records = load_regional(project, model.needs(), folds)
-    fitting: list[dict[str, Any]] = [{"model": model}] * len(folds)
-    if not fits_regions(model):
-        cells = load_record(project, Needs())
+
+    def of_cells(cells: Cells) -> list[np.ndarray]:
         with project.connect(names.of_task("hindcasts", task, model.name)) as con:
-            stored = zip(folds, cell_quantiles(con, folds, cells.cells), strict=True)
-        fitting = [mean_of_cells(model, regions, cells, fold, quantiles) for fold, quantiles in stored]
-    parts = [
-        hindcast_fold(record=record, fold=for_regions(fold), **fit)
-        for record, fold, fit in zip(records, folds, fitting, strict=True)
-    ]
-    rows = regional_rows(Forecasts.join(parts, axis=0), task, regions)
+            return cell_quantiles(con, folds, cells)
+
+    regions, _, forecasts = forecast_regions(project, model, folds, of_cells)
+    rows = regional_rows(forecasts, task, regions)
     writer.add("regional_hindcasts", rows, model=model.name, season=task.season.name, lead=task.lead)
     writer.info["regions"] = len(regions.names)

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from ....models.folds.forecasting import STORED_LEVELS
 from ....models.folds.schemes import Fold
+from ....models.forecasting import STORED_LEVELS
 from ....studies.cells import Cells
 from ....warehouse.views import Connection, frame
 
