@@ -1,6 +1,6 @@
 """A study file with its warehouse: the command line's verbs as methods."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from ..warehouse.views import Connection
 
 _CHOICES = "distinct model, season, lead"
-_FORMATS = {".nc": "netcdf", ".csv": "csv", ".tsv": "cpt", ".cpt": "cpt", ".txt": "cpt"}
 
 
 def open_study(file: Path | str, warehouse: Path | str | None = None) -> "OpenStudy":
@@ -104,6 +103,8 @@ class OpenStudy:
         model: str | None = None,
         language: str | None = None,
         interactive: bool = False,
+        others: Sequence["OpenStudy"] = (),
+        title: str | None = None,
     ) -> Path:
         """Write the bulletin, as `rainhouse report` does, and return its path.
 
@@ -113,11 +114,14 @@ class OpenStudy:
             model: The model that leads; by default the study's choice.
             language: "en", "pt", "fr" or "es"; by default the study's.
             interactive: Add the explorer to the page.
+            others: More opened studies for the same page.
+            title: The page's title; by default the study's.
         """
         from ..products.bulletin.page import write_bulletin
 
         number = None if month is None else month_number_of(month)
         options: dict[str, Any] = {"model": model, "language": language, "interactive": interactive}
+        options |= {"others": [(other.study, other.warehouse) for other in others], "title": title}
         write_bulletin(self.study, self.warehouse, Path(out), month=number, **options)
         return Path(out)
 
@@ -125,33 +129,27 @@ class OpenStudy:
         self,
         out: Path | str,
         *,
-        month: Month,
+        month: Month | None = None,
         format: str | None = None,
         model: str | None = None,
         regions: bool = False,
+        **options: Any,
     ) -> Path:
         """Write a month's issued forecasts, as `rainhouse export` does, and return the file's path.
 
         Args:
-            out: The file to write.
-            month: The month of issue.
-            format: "netcdf", "cpt" or "csv"; by default what the file's ending says.
+            out: The file to write. The maps of further periods lie beside it.
+            month: The month of issue; by default the newest.
+            format: "netcdf", "cpt", "csv", "xlsx", "geotiff", "png" or "svg"; or the suffix says.
             model: Only this model.
             regions: In CSV and CPT, the forecasts of the regions' own means in place of the cells'.
+            **options: `hindcasts`, `season`, `lead`, `split` and `language`, as the command has them.
         """
         from ..products.exports.forecasts import export_forecasts
 
-        form = (format or _FORMATS.get(Path(out).suffix.lower(), Path(out).suffix)).lower()
-        export_forecasts(
-            self.study,
-            self.warehouse,
-            Path(out),
-            month=month_number_of(month),
-            form=form,
-            model=model,
-            regions=regions,
-        )
-        return Path(out)
+        options |= {"form": format and format.lower(), "model": model, "regions": regions}
+        number = None if month is None else month_number_of(month)
+        return export_forecasts(self.study, self.warehouse, Path(out), month=number, **options)[0]
 
     def sql(self, query: str, parameters: Any = None) -> "pd.DataFrame":
         """The result of a query on the warehouse, which is opened read-only.

@@ -16,12 +16,13 @@ from .places import Places
 LEAN_FROM = 40
 # Where whole days tie, a tercile's usual chance is not a third, and a lean must exceed it by as much.
 _LEAST_EXCESS = LEAN_FROM - 34
-COLUMNS = "p_below, p_normal, p_above, climatology_p_below, climatology_p_above, flag"
+COLUMNS = """p_below, p_normal, p_above, climatology_p_below, climatology_p_above, flag,
+    baseline_p_below, baseline_p_above"""
 THIS_FORECAST = "model = $model and issued = $issued and season = $season and lead = $lead"
 
 
 def read_cells(con: Connection, places: Places, issued: date, task: dict[str, Any]) -> pl.DataFrame:
-    """One issued forecast with its `rpss` and `confidence`: a row for each place, in order."""
+    """One issued forecast with its scores and `confidence`: a row for each place, in order."""
     sql = f"select cell_id, {COLUMNS} from forecasts where {THIS_FORECAST}"
     rows = frame(con, sql, task | {"issued": issued})
     return places.align(rows.join(cells_of_task(con, places, task), on="cell_id", how="left"))
@@ -71,6 +72,11 @@ class Chances:
     @cached_property
     def shown(self) -> np.ndarray:
         return ~(self.dry | self.masked | self.absent)
+
+    @cached_property
+    def striped(self) -> np.ndarray:
+        """Shown, but with skill that is tentative or unknown."""
+        return self.shown & (self.tentative | (not self.verified))
 
     @cached_property
     def lean(self) -> np.ndarray:

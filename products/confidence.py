@@ -1,6 +1,7 @@
 """How far a model's forecast may be trusted: the one rule behind the words, the mask and the exports.
 
-It reads the model's own hindcasts and scores alone, so no other model can move it.
+It reads the model's own hindcasts and scores alone, so no other model can move it. Where the hindcasts have a
+baseline, such as the trend or persistence, only skill beyond it counts.
 """
 
 from datetime import date
@@ -28,21 +29,28 @@ RULE = N_(
 _OWN = "model = $model and season = $season and lead = $lead"
 _SUMS = f"""
     with cases as (
-        select *, (observed_category = 'below')::int as below, (observed_category = 'above')::int as above
+        select *, (observed_category = 'below')::int as below, (observed_category = 'above')::int as above,
+            coalesce(baseline_p_below, climatology_p_below) as known_below,
+            coalesce(baseline_p_above, climatology_p_above) as known_above,
+            coalesce(baseline_p_above - baseline_p_below, 0) as known_lean
         from {{hindcasts}} inner join {{units}} using ({{key}})
         where {_OWN} and flag is null and isfinite(p_below + p_above) and observed_category is not null
     )
     select year, unit, sum(area) as area,
         sum(area * (
-            (climatology_p_below - below) ** 2 + (climatology_p_above - above) ** 2
+            (known_below - below) ** 2 + (known_above - above) ** 2
             - (p_below - below) ** 2 - (p_above - above) ** 2
         )) as gain,
-        sum(area * (p_above - p_below)) as expected, sum(area * (above - below)) as observed
+        sum(area * (p_above - p_below - known_lean)) as expected,
+        sum(area * (above - below - known_lean)) as observed
     from cases group by all
 """
 _REGION_SCORES = f"""
-    select region, value as rpss, low, high, years, coalesce(beats_climatology, low > 0, false) as beats
-    from {{skill}} where {_OWN} and metric = 'rpss' and value is not null order by region <> 'all', region
+    select region, rpss, value as rpss_baseline, low, high, years,
+        coalesce(beats_climatology, low > 0, false) as beats
+    from {{skill}}
+    inner join (select region, value as rpss from {{skill}} where {_OWN} and metric = 'rpss') using (region)
+    where {_OWN} and metric = '{{metric}}' and value is not null order by region <> 'all', region
 """
 
 
@@ -71,11 +79,22 @@ def interval_level(con: Connection) -> float:
     return frame(con, "select coalesce(max(confidence), 0.9) from skill").item()
 
 
+def graded_metric(con: Connection, task: dict[str, Any]) -> str:
+    """The score by which a model's season and lead is graded."""
+    sql = f"select exists (from hindcasts where {_OWN} and baseline_p_below is not null)"
+    return "rpss_baseline" if frame(con, sql, task).item() else "rpss"
+
+
 def cells_of_task(con: Connection, places: Places, task: dict[str, Any]) -> pl.DataFrame:
-    """`cell_id`, `rpss` and `confidence` of each scored cell. `task` has `model`, `season` and `lead`."""
-    sql = f"select cell_id, value as rpss from skill_by_cell where {_OWN} and metric = 'rpss'"
-    cells = places.align(frame(con, sql, task))
-    rpss = cells["rpss"].to_numpy()
+    """`cell_id`, `rpss`, `rpss_baseline` and `confidence` of each scored cell.
+
+    `task` has `model`, `season` and `lead`. Without a baseline, the two scores are the same.
+    """
+    sql = f"""select cell_id, any_value(value) filter (metric = 'rpss') as rpss,
+            any_value(value) filter (metric = $graded) as rpss_baseline
+        from skill_by_cell where {_OWN} and metric in ('rpss', $graded) group by cell_id"""
+    cells = places.align(frame(con, sql, task | {"graded": graded_metric(con, task)}))
+    rpss = cells["rpss_baseline"].to_numpy()
     if np.isnan(rpss).all():
         grade = np.zeros(len(places), int)
     elif len(places) == 1:
@@ -89,15 +108,17 @@ def cells_of_task(con: Connection, places: Places, task: dict[str, Any]) -> pl.D
         sql = _SUMS.format(hindcasts="hindcasts", units=units, key="cell_id")
         evidence = evidence_in_cells(lattice, _sums(con, sql, task, boxes, len(lattice)))
         grade = grade_cells(rpss, evidence, interval_level(con))
-    return cells.with_columns(confidence=pl.Series(GRADES).gather(grade)).drop_nulls("rpss")
+    return cells.with_columns(confidence=pl.Series(GRADES).gather(grade)).drop_nulls("rpss_baseline")
 
 
 def regions_of_task(con: Connection, task: dict[str, Any], *, own: bool) -> pl.DataFrame:
-    """`region`, `rpss`, `low`, `high`, `years` and `confidence` of each scored region, `all` first.
+    """`region`, `rpss`, `rpss_baseline` with its `low` and `high`, `years` and `confidence`.
 
-    With `own` they judge the forecasts of the region's mean, and otherwise those of its cells.
+    Each scored region has a row, and `all` comes first. With `own` they judge the forecasts of the
+    region's mean, and otherwise those of its cells.
     """
-    scores = frame(con, _REGION_SCORES.format(skill="regional_skill" if own else "skill"), task)
+    sql = _REGION_SCORES.format(skill="regional_skill" if own else "skill", metric=graded_metric(con, task))
+    scores = frame(con, sql, task)
     if scores.is_empty():
         return scores.drop("beats").with_columns(confidence=pl.lit(NONE))
     if own:
@@ -108,7 +129,9 @@ def regions_of_task(con: Connection, task: dict[str, Any], *, own: bool) -> pl.D
             from pooled_units inner join {MEMBERS} using (region) inner join cells using (cell_id))"""
         sql = _SUMS.format(hindcasts="hindcasts", units=units, key="cell_id")
     sums = _sums(con, sql, task, scores.select("region").with_row_index("unit"), len(scores))
-    grade = grade_regions(scores["rpss"].to_numpy(), evidence_in_regions(sums), scores["beats"].to_numpy())
+    grade = grade_regions(
+        scores["rpss_baseline"].to_numpy(), evidence_in_regions(sums), scores["beats"].to_numpy()
+    )
     return scores.drop("beats").with_columns(confidence=pl.Series(GRADES).gather(grade))
 
 
@@ -137,7 +160,7 @@ def shows_own_means(con: Connection, issued: date, task: dict[str, Any]) -> bool
 
 
 def cell_confidence(con: Connection, issued: date, model: str | None = None) -> pl.DataFrame:
-    """`model`, `season`, `lead`, `cell_id`, `rpss`, `confidence` and `skilful` of an issue's scored cells."""
+    """`model`, `season`, `lead`, the columns of `cells_of_task` and `skilful`, for an issue."""
     places = Places.read(con)
     return _labelled([(task, cells_of_task(con, places, task)) for task in _tasks(con, issued, model)])
 

@@ -1,4 +1,4 @@
-"""What the products call a task, a grade of skill and a region."""
+"""What the products call a task, a grade of skill, a model and a region."""
 
 from ..warehouse.views import Connection
 from .confidence import ESTABLISHED, NONE, TENTATIVE, interval_level
@@ -25,6 +25,11 @@ def skill_word(confidence: str | None, rpss: float | None) -> str:
 
 def region_name(region: str) -> str:
     return _("Whole area") if region == "all" else region
+
+
+def model_name(model: str) -> str:
+    """The reference's name is a plain word. The others are the study's own."""
+    return _("climatology") if model == "climatology" else model
 
 
 def with_level(con: Connection, score: str) -> str:

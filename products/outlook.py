@@ -8,7 +8,8 @@ import numpy as np
 import polars as pl
 
 from ..warehouse.views import Connection, frame
-from .chances import COLUMNS, THIS_FORECAST, Chances, read_cells
+from .baselines import Baseline, baseline_of
+from .chances import COLUMNS, THIS_FORECAST, Chances, read_cells, whole_per_cents
 from .confidence import ESTABLISHED, NONE, regions_of_task, shows_own_means
 from .language import DASH, _, number, with_interval
 from .names import NO_FORECAST, TOO_DRY, region_name, skill_word
@@ -23,10 +24,10 @@ _LIKELY_FROM = 60
 _UNEVEN_FROM = 10
 _MOST_STATIONS = 300
 
-_VALUES = f"""{COLUMNS}, expected, usual,
+_VALUES = f"""{COLUMNS}, expected, usual, baseline_value, trend_shift,
     quantile_mm(quantiles_value, 0.1) as least, quantile_mm(quantiles_value, 0.9) as most"""
 _STATIONS = f"select cell_id, {_VALUES} from {{cells}} where {THIS_FORECAST}"
-_CENTRES = f"select cell_id, expected, usual from {{cells}} where {THIS_FORECAST}"
+_CENTRES = f"select cell_id, expected, usual, baseline_value from {{cells}} where {THIS_FORECAST}"
 _OWN_MEANS = f"select region, {_VALUES} from {{regions}} where {THIS_FORECAST}"
 _AVERAGES = f"""
     select region, if(count(p_below) = 0 and bool_or(flag = 'dry'), 'dry', null) as flag,
@@ -74,8 +75,18 @@ class Line:
         return self.standing == ESTABLISHED and max(self.chances) >= _LIKELY_FROM
 
     @property
+    def baseline_chances(self) -> tuple[int, ...]:
+        """In whole per cents. Empty where the baseline is climatology."""
+        below, above = self.row.get("baseline_p_below"), self.row.get("baseline_p_above")
+        if below is None or above is None:
+            return ()
+        return tuple(map(int, whole_per_cents(np.array([[below, max(1 - below - above, 0), above]]))[0]))
+
+    @property
     def usual_chances(self) -> str:
-        """Where ties of whole days take them far from a third each."""
+        """What one knows without the model, where a baseline or ties of days take it far from thirds."""
+        if (known := self.baseline_chances) and max(known) - min(known) >= _UNEVEN_FROM:
+            return _("baseline {chances}", chances=" / ".join(map(str, known)))
         if max(self.usual, default=0) - min(self.usual, default=0) < _UNEVEN_FROM:
             return ""
         return _("usually {chances}", chances=" / ".join(map(str, self.usual)))
@@ -108,13 +119,26 @@ class Outlook:
     def lone(self) -> bool:
         return len(self.cells) == 1
 
+    @property
+    def baseline(self) -> Baseline | None:
+        """None where it is climatology."""
+        known = "baseline_p_below" in self.cells and self.cells["baseline_p_below"].count()
+        return baseline_of(self.subject.quantity) if known else None
+
+    @property
+    def unskilled(self) -> str:
+        """What is said of a place whose grade is `NONE`."""
+        if self.baseline:
+            return _("No better than {baseline}", baseline=self.baseline.name)
+        return _("No demonstrated skill")
+
     def verdict(self, line: Line) -> str:
         if line.standing in (ABSENT, NONE) and line.skilful_share >= LOCAL_SHARE and self.chances.verified:
             return _("Local skill only")
         if line.standing == ABSENT:
             return _(TOO_DRY) if line.row["flag"] == "dry" else _(NO_FORECAST)
         if line.standing == NONE:
-            return _("No reliable forecast")
+            return self.unskilled if self.baseline else _("No reliable forecast")
         if line.lean is None:
             return _("No clear lean")
         way = _(self.subject.words.leans[line.lean])
@@ -132,10 +156,10 @@ class Outlook:
             "amount": amount,
             "usual": usual,
             "range": DASH if row["most"] is None else f"{low}–{high}",
-            "skill": skill_word(None if line.standing == UNVERIFIED else line.standing, row["rpss"]),
-            "rpss": with_interval(row["rpss"], row["low"], row["high"])
+            "skill": skill_word(None if line.standing == UNVERIFIED else line.standing, row["rpss_baseline"]),
+            "rpss": with_interval(row["rpss_baseline"], row["low"], row["high"])
             if "low" in row
-            else number(row["rpss"]),
+            else number(row["rpss_baseline"]),
         }
 
 
@@ -160,10 +184,10 @@ def outlooks(con: Connection, places: Places, model: str, issued: date, *, outco
             regions = [replace(regions[0], name=places.names[0])]
         elif not places.gridded and len(places) <= _MOST_STATIONS:
             rows = places.align(_values(con, _STATIONS, keys)).with_columns(
-                cells["rpss"], cells["confidence"]
+                cells["rpss_baseline"], cells["confidence"]
             )
             each = list(np.arange(len(places))[:, None])
-            stations = _lines(rows, list(places.names), each, cells, chances)
+            stations = _lines(rows, list(places.labels), each, cells, chances)
         found.append(Outlook(subject, target, own, regions, stations, cells, chances))
     return found
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .language import N_
 
-INK, FAINT, ALARM = "#1c2733", "#8a939c", "#a3261b"
+INK, FAINT, STRIPE, ALARM = "#1c2733", "#8a939c", "#3a444e", "#a3261b"
 NO_SKILL, NO_LEAN, BLANK, SEA = "#dfdedb", "#fffae4", "#ffffff", "#ecf3f8"
 # Okabe and Ito's colours, each with a marker of its own for print in grey.
 SERIES = (("#0072b2", "o"), ("#d55e00", "s"), ("#009e73", "^"), ("#cc79a7", "D"), ("#e69f00", "v"))
@@ -17,7 +17,8 @@ GREENS = ("#cbe881", "#9bd253", "#62ae2f", "#34801a", "#17500a")
 PURPLES = ("#dcb3f5", "#c08aea", "#9f5fd3", "#7a36ad", "#4d1578")
 REDS = ("#fbb4a0", "#f58468", "#e4513c", "#b92020", "#7a0c1a")
 RAMPS = {"brown": BROWNS, "blue": BLUES, "green": GREENS, "purple": PURPLES, "red": REDS}
-GREYS = ("#9a9a9a", "#636363")
+# For the middle tercile. Grey is kept for the lack of skill.
+TEALS = ("#4fae9a", "#1f7564")
 _BROWN_TO_BLUE = ("#8c510a", "#cf9a4a", "#f2deb0", "#f5f5f5", "#bfe3ee", "#5fb0d5", "#14609f")
 _ORANGE_TO_PURPLE = ("#e08214", "#fee0b6", "#f1eff6", "#cbc9e2", "#9e9ac8", "#756bb1", "#4a1f86")
 _PALE_TO_PURPLE = _ORANGE_TO_PURPLE[2:]
@@ -49,7 +50,7 @@ class Scale:
 
 def chance_scale(title: str, colours: tuple[str, ...]) -> Scale:
     """For a tercile's chance in per cent. That of the middle one seldom passes 50."""
-    return Scale(title, (50,) if colours == GREYS else (45, 50, 60, 70), colours)
+    return Scale(title, (50,) if colours == TEALS else (45, 50, 60, 70), colours)
 
 
 SKILL = Scale(N_("Skill score"), (-0.1, 0, 0.05, 0.1, 0.2, 0.3), _ORANGE_TO_PURPLE)

@@ -1,7 +1,9 @@
 """The cells of a warehouse, laid out for maps and gridded files."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -55,6 +57,24 @@ class Places:
     def signed_lon(self) -> np.ndarray:
         """From -180 to 180."""
         return np.where(self.lon > 180, self.lon - 360, self.lon)
+
+    @cached_property
+    def labels(self) -> Sequence[str]:
+        """The names, with the coordinates after any that several places share, or failing that the id."""
+        if self.gridded:
+            return self.names
+        labels = list(self.names)
+        where = [
+            f"{latitude(round(lat, 2))} {longitude(round(lon, 2))}" if np.isfinite(lat + lon) else ""
+            for lat, lon in zip(self.lat, self.lon, strict=True)
+        ]
+        for details in (where, list(map(str, self.id))):
+            uses = Counter(labels)
+            labels = [
+                f"{label} ({detail})" if uses[label] > 1 and detail else label
+                for label, detail in zip(labels, details, strict=True)
+            ]
+        return labels
 
     def align(self, rows: pl.DataFrame) -> pl.DataFrame:
         """`rows`, at most one for each `cell_id`, as exactly one for each cell in order."""

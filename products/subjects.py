@@ -8,7 +8,7 @@ from ..studies.quantities import Quantity, date_of_day, stored_quantity
 from ..studies.words import Three, Words
 from ..warehouse.views import Connection, frame
 from .language import DASH, N_, _, ngettext, number, short_date
-from .palette import GREYS, RAMPS, Scale, chance_scale
+from .palette import RAMPS, TEALS, Scale, chance_scale
 from .targets import Target
 
 _SHORTER = {"Below normal": N_("Below"), "Near normal": N_("Near"), "Above normal": N_("Above")}
@@ -83,12 +83,12 @@ class Subject:
     def scales(self) -> tuple[Scale, ...]:
         """The colours of each tercile's chance."""
         low, high = self.ramps
-        return tuple(map(chance_scale, self.labels, (low, GREYS, high)))
+        return tuple(map(chance_scale, self.labels, (low, TEALS, high)))
 
     @property
     def colours(self) -> Three:
         """One for each tercile, dark enough for white text."""
-        return self.ramps[0][3], "#767676", self.ramps[1][3]
+        return self.ramps[0][3], TEALS[1], self.ramps[1][3]
 
     def value(self, value: float | None, target: Target) -> str:
         """Without its unit. A date is written as one."""

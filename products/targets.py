@@ -30,6 +30,10 @@ class Target:
         """The first day after it."""
         return first_day(month_of(self.start) + self.months)
 
+    @property
+    def issued(self) -> date:
+        return first_day(month_of(self.start) - self.lead)
+
     def __str__(self) -> str:
         if self.months == 1:
             # Overlapping seasons each forecast the months that they share.
@@ -41,9 +45,6 @@ class Target:
     def task(self, model: str) -> dict[str, Any]:
         """The parameters of a query of one model's rows for this season and lead."""
         return {"model": model, "season": self.season, "lead": self.lead}
-
-    def among(self, rows: pl.DataFrame) -> pl.DataFrame:
-        return rows.filter(season=self.season, lead=self.lead)
 
 
 def use_issued_target(con: Connection, issued: date, model: str) -> None:

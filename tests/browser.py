@@ -77,6 +77,17 @@ class Browser:
         while not self._loaded:
             self._next()
 
+    def back(self):
+        self._loaded = False
+        self.value("history.back()")
+        while not self._loaded:
+            self._next()
+
+    def printed(self):
+        """The page as a PDF, on A4."""
+        paper = {"paperWidth": 8.27, "paperHeight": 11.69, "printBackground": True}
+        return b64decode(self.call("Page.printToPDF", **paper)["data"])
+
     def value(self, expression):
         answer = self.call("Runtime.evaluate", expression=expression, returnByValue=True)
         assert "exceptionDetails" not in answer, answer

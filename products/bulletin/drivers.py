@@ -8,14 +8,16 @@ import polars as pl
 from ..chances import THIS_FORECAST, whole_per_cents
 from ..confidence import regions_of_task
 from ..figures.cell_map import Atlas
-from ..figures.maps import Panel, small_maps
+from ..figures.maps import against_usual, small_maps
 from ..language import DASH, N_, _, listing, number, per_cent, with_interval
 from ..names import skill_word, with_level
 from ..outlook import Outlook
 from ..page.blocks import Block, Picture, Section, Table
-from ..palette import PER_CENT, about_zero, diverging
+from ..palette import diverging
 from ..selection import REFERENCE
 from ..subjects import Subject
+from .climate import state_of
+from .notes import term_name
 from .report import MOST_IN_DETAIL, Report
 
 _MOST_PREDICTORS = 10
@@ -90,7 +92,7 @@ def _section(report: Report, outlook: Outlook) -> Section:
         *_predictors(
             report.read(_PREDICTORS), outlook.subject, links=outlook.chances.verified and not drivers
         ),
-        *_weights(report.read(_WEIGHTS)),
+        *_weights(report.read(_WEIGHTS), outlook.subject),
         *_other_models(report, outlook),
         *_amounts(report.atlas, outlook),
     ]
@@ -108,7 +110,9 @@ def _drivers(report: Report, outlook: Outlook) -> list[Block]:
     rows = report.read(_DRIVERS)
     if rows.is_empty():
         return []
-    names = {term: _("Long-term trend") if term == "trend" else term for term in rows["term"]}
+    names = {
+        term: _("Long-term trend") if term == "trend" else term_name(term, subject) for term in rows["term"]
+    }
     lines = [
         [names[term], _push(subject, mean, size), number(mean, signed=True), number(size)]
         for term, mean, size in rows.iter_rows()
@@ -127,19 +131,12 @@ def _drivers(report: Report, outlook: Outlook) -> list[Block]:
             for term in strongest
         ]
         blocks.append(
-            Picture(small_maps(report.atlas, panels, tallest=2.2), _("The strongest drivers in each place"))
+            Picture(
+                small_maps(report.atlas, panels, unskilled=outlook.unskilled, tallest=2.2),
+                _("The strongest drivers in each place"),
+            )
         )
     return blocks
-
-
-def _state(z: float | None) -> str:
-    if z is None:
-        return _("Missing")
-    if abs(z) < 0.5:
-        return _("Near average")
-    if abs(z) < 1.5:
-        return _("Somewhat above average") if z > 0 else _("Somewhat below average")
-    return _("Far above average") if z > 0 else _("Far below average")
 
 
 def _link(subject: Subject, link: float | None, z: float | None) -> str:
@@ -156,7 +153,7 @@ def _predictors(rows: pl.DataFrame, subject: Subject, *, links: bool) -> list[Bl
     # A combination has no coefficients of its own, so nothing is known of where it uses a predictor.
     uses = links and (rows["used"] > 0).any()
     lines = [
-        [feature, _state(z and round(z, 1)), number(value), number(z, 1, signed=True)]
+        [term_name(feature, subject), state_of(z and round(z, 1)), number(value), number(z, 1, signed=True)]
         + [_link(subject, link, z)] * links
         + [per_cent(used)] * uses
         for feature, value, z, link, used in rows.head(_MOST_PREDICTORS).iter_rows()
@@ -179,19 +176,15 @@ def _predictors(rows: pl.DataFrame, subject: Subject, *, links: bool) -> list[Bl
     return [Table(_("What the model read"), head, lines, " ".join(sentences), (0, 1, 4) if links else (0, 1))]
 
 
-def _weights(rows: pl.DataFrame) -> list[Block]:
+def _weights(rows: pl.DataFrame, subject: Subject) -> list[Block]:
     messages = {
         "member": N_("The forecast combines these models: {weights}."),
         "selection": N_("The network weighed its inputs: {weights}."),
     }
-    return [
-        _(
-            message,
-            weights=listing([f"{term} {per_cent(weight)}" for _kind, term, weight in own.iter_rows()], 8),
-        )
-        for kind, message in messages.items()
-        if len(own := rows.filter(kind=kind))
-    ]
+    shares: dict[str, list[str]] = {kind: [] for kind in messages}
+    for kind, term, weight in rows.iter_rows():
+        shares[kind].append(f"{term_name(term, subject)} {per_cent(weight)}")
+    return [_(messages[kind], weights=listing(own, 8)) for kind, own in shares.items() if own]
 
 
 def _other_models(report: Report, outlook: Outlook) -> list[Block]:
@@ -214,13 +207,13 @@ def _other_models(report: Report, outlook: Outlook) -> list[Block]:
     for model, value, chances in rows.iter_rows():
         scores = regions_of_task(report.con, outlook.target.task(model), own=outlook.own).filter(region="all")
         rpss, low, high, grade = (
-            scores["rpss", "low", "high", "confidence"].row(0) if len(scores) else [None] * 4
+            scores["rpss_baseline", "low", "high", "confidence"].row(0) if len(scores) else [None] * 4
         )
         shares = whole_per_cents(np.array([chances], float))[0] / 100
         amount = outlook.subject.value(value, outlook.target)
         skill = DASH if None in chances else skill_word(grade, rpss)
         lines.append([model, *map(per_cent, shares), amount, with_interval(rpss, low, high), skill])
-    record = with_level(report.con, "RPSS")
+    record = with_level(report.con, _("RPSS beyond the baseline") if outlook.baseline else "RPSS")
     head = (_("Model"), *map(_, outlook.subject.labels), outlook.subject.heading, record, _("Skill"))
     return [Table(_("What each model says"), head, lines, caption, (0, 6))]
 
@@ -228,19 +221,14 @@ def _other_models(report: Report, outlook: Outlook) -> list[Block]:
 def _amounts(atlas: Atlas, outlook: Outlook) -> list[Block]:
     cells, chances, subject = outlook.cells, outlook.chances, outlook.subject
     usual = np.where(chances.dry, np.nan, cells["usual"].to_numpy())
-    expected, observed = (
-        100 * values / usual if subject.relative else values - usual
-        for values in (cells[name].to_numpy() for name in ("expected", "observed_value"))
-    )
-    title = _("Difference from the usual, {unit}", unit=subject.unit)
-    title = _("Days after the usual date") if subject.quantity.is_date else title
-    scale = PER_CENT if subject.relative else about_zero(title, np.r_[expected, observed], subject.ramps)
-    panel = Panel(_("Expected"), expected, scale, masked=chances.masked)
-    panels = [
-        panel if chances.verified else replace(panel, title=_("{title} (UNVERIFIED)", title=panel.title))
-    ]
-    panels += [Panel(_("Observed since"), observed, scale)]
+    title = _("Expected") if chances.verified else _("{title} (UNVERIFIED)", title=_("Expected"))
+    columns = {title: "expected", _("Baseline"): "baseline_value", _("Observed since"): "observed_value"}
+    maps = {name: np.array([cells[column].to_numpy(), usual]) for name, column in columns.items()}
+    expected, *others = against_usual(subject, maps)
+    panels = [replace(expected, masked=chances.masked), *others]
     panels = [panel for panel in panels if np.isfinite(panel.values).any()]
     if not panels or outlook.lone:
         return []
-    return [Picture(small_maps(atlas, panels), _("The forecast against the usual"))]
+    return [
+        Picture(small_maps(atlas, panels, unskilled=outlook.unskilled), _("The forecast against the usual"))
+    ]

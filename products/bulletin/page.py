@@ -1,8 +1,9 @@
 """The bulletin: one HTML file that needs no network and no script, and that prints on A4 or Letter."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 from ...studies.months import month_of
@@ -16,17 +17,18 @@ from ..figures.cell_map import Atlas
 from ..figures.geography import read_outlines
 from ..figures.maps import tercile_map
 from ..figures.sheet import house_style
-from ..language import N_, _, month_name, per_cent, speaking
+from ..language import N_, _, listing, month_name, per_cent, speaking_for
 from ..outlook import Outlook, outlooks
-from ..output import replacing
-from ..page.blocks import Picture, Section
-from ..page.logo import logo_address
-from ..page.render import render
+from ..page.blocks import Picture, Section, Widget
+from ..page.render import Chapter, render, require_html, write_page
 from ..places import Places
 from ..selection import choose_leader, is_synthetic, issued_months, require_issue
 from ..subjects import subject_of
 from ..targets import use_issued_target
 from . import summary
+from .analogues import analogue_sections
+from .climate import climate_answer, climate_sections
+from .definition import definition
 from .drivers import driver_sections
 from .notices import issue_notices, read_issuance, why_unverified
 from .papers import paper_sections
@@ -39,10 +41,22 @@ from .weekly import weekly_sections
 # What follows the outlook: each part's title, and the functions that give its sections, if it has any.
 PARTS: dict[str, tuple[Callable[[Report], list[Section]], ...]] = {
     N_("Thresholds and triggers"): (threshold_sections, trigger_sections),
-    N_("Behind the forecast"): (driver_sections,),
+    N_("Behind the forecast"): (climate_sections, driver_sections, analogue_sections),
     N_("Verification"): (seasonal_sections, paper_sections, weekly_sections),
     N_("The data"): (data_sections,),
 }
+
+
+@dataclass(frozen=True)
+class _Written:
+    """One study's share of the page: its first pages, and the rest."""
+
+    report: Report
+    kind: str
+    synthetic: bool
+    outlook: str
+    details: str
+    widget: Widget | None
 
 
 def write_bulletin(
@@ -54,6 +68,8 @@ def write_bulletin(
     model: str | None = None,
     language: str | None = None,
     interactive: bool = False,
+    others: Sequence[tuple[Study, Path]] = (),
+    title: str | None = None,
 ) -> None:
     """Write the bulletin of one issue to the file `out`.
 
@@ -62,27 +78,56 @@ def write_bulletin(
         warehouse: Its warehouse's folder.
         out: The HTML file, which is replaced only once the new one is complete.
         month: The month of issue, from `parse_month`. By default the newest; with none, verification alone.
-        model: The model to lead with, in place of the study's choice.
+        model: The model to lead `study` with, in place of its own choice.
         language: `en`, `pt`, `fr` or `es`. By default the study's.
         interactive: Whether to add the explorer.
+        others: More studies for the same page and month, each with its warehouse's folder.
+        title: The page's title, in place of the study's.
+
+    Example:
+        write_bulletin(rain, Path("runs/rain"), Path("a.html"), others=[(onset, Path("runs/onset"))])
     """
-    operation = study.operation
-    corrections = Path(operation.translations) if operation.translations else None
-    with (
-        speaking(language or operation.language, corrections),
-        open_catalogue(warehouse) as con,
-        house_style(),
-    ):
-        if month is None:
-            month = max(map(month_of, issued_months(con)), default=None)
-        issued = None if month is None else require_issue(con, study, warehouse, month)
-        page = _page(con, study, issued, model, interactive=interactive)
-    with replacing(out) as partial:
-        partial.write_text(page, encoding="utf-8")
+    require_html(out)
+    written: list[_Written] = []
+    with speaking_for(study, language), house_style():
+        for own, folder in [(study, warehouse), *others]:
+            with open_catalogue(folder) as con:
+                if month is None:
+                    month = max(map(month_of, issued_months(con)), default=None)
+                issued = None if month is None else require_issue(con, own, folder, month)
+                explorer_name = f"explorer{len(written) or ''}" if interactive else None
+                written.append(_write_study(con, own, issued, None if written else model, explorer_name))
+        first = written[0]
+        if others:
+            title, subtitle = (
+                title or _("Seasonal outlook"),
+                listing([one.report.study.name for one in written]),
+            )
+            headings = [one.report.study.title or f"{one.kind} · {one.report.study.name}" for one in written]
+        else:
+            title, subtitle, headings = title or study.title or first.kind, study.name, [""]
+        chapters = [Chapter(one.outlook, heading) for one, heading in zip(written, headings, strict=True)]
+        chapters += [
+            Chapter(one.details, heading and _("{title}: in detail", title=heading))
+            for one, heading in zip(written, headings, strict=True)
+        ]
+        issued = first.report.issued
+        write_page(
+            out,
+            chapters,
+            study=study,
+            title=title,
+            subtitle=subtitle,
+            dated=_("Issue of {month}", month=month_name(issued)) if issued else "",
+            synthetic=any(one.synthetic for one in written),
+            atlases=[one.report.atlas for one in written],
+            widget=next((one.widget for one in written if one.widget), None),
+        )
 
 
-def _page(con: Connection, study: Study, issued: date | None, model: str | None, *, interactive: bool) -> str:
-    logo = logo_address(Path(study.operation.logo)) if study.operation.logo else None
+def _write_study(
+    con: Connection, study: Study, issued: date | None, model: str | None, explorer_name: str | None
+) -> _Written:
     unverified = as_issued(con, issued) if issued else {}
     atlas = Atlas(Places.read(con), read_outlines(study.domain), borders=study.operation.borders)
     leader = choose_leader(con, study, issued, model)
@@ -92,33 +137,44 @@ def _page(con: Connection, study: Study, issued: date | None, model: str | None,
     report = Report(con, study, atlas, subject_of(con), model, issued, tasks=scored_tasks(con, model))
     notices, widget = [], None
     if leader and issued:
-        forecasts = outlooks(con, atlas.places, model, issued, outcomes=unverified.get(model) != "data")
+        comparable = unverified.get(model) != "data"
+        forecasts = outlooks(con, atlas.places, model, issued, outcomes=comparable)
         issuance = read_issuance(con, model, issued)
-        report = replace(report, issuance=issuance, outlooks=forecasts)
+        report = replace(report, issuance=issuance, outlooks=forecasts, comparable=comparable)
         notices = issue_notices(con, study, issuance, forecasts)
-        widget = explorer(con, atlas, forecasts, model, issued) if interactive else None
-    parts = {title: [one for make in makers for one in make(report)] for title, makers in PARTS.items()}
-
-    def picture(outlook: Outlook) -> Picture:
-        title = _("The likeliest outcome in each place, {period}", period=outlook.target)
-        return Picture(tercile_map(atlas, outlook), title)
-
-    return render(
-        "bulletin.html",
-        synthetic=study.synthetic or is_synthetic(con),
+        widget = explorer(con, atlas, forecasts, model, issued, explorer_name) if explorer_name else None
+    parts = {_(title): [one for make in makers for one in make(report)] for title, makers in PARTS.items()}
+    verified, synthetic = bool(parts[_("Verification")]), study.synthetic or is_synthetic(con)
+    outlook = render(
+        "outlook.html",
+        synthetic=synthetic,
         study=study,
-        logo=logo,
-        atlas=atlas,
         subject=report.subject,
         level=per_cent(interval_level(con)),
-        issued=issued and month_name(issued),
         leader=leader,
         notices=notices,
         why_unverified=why_unverified(unverified.get(model)),
         outlooks=report.outlooks,
-        summary=summary,
-        picture=picture,
+        headline=summary.headline,
+        answers=partial(_answers, report),
+        picture=partial(_picture, atlas),
         widget=widget,
-        verified=bool(parts["Verification"]),
-        parts=parts,
+        verified=verified,
     )
+    kind = _("Verification report") if verified else _("Data report")
+    kind = _(report.subject.words.title) if report.outlooks else kind
+    details = render("sections.html", synthetic=synthetic, titled=parts)
+    return _Written(report, kind, synthetic, outlook, details, widget)
+
+
+def _answers(report: Report, outlook: Outlook) -> list[tuple[str, str]]:
+    found = summary.answers(outlook, gridded=report.atlas.places.gridded)
+    if outlook is report.outlooks[0] and (climate := climate_answer(report)):
+        found.append((_("Climate drivers"), climate))
+    return [*found, (_("What is forecast"), definition(report, outlook))]
+
+
+def _picture(atlas: Atlas, outlook: Outlook) -> Picture:
+    title = _("The likeliest outcome in each place, {period}", period=outlook.target)
+    narrow = tercile_map(atlas, outlook, narrow=True) if atlas.mapped else None
+    return Picture(tercile_map(atlas, outlook), title, narrow=narrow)

@@ -12,12 +12,13 @@ from ...studies.seasons import Season
 from ..confidence import interval_level
 from ..figures import papers
 from ..figures.maps import Panel, small_maps
-from ..language import DASH, _, per_cent
-from ..names import region_name
+from ..language import DASH, _, per_cent, season_name
+from ..names import model_name, region_name
 from ..page.blocks import Block, Picture, Section, Table
 from ..palette import BROWNS, SKILL, Scale, about_zero
 from ..places import MEMBERS
 from ..selection import REFERENCE
+from .notes import term_name
 from .report import Report
 
 _MOST_PANELS = 6
@@ -63,7 +64,7 @@ class _Paper:
         )
         panels = [
             self.report.about(model=model, lead=lead, metric=metric).panel(
-                _("{model}, lead {lead}", model=model, lead=lead), SKILL, sql
+                _("{model}, lead {lead}", model=model_name(model), lead=lead), SKILL, sql
             )
             for lead in leads
             for model in self.models
@@ -76,7 +77,7 @@ class _Paper:
         reading = (
             _("Blue is a forecast that is too high, and brown too low.") if signed else _("Darker is worse.")
         )
-        title = _("{score} in each place, for {season}", score=name, season=self.season)
+        title = _("{score} in each place, for {season}", score=name, season=season_name(self.season))
         return [
             Picture(
                 small_maps(self.report.atlas, panels, columns=len(self.models), tallest=1.8),
@@ -126,7 +127,7 @@ def _split(rows: pl.DataFrame, column: str) -> dict[str, pl.DataFrame]:
 
 
 def _task_name(season: str, lead: int) -> str:
-    return _("{season}, lead {lead}", season=season, lead=lead)
+    return _("{season}, lead {lead}", season=season_name(season), lead=lead)
 
 
 def _torres(paper: _Paper) -> Iterator[Block]:
@@ -143,7 +144,7 @@ def _torres(paper: _Paper) -> Iterator[Block]:
             panels = {region_name(region): rows for region, rows in regions.items()}
             yield Picture(
                 papers.ranges(panels, paper.models, _("Lead, months"), name, zero=metric == "bias"),
-                _("{score} by region and lead, for {season}", score=name, season=paper.season),
+                _("{score} by region and lead, for {season}", score=name, season=season_name(paper.season)),
                 _("The box holds half of a region's places, and the line 90%. The mark is the median."),
             )
     yield from _pooled_tests(paper, leads[-1])
@@ -165,7 +166,7 @@ def _pooled_tests(paper: _Paper, lead: int) -> Iterator[Block]:
         either = pl.col("significant") | pl.col("cell_id").is_in(
             losses.filter("significant")["cell_id"].to_list()
         )
-        title = _("{model} against {other}", model=first, other=second)
+        title = _("{model} against {other}", model=first, other=model_name(second))
         panels.append(Panel.of(title, paper.report.atlas, wins.with_columns(either), SKILL))
     if rows["value"].count():
         yield Picture(
@@ -182,12 +183,19 @@ def _pooled_tests(paper: _Paper, lead: int) -> Iterator[Block]:
 def _source_shares(paper: _Paper, model: str) -> Iterator[Block]:
     regions = _split(paper.report.read(_SOURCE_SHARES, model=model), "region")
     columns = [
-        [f"{source} {per_cent(share)}" for _region, source, share in rows.iter_rows()]
+        [
+            f"{term_name(source, paper.report.subject)} {per_cent(share)}"
+            for _region, source, share in rows.iter_rows()
+        ]
         for rows in regions.values()
     ]
     if columns:
         yield Table(
-            _("The predictors that {model} chose most, for {season}", model=model, season=paper.season),
+            _(
+                "The predictors that {model} chose most, for {season}",
+                model=model,
+                season=season_name(paper.season),
+            ),
             [_("Rank"), *map(region_name, regions)],
             [
                 [str(rank + 1), *(column[rank] if rank < len(column) else DASH for column in columns)]
@@ -218,7 +226,9 @@ def _pinheiro(paper: _Paper) -> Iterator[Block]:
                 _split(rows.with_columns(group=pl.col("lead").cast(str)), "season"),
                 _("Lead, months"),
             )
+            panels = {season_name(season): own for season, own in panels.items()}
         else:
+            rows = rows.with_columns(pl.col("group").replace({one: season_name(one) for one in order}))
             leads = _split(rows.sort("lead", maintain_order=True), "lead")
             panels, across = {_("Lead {lead}", lead=lead): own for lead, own in leads.items()}, ""
         if panels:
@@ -253,7 +263,9 @@ def _pinheiro(paper: _Paper) -> Iterator[Block]:
         ),
     ):
         rows = paper.report.read(f"from {table} where {_SHOWN} and {_TASK} and region = 'all'")
-        if panels := {name: rows.filter(model=name) for name in paper.models if name in rows["model"]}:
+        if panels := {
+            model_name(name): rows.filter(model=name) for name in paper.models if name in rows["model"]
+        }:
             yield Picture(papers.rank_histograms(panels), title, caption)
 
 

@@ -22,20 +22,25 @@ from ..language import (
 )
 from ..page.blocks import Block, Picture, Section, Table
 from ..palette import CORRELATION, SHARE
-from .notes import translated
+from .notes import check_name, source_name, translated
 from .report import Report
 
+# Each flag's name, and its meaning.
 _MEANINGS = {
-    "imputed": N_("Rain that repeats from year to year, so was filled in rather than measured"),
-    "dry": N_("Too dry for distinct terciles"),
-    "borderline_dry": N_("Too dry for distinct terciles in some years' tests"),
-    "gap": N_("Months are missing"),
-    "outlier": N_("An extreme value, which was kept"),
-    "stale": N_("The source has not been updated lately"),
-    "disagreement": N_("Two rainfall products often disagree"),
-    "zero_run": N_("A run of zeros that may stand for missing data"),
-    "swapped_coordinates": N_("A gauge's latitude and longitude seem to be swapped"),
-    "repeated_month": N_("A month that seems to be a copy of another"),
+    N_("imputed"): N_("Rain that repeats from year to year, so was filled in rather than measured"),
+    N_("dry"): N_("Too dry for distinct terciles"),
+    N_("borderline_dry"): N_("Too dry for distinct terciles in some years' tests"),
+    N_("gap"): N_("Months are missing"),
+    N_("outlier"): N_("An extreme value, which was kept"),
+    N_("negative"): N_("A value under zero, which was kept"),
+    N_("stale"): N_("The source has not been updated lately"),
+    N_("disagreement"): N_("Two sets of observations often disagree"),
+    N_("zero_run"): N_("A run of zeros that may stand for missing data"),
+    N_("swapped_coordinates"): N_("A gauge's latitude and longitude seem to be swapped"),
+    N_("misplaced_station"): N_("A gauge's coordinates cannot be right, so it was left out"),
+    N_("repeated_month"): N_("A month that seems to be a copy of another"),
+    N_("empty_region"): N_("A region has no place with data"),
+    N_("reader_warning"): N_("Found while reading the files"),
 }
 _FLAGS = """
     select flag, count(distinct cell_id) as cells, min(first_month) as first, max(last_month) as last,
@@ -67,6 +72,10 @@ def _period(first: date | None, last: date | None) -> str:
     return ends[0] if len(ends) == 1 else _("{first} to {last}", first=ends[0], last=ends[1])
 
 
+def _flag_name(flag: str) -> str:
+    return _(flag) if flag in _MEANINGS else flag
+
+
 def _flags(report: Report) -> list[Block]:
     flags = report.read(_FLAGS)
     if flags.is_empty():
@@ -76,7 +85,7 @@ def _flags(report: Report) -> list[Block]:
     columns = 5 if current_language().code == "en" else 4
     rows = [
         (
-            flag,
+            _flag_name(flag),
             _(_MEANINGS.get(flag, N_("Found while reading the files"))),
             _("{count} of {total}", count=number(cells, 0), total=number(total, 0)) if cells else DASH,
             _period(first, last),
@@ -89,7 +98,7 @@ def _flags(report: Report) -> list[Block]:
     blocks: list[Block] = [Table(_("Flags"), head, rows, caption, (0, 1, 4))]
     panels = [
         Panel(
-            flag,
+            _flag_name(flag),
             np.isin(places.id, report.read(_FLAGGED, flag=flag)["cell_id"].to_numpy()),
             None,
         )
@@ -112,7 +121,10 @@ def _checks(report: Report) -> list[Block]:
             len(checks),
         )
         return [passed] if len(checks) else []
-    rows = [[DASH if value is None else str(value) for value in row] for row in failed.iter_rows()]
+    rows = [
+        (source_name(source, report.subject), check_name(check), columns or DASH, number(count, 0))
+        for source, check, columns, count in failed.iter_rows()
+    ]
     head = (_("Source"), _("Expectation"), _("Columns"), _("Rows"))
     return [Table(_("Checks that failed"), head, rows, words=(0, 1, 2))]
 
@@ -122,8 +134,8 @@ def _agreement(report: Report) -> list[Block]:
     if rows["same"].is_null().all():
         return []
     words = _(
-        "The two rainfall products put a season in the same tercile in {share} of years, on average. Chance "
-        "gives 33%.",
+        "The two sets of observations put a season in the same tercile in {share} of years, on average. "
+        "Chance gives 33%.",
         share=per_cent(rows.select(pl.mean("same")).item()),
     )
     if len(report.atlas.places) == 1:
@@ -131,10 +143,10 @@ def _agreement(report: Report) -> list[Block]:
     column, scale, title = (
         "correlation",
         CORRELATION,
-        _("Correlation between the terciles of two rainfall products"),
+        _("Correlation between the terciles of two sets of observations"),
     )
     if rows[column].is_null().all():
-        column, scale, title = "same", SHARE, _("Agreement between rainfall products")
+        column, scale, title = "same", SHARE, _("Agreement between two sets of observations")
     panels = [
         Panel.of(season_name(str(name)), report.atlas, own.rename({column: "value"}), scale)
         for (name,), own in rows.group_by("season", maintain_order=True)
@@ -147,7 +159,7 @@ def _sources(report: Report) -> Section:
         "select source, files, first_month, last_month, sha256 from sources order by source"
     )
     rows = [
-        (source, files or DASH, _period(first, last), (sha256 or DASH)[:12])
+        (source_name(source, report.subject), files or DASH, _period(first, last), (sha256 or DASH)[:12])
         for source, files, first, last, sha256 in sources.iter_rows()
     ]
     head = (_("Source"), _("Files"), _("Months"), "SHA-256")
@@ -166,7 +178,7 @@ def _sources(report: Report) -> Section:
             release=issuance["rainhouse_version"],
             fingerprint=issuance["fingerprint"][:12],
         )
-        if changed:
-            made += " " + _("These sources have changed since: {sources}.", sources=listing(changed, 20))
+        if names := [source_name(source, report.subject) for source in changed]:
+            made += " " + _("These sources have changed since: {sources}.", sources=listing(names, 20))
         blocks.append(made)
     return Section(_("Sources and provenance"), blocks)

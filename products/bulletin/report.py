@@ -3,12 +3,14 @@
 import re
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import cached_property
 from typing import Any
 
 import polars as pl
 
 from ...studies.study import Study
 from ...warehouse.views import Connection, frame
+from ..confidence import graded_metric
 from ..figures.cell_map import Atlas
 from ..figures.maps import Panel
 from ..outlook import Outlook
@@ -24,6 +26,7 @@ class Report:
     """`model` leads the page, and is empty if none has run. `issuance` is its row of `issuances`.
 
     `outlooks` are the issue's periods. `tasks` are the seasons and leads at which the model was scored.
+    `comparable` is false if the issue was made from other observations than the warehouse now has.
     """
 
     con: Connection
@@ -35,6 +38,7 @@ class Report:
     issuance: dict[str, Any] | None = None
     outlooks: list[Outlook] = field(default_factory=list)
     tasks: Tasks = field(default_factory=list)
+    comparable: bool = True
     keys: dict[str, Any] = field(default_factory=dict)
 
     @property
@@ -45,6 +49,13 @@ class Report:
         if len(self.tasks) <= MOST_IN_DETAIL or not first:
             first += [task for task in self.tasks if task not in first]
         return first[:MOST_IN_DETAIL]
+
+    @cached_property
+    def has_baseline(self) -> bool:
+        """Whether the model is scored against more than climatology, at the `season` and `lead` if given."""
+        tasks = [(self.keys["season"], self.keys["lead"])] if "lead" in self.keys else self.tasks
+        own = ({"model": self.model, "season": season, "lead": lead} for season, lead in tasks)
+        return any(graded_metric(self.con, task) != "rpss" for task in own)
 
     def about(self, **keys: Any) -> "Report":
         """The same report, whose queries may also use these, as in `about(season="OND", lead=1)`."""

@@ -9,11 +9,12 @@ from matplotlib.colors import to_hex
 from ...models.folds.terciles import CATEGORIES
 from ...studies.seasons import Season
 from ...warehouse.views import Connection, frame
+from ..baselines import baseline_of
 from ..confidence import RULE, interval_level, regions_of_task
 from ..figures import diagrams
 from ..figures.maps import small_maps
 from ..language import DASH, N_, _, number, per_cent, season_name, with_interval
-from ..names import region_name, skill_word, task_name, with_level
+from ..names import model_name, region_name, skill_word, task_name, with_level
 from ..page.blocks import Block, Picture, Section, Shaded, Table
 from ..palette import CORRELATION, ROC_AREA, SKILL, is_dark
 from ..selection import REFERENCE
@@ -35,6 +36,7 @@ _BY_CELL = f"""
     from (from skill_by_cell where {_OWN} and metric = $metric) as own
     left join (from significance where {_OWN} and metric = $metric) using (cell_id)
 """
+_BEYOND = N_("RPSS beyond the baseline")
 _DOTS = N_(
     "Dots mark places whose record alone is significant, at a false-discovery rate of 5% over the map. That "
     "is a stricter test than the forecast's mask, which pools neighbours."
@@ -51,6 +53,10 @@ def seasonal_sections(report: Report) -> list[Section]:
     if not tasks:
         return []
     overview: list[Block] = [_method(report), _(RULE)]
+    if report.has_baseline:
+        baseline = baseline_of(report.subject.quantity)
+        message = N_("The grades count only skill beyond the baseline, which is {baseline}.")
+        overview.append(f"{_(message, baseline=baseline.name)} {baseline.meaning}")
     if len(tasks) > 1:
         overview += [*_by_season_and_lead(report), *_every_task(report)]
     if len(detailed) < len(tasks):
@@ -85,15 +91,20 @@ def _shaded(value: float | None, proven: bool | None) -> str | Shaded:
 
 
 def _by_season_and_lead(report: Report) -> list[Block]:
-    board = report.read("from leaderboard where region = 'all' and model <> $skip", skip=REFERENCE)
+    sql = "select model, season, lead, rpss, beats_climatology from leaderboard where region = 'all'"
+    what = _("RPSS of the local forecasts over the whole area. Shaded and starred scores beat climatology.")
+    if report.has_baseline:
+        sql = """select model, season, lead, value as rpss, beats_climatology from skill
+            where region = 'all' and metric = 'rpss_baseline'"""
+        what = _(
+            "RPSS of the local forecasts beyond the baseline. Shaded and starred scores beat the baseline."
+        )
+    board = report.read(sql).filter(pl.col("model") != REFERENCE)
     if board.is_empty():
         return []
     seasons, leads = sorted(set(board["season"]), key=Season.parse), sorted(set(board["lead"]))
     entries = {
-        (name, season, lead): _shaded(rpss, proven)
-        for name, season, lead, rpss, proven in board.select(
-            "model", "season", "lead", "rpss", "beats_climatology"
-        ).iter_rows()
+        (name, season, lead): _shaded(rpss, proven) for name, season, lead, rpss, proven in board.iter_rows()
     }
     rows = [
         [name, str(lead), *(entries.get((name, season, lead), DASH) for season in seasons)]
@@ -103,19 +114,19 @@ def _by_season_and_lead(report: Report) -> list[Block]:
         for lead in leads
     ]
     caption = _(
-        "RPSS of the local forecasts over the whole area. Shaded and starred scores beat climatology at the "
-        "5% level, each tested alone, so about one useless entry in twenty may be starred by luck. The lead "
-        "is in months."
+        "Each is tested alone at the 5% level, so about one useless entry in twenty may be starred by luck. "
+        "The lead is in months."
     )
     head = [_("Model"), _("Lead"), *map(season_name, seasons)]
-    return [Table(_("Skill by season and lead"), head, rows, caption)]
+    return [Table(_("Skill by season and lead"), head, rows, f"{what} {caption}")]
 
 
 def _every_task(report: Report) -> list[Block]:
     tasks = report.tasks
     if len(tasks) <= MOST_IN_DETAIL or not report.atlas.mapped:
         return []
-    sql = f"select cell_id, value from skill_by_cell where {_OWN} and metric = 'rpss'"
+    metric, score = ("rpss_baseline", _(_BEYOND)) if report.has_baseline else ("rpss", "RPSS")
+    sql = f"select cell_id, value from skill_by_cell where {_OWN} and metric = '{metric}'"
     panels = [
         report.about(season=season, lead=lead).panel(
             _("{season}, lead {lead}", season=season_name(season), lead=lead), SKILL, sql
@@ -124,7 +135,9 @@ def _every_task(report: Report) -> list[Block]:
     ]
     sheet = small_maps(report.atlas, panels, columns=4 if len(panels) <= 16 else 6)
     caption = _("The {count} shortest leads are shown.", count=_MOST_MAPS) if len(tasks) > _MOST_MAPS else ""
-    return [Picture(sheet, _("RPSS of {model} by season and lead", model=report.model), caption)]
+    return [
+        Picture(sheet, _("{score} of {model} by season and lead", score=score, model=report.model), caption)
+    ]
 
 
 def _detail(report: Report) -> Section:
@@ -145,34 +158,37 @@ def _leaderboard(report: Report) -> list[Block]:
     rows = []
     for row in board.iter_rows(named=True):
         scores = regions_of_task(report.con, report.keys | {"model": row["model"]}, own=False)
-        grades = scores.filter(region="all")["confidence"]
-        judged = row["model"] != REFERENCE and len(grades)
+        whole = next(scores.filter(region="all").iter_rows(named=True), None)
+        beyond = with_interval(whole["rpss_baseline"], whole["low"], whole["high"], 3) if whole else DASH
+        grade = skill_word(whole["confidence"], whole["rpss_baseline"]) if whole else DASH
+        starred = row["beats_climatology_adjusted"] and not report.has_baseline
         rows.append(
             (
-                row["model"] + " †" * (row["same_cases"] is False),
+                model_name(row["model"]) + " †" * (row["same_cases"] is False),
                 number(row["rank"], 0),
                 with_interval(row["rpss"], row["rpss_low"], row["rpss_high"], 3),
+                *[beyond] * report.has_baseline,
                 with_interval(row["msss"], row["msss_low"], row["msss_high"], 3),
                 number(row["anomaly_correlation"]),
                 str(row["years"]),
-                skill_word(grades[0], row["rpss"]) + "*" * bool(row["beats_climatology_adjusted"])
-                if judged
-                else DASH,
+                DASH if row["model"] == REFERENCE else grade + "*" * bool(starred),
             )
         )
     head = (
         _("Model"),
         _("Rank"),
         with_level(report.con, "RPSS"),
+        *[with_level(report.con, _(_BEYOND))] * report.has_baseline,
         with_level(report.con, "MSSS"),
         _("Anomaly correlation"),
     )
     sentences = [_("The local forecasts over the whole area, each model on its own cases.")]
-    if board["beats_climatology_adjusted"].any():
+    if board["beats_climatology_adjusted"].any() and not report.has_baseline:
         sentences.append(_("* It beats climatology even allowing for the number of models tried."))
     if not board["same_cases"].all():
         sentences.append(_("† It lacks years or places that others have, so its rank means little."))
-    return [Table(_("Models compared"), (*head, _("Years"), _("Skill")), rows, " ".join(sentences), (0, 6))]
+    head = (*head, _("Years"), _("Skill"))
+    return [Table(_("Models compared"), head, rows, " ".join(sentences), (0, len(head) - 1))]
 
 
 def _by_region(report: Report) -> Table:
@@ -182,6 +198,7 @@ def _by_region(report: Report) -> Table:
     subject = report.subject
     plain = {
         "anomaly_correlation": _("Anomaly correlation"),
+        **({"rpss_baseline": _(_BEYOND)} if report.has_baseline else {}),
         "mbss": "MBSS",
         "msss": "MSSS",
         "groc": "GROC",
@@ -221,6 +238,7 @@ def _skill_maps(report: Report) -> list[Block]:
         for metric, title, scale in (
             ("anomaly_correlation", _("Anomaly correlation"), CORRELATION),
             ("rpss", _("RPSS (probabilities)"), SKILL),
+            *[("rpss_baseline", _(_BEYOND), SKILL)] * report.has_baseline,
             ("msss", _("MSSS (values)"), SKILL),
             ("pearson", _("Pearson correlation"), CORRELATION),
             ("roc_below", _("ROC area, {tercile}", tercile=low), ROC_AREA),
@@ -236,7 +254,11 @@ def _skill_maps(report: Report) -> list[Block]:
     )
     caption = f"{_('Purple is better than climatology or chance.')} {_(_DOTS)} {warning}"
     title = _("Skill and significance of {model}", model=report.model)
-    return [Picture(small_maps(report.atlas, panels, columns=3, tallest=2.2), title, caption)]
+    return [
+        Picture(
+            small_maps(report.atlas, panels, columns=3 + report.has_baseline, tallest=2.2), title, caption
+        )
+    ]
 
 
 def _rivals(report: Report) -> list[Block]:
@@ -289,8 +311,9 @@ def _diagrams(report: Report) -> list[Block]:
 
 
 def _issued_record(report: Report) -> list[Section]:
-    sql = "from forecast_skill where model = $model and region = 'all' and metric = 'rpss' and n > 0"
-    scores = report.read(sql).select("season", "lead", "years", "value", "low", "high")
+    metric, score = ("rpss_baseline", _(_BEYOND)) if report.has_baseline else ("rpss", "RPSS")
+    sql = "from forecast_skill where model = $model and region = 'all' and metric = $metric and n > 0"
+    scores = report.read(sql, metric=metric).select("season", "lead", "years", "value", "low", "high")
     rows = [
         (season_name(season), str(lead), str(years), with_interval(*ends))
         for season, lead, years, *ends in sorted(
@@ -298,9 +321,9 @@ def _issued_record(report: Report) -> list[Section]:
         )
     ]
     caption = _(
-        "First versions whose rain has been observed, backfilled ones included. They are kept apart "
+        "First versions whose period has been observed, backfilled ones included. They are kept apart "
         "from the hindcasts. A few years say little about skill."
     )
-    head = (_("Season"), _("Lead"), _("Years"), with_level(report.con, "RPSS"))
+    head = (_("Season"), _("Lead"), _("Years"), with_level(report.con, score))
     table = Table(_("Issued forecasts of {model}", model=report.model), head, rows, caption)
     return [Section(_("How issued forecasts have done"), [table])] if rows else []

@@ -3,9 +3,19 @@
 import numpy as np
 
 from ...models.folds.terciles import CATEGORIES
+from ..baselines import Baseline
+from ..chances import LEAN_FROM
 from ..confidence import ESTABLISHED, MINOR_SHARE, NONE, TENTATIVE
-from ..language import N_, _, listing, ngettext, per_cent
+from ..language import N_, _, listing, ngettext, number, per_cent
 from ..outlook import ABSENT, LOCAL_SHARE, Outlook
+
+_GAINS = {
+    ESTABLISHED: N_("Overall, its chances scored {gain} better than {reference}."),
+    TENTATIVE: N_(
+        "Overall, its chances scored {gain} better than {reference}: probably skill, but not proven."
+    ),
+    NONE: N_("Overall, its chances scored {gain} better than {reference}, which could be luck."),
+}
 
 
 def headline(outlook: Outlook) -> str:
@@ -23,6 +33,8 @@ def headline(outlook: Outlook) -> str:
     if not claims:
         if whole.trusted or whole.skilful_share >= 1 / 2:
             return _("No clear lean overall")
+        if outlook.baseline:
+            return _baseline_headline(outlook, outlook.baseline)
         if any(line.trusted for line in lines) or chances.shown.any():
             return _("No reliable forecast for most of the area: plan for the usual range")
         return _("No reliable forecast: plan for the usual range")
@@ -34,6 +46,17 @@ def headline(outlook: Outlook) -> str:
         )
         firm = any(firm for _words, firm in claims.values())
     return words if firm else _("{statement} (tentative)", statement=words)
+
+
+def _baseline_headline(outlook: Outlook, baseline: Baseline) -> str:
+    """Where the model adds nothing, the baseline may still say much: a low river stays low."""
+    known, words = outlook.whole.baseline_chances, outlook.unskilled
+    if outlook.chances.shown.any():
+        words = _("In most places, no better than {baseline}", baseline=baseline.name)
+    if max(known, default=0) < LEAN_FROM:
+        return words
+    outcome = _(outlook.subject.words.outcomes[known.index(max(known))])
+    return _("{statement}. That alone favours {outcome}", statement=words, outcome=outcome)
 
 
 def _forecast_area(outlook: Outlook) -> np.ndarray:
@@ -87,12 +110,49 @@ def answers(outlook: Outlook, *, gridded: bool) -> list[tuple[str, str]]:
     """Each of the reader's questions with its answer."""
     found = [
         (_("What we expect"), _expectation(outlook)),
+        (_("The baseline"), _baseline(outlook)),
         (_("Where"), "" if outlook.lone else _where(outlook, gridded)),
         (_("How sure"), _sureness(outlook)),
         (_("Past record"), _record(outlook)),
         (_("What happened"), _outcome(outlook)),
     ]
     return [(question, answer) for question, answer in found if answer]
+
+
+def _odds(outlook: Outlook, chances: tuple[int, ...]) -> str:
+    """The likeliest first. A chance that rounds to 0 is small, not nil."""
+    shares, outcomes = np.clip(np.array(chances) / 100, 0.001, 0.999), outlook.subject.words.outcomes
+    order = sorted(range(3), key=lambda tercile: -chances[tercile])
+    return listing(
+        [_("{chance} for {outcome}", chance=per_cent(shares[n]), outcome=_(outcomes[n])) for n in order]
+    )
+
+
+def _baseline(outlook: Outlook) -> str:
+    """What is known without the model, and how much of the forecast that is."""
+    whole, subject = outlook.whole, outlook.subject
+    if not (outlook.baseline and whole.baseline_chances):
+        return ""
+    sentences = [
+        outlook.baseline.meaning,
+        _("That alone gives {odds}.", odds=_odds(outlook, whole.baseline_chances)),
+    ]
+    known, trend = whole.row["baseline_value"], whole.row["trend_shift"]
+    if known is not None and trend is not None:
+        rest = whole.row["expected"] - known
+        # The parts are rounded first, so that they add up as written.
+        trend, rest = round(trend, 2), round(rest, 2)
+        parts = {"total": trend + rest, "trend": trend, "rest": rest}
+        message = N_(
+            "Against the plain mean of the past years, the forecast is {total}: {trend} is trend, and {rest} "
+            "is the model's own."
+        )
+        sentences.append(
+            _(message, **{name: f"{number(one, signed=True)} {subject.unit}" for name, one in parts.items()})
+        )
+    elif known is not None:
+        sentences.append(_("Its expected value is {amount}.", amount=subject.amount(known, outlook.target)))
+    return " ".join(sentences)
 
 
 def _expectation(outlook: Outlook) -> str:
@@ -102,18 +162,10 @@ def _expectation(outlook: Outlook) -> str:
             return _("No chances can be given for the area as a whole.")
         return _("No chances can be given for this period.")
     order = sorted(range(3), key=lambda tercile: -whole.chances[tercile])
-    # A chance that rounds to 0 is small, not nil.
-    shares = np.clip(np.array(whole.chances) / 100, 0.001, 0.999)
-    odds = listing(
-        [
-            _(
-                "{chance} for {outcome}",
-                chance=per_cent(shares[n]),
-                outcome=_(subject.words.outcomes[n]),
-            )
-            for n in order
-        ]
-    )
+    odds = _odds(outlook, whole.chances)
+    if whole.standing == NONE and outlook.baseline:
+        message = N_("The model gives {odds}, but has not been shown to beat {baseline}. Go by the baseline.")
+        return _(message, odds=odds, baseline=outlook.baseline.name)
     if whole.standing == NONE:
         if outlook.lone:
             return _(
@@ -159,20 +211,21 @@ def _where(outlook: Outlook, gridded: bool) -> str:
         for tercile, outcome in enumerate(outlook.subject.words.outcomes)
     ]
     kinds.sort(key=lambda kind: -(area @ kind[2]))
+    unskilled = N_("{share} has no demonstrated skill"), {}
+    if outlook.baseline:
+        unskilled = N_("{share} does no better than {baseline}"), {"baseline": outlook.baseline.name}
     kinds += [
         (N_("{share} has no clear lean"), {}, chances.shown & (chances.lean < 0)),
-        (N_("{share} has no demonstrated skill"), {}, chances.masked & ~chances.dry & ~chances.absent),
+        (*unskilled, chances.masked & ~chances.dry & ~chances.absent),
         (N_("{share} is too dry to forecast"), {}, chances.dry),
         (N_("{share} has no forecast"), {}, chances.absent),
     ]
     opening = N_("Of the area, {shares}.") if gridded else N_("Of the network, {shares}.")
     sentences = [_(opening, shares=_shares(outlook, kinds))]
     parts = outlook.regions[1:] or outlook.stations
-    unskilled = [line.name for line in parts if line.standing == NONE and line.skilful_share < LOCAL_SHARE]
-    if 0 < len(unskilled) < len(parts):
-        sentences.append(
-            _("There is no reliable overall forecast for {places}.", places=listing(unskilled, 4))
-        )
+    names = [line.name for line in parts if line.standing == NONE and line.skilful_share < LOCAL_SHARE]
+    if 0 < len(names) < len(parts) and not outlook.baseline:
+        sentences.append(_("There is no reliable overall forecast for {places}.", places=listing(names, 4)))
     if any(line.trusted and line.skilful_share < 1 / 2 for line in outlook.regions):
         sentences.append(_("A region as a whole can be predictable where single places are not."))
     return " ".join(sentences)
@@ -215,7 +268,7 @@ def _record(outlook: Outlook) -> str:
     if not outlook.chances.verified:
         return _("Unknown. The system that made this forecast has not been tested on past years.")
     row = whole.row
-    if row["rpss"] is None:
+    if row["rpss_baseline"] is None:
         return _("There are too few past cases to score the area as a whole.")
     sentences = [
         ngettext(
@@ -224,23 +277,20 @@ def _record(outlook: Outlook) -> str:
             row["years"],
         )
     ]
-    if row["rpss"] < 0.005 and not whole.trusted:
-        sentences.append(_("Overall, its chances did no better than the usual odds."))
+    reference = outlook.baseline.name if outlook.baseline else _("the usual odds")
+    if row["rpss_baseline"] < 0.005 and not whole.trusted:
+        sentences.append(_("Overall, its chances did no better than {reference}.", reference=reference))
     else:
-        message = {
-            ESTABLISHED: N_("Overall, its chances scored {gain} better than the usual odds."),
-            TENTATIVE: N_(
-                "Overall, its chances scored {gain} better than the usual odds: probably skill, but not "
-                "proven."
-            ),
-        }.get(
-            whole.standing,
-            N_("Overall, its chances scored {gain} better than the usual odds, which could be luck."),
+        message = _GAINS.get(whole.standing, _GAINS[NONE])
+        sentences.append(_(message, gain=per_cent(row["rpss_baseline"]), reference=reference))
+    if outlook.baseline and row["rpss"] >= row["rpss_baseline"] + 0.01 and row["rpss"] >= 0.01:
+        message = N_(
+            "They scored {gain} better than the usual odds, but the baseline earns part or all of that."
         )
         sentences.append(_(message, gain=per_cent(row["rpss"])))
     if whole.standing != ESTABLISHED and (row["low"] or 0) > 0:
         sentences.append(_("Its interval flatters it, as the years are few or persist from one to the next."))
-    if whole.trusted and row["groc"] is not None:
+    if whole.trusted and row["groc"] is not None and not outlook.baseline:
         message = N_("It put two unlike years in the right order {share} of the time; guessing gets 50%.")
         sentences.append(_(message, share=per_cent(row["groc"])))
     if outlook.own:

@@ -7,9 +7,11 @@ import polars as pl
 
 from ..figures import diagrams
 from ..figures.maps import small_maps
+from ..figures.sheet import Sheet
 from ..language import DASH, N_, _, per_cent
 from ..page.blocks import Block, Picture, Table
 from ..palette import SHARE, about_zero
+from .notes import term_name
 from .report import Report
 
 _MOST_MAPS = 8
@@ -60,9 +62,14 @@ def term_blocks(report: Report) -> list[Block]:
     for (model, kind), rows in weights.group_by("model", "kind", maintain_order=True):
         if model == report.model if kind == "member" else (kind == "resample") == (model in resampled):
             title, caption = _WEIGHT_WORDS[str(kind)]
-            sheet = diagrams.weights(rows.head(_MOST_ROWS), _("Weight"))
+            sheet = _bars(report, rows.head(_MOST_ROWS), _("Weight"))
             blocks.append(Picture(sheet, _(title, model=model), _(caption)))
     return blocks + _predictor_use(report)
+
+
+def _bars(report: Report, rows: pl.DataFrame, title: str) -> Sheet:
+    names = [term_name(term, report.subject) for term in rows["term"]]
+    return diagrams.weights(rows.with_columns(term=pl.Series(names)), title)
 
 
 def _coefficients(report: Report) -> list[Block]:
@@ -84,11 +91,14 @@ def _coefficients(report: Report) -> list[Block]:
     if len(sizes) > (most := _MOST_MAPS if len(report.atlas.places) > 1 else _MOST_ROWS):
         sentences.append(_("The {shown} most used of {count} terms are shown.", shown=most, count=len(sizes)))
     if len(report.atlas.places) == 1:
-        sheet = diagrams.weights(sizes.head(most), _(what))
+        sheet = _bars(report, sizes.head(most), _(what))
     else:
         sql = f"""select cell_id, weight as value from model_terms
             where {_MAPPED} and kind = $kind and term = $term"""
-        panels = [report.panel(term, None, sql, kind=kind, term=term) for term in sizes["term"].head(most)]
+        panels = [
+            report.panel(term_name(term, report.subject), None, sql, kind=kind, term=term)
+            for term in sizes["term"].head(most)
+        ]
         values = np.hstack([panel.values for panel in panels])
         scale = SHARE if kind == "member" else about_zero(what, values, report.subject.ramps)
         sheet = small_maps(report.atlas, [replace(panel, scale=scale) for panel in panels], tallest=2)
@@ -102,7 +112,10 @@ def _predictor_use(report: Report) -> list[Block]:
     share = {(source, model): one for source, model, one in use.iter_rows()}
     models = sorted(set(use["model"]))
     rows = [
-        [source, *(per_cent(share[source, model]) if (source, model) in share else DASH for model in models)]
+        [
+            term_name(source, report.subject),
+            *(per_cent(share[source, model]) if (source, model) in share else DASH for model in models),
+        ]
         for source in sorted(set(use["source"]))
     ]
     caption = _("The share of places in which each model's fit uses the source, at any lag.")

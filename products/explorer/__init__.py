@@ -6,8 +6,9 @@ The data, the script and the style are all in the page. The section stays hidden
 import json
 from datetime import date
 from importlib.resources import files
-from math import ceil
+from math import ceil, isfinite
 
+from babel.numbers import get_decimal_symbol, get_group_symbol
 from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
@@ -25,9 +26,9 @@ MOST_BYTES = 4_000_000
 
 
 def explorer(
-    con: Connection, atlas: Atlas, outlooks: list[Outlook], model: str, issued: date
+    con: Connection, atlas: Atlas, outlooks: list[Outlook], model: str, issued: date, name: str = "explorer"
 ) -> Widget | None:
-    """None if the issue has no forecast."""
+    """None if the issue has no forecast. `name` tells the explorers of one page apart."""
     if not outlooks:
         return None
     places, subject = atlas.places, outlooks[0].subject
@@ -35,13 +36,18 @@ def explorer(
         con, "select count(distinct year) from skill_by_year where model = $model", {"model": model}
     )
     chosen = chosen_places(atlas, max(1, MOST_BYTES // (len(outlooks) * bytes_a_place(years.item()))))
+    locale, least = current_language().locale, subject.quantity.least
     data = {
-        "locale": str(current_language().locale).replace("_", "-"),
+        "locale": str(locale).replace("_", "-"),
+        "decimal": get_decimal_symbol(locale),
+        "thousands": get_group_symbol(locale),
+        "decimalsUnder": subject.words.decimals_under,
+        "least": least if isfinite(least) else None,
         "kind": "date" if subject.quantity.is_date else "days" if subject.whole else "amount",
         "levels": frame(con, "select quantile_levels()").item().to_list(),
-        "words": script_words(subject),
+        "words": script_words(outlooks[0]),
         "places": {
-            "names": [places.names[int(at)] for at in chosen.at],
+            "names": [places.labels[int(at)] for at in chosen.at],
             "ids": [str(cell) for cell in places.id[chosen.at]],
             "listed": not (places.gridded and atlas.mapped),
         },
@@ -53,6 +59,7 @@ def explorer(
     )
     html = template.render(
         _=_,
+        name=name,
         subject=subject,
         several=len(outlooks) > 1,
         mapped=atlas.mapped,

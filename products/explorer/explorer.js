@@ -1,9 +1,10 @@
 "use strict";
-(() => {
-  const part = (name) => document.getElementById(`explorer-${name}`);
+document.querySelectorAll(".explorer").forEach((section) => {
+  const part = (name) => section.querySelector(`[data-part="${name}"]`);
   const data = JSON.parse(part("data").textContent);
   const { words, levels, places, map } = data;
-  const [section, amount] = [document.getElementById("explorer"), part("amount")];
+  const amount = part("amount");
+  const least = data.least ?? -Infinity;
   const NO_VALUE = 65535;
   const DAY = 86400000;
 
@@ -20,7 +21,7 @@
     return Array.from({ length: packed.width }, (_, column) => {
       const byte = 2 * (at * packed.width + column);
       const whole = packed.bytes.charCodeAt(byte) + 256 * packed.bytes.charCodeAt(byte + 1);
-      return whole === NO_VALUE ? NaN : whole * 2 ** packed.powers[at];
+      return whole === NO_VALUE ? NaN : packed.floors[at] + whole * 2 ** packed.powers[at];
     });
   }
 
@@ -36,10 +37,22 @@
     const [left, right] = [quantiles[under - 1], quantiles[under]];
     return levels[under - 1] + ((levels[under] - levels[under - 1]) * (x - left)) / (right - left);
   }
-  const chanceBelow = (quantiles, x) => (x <= 0 ? 0 : levelAt(quantiles, x, quantiles.filter((q) => q < x).length));
+  const chanceBelow = (quantiles, x) =>
+    x <= 0 && quantiles[0] >= 0 ? 0 : levelAt(quantiles, x, quantiles.filter((q) => q < x).length);
   const chanceAbove = (quantiles, x) => 1 - levelAt(quantiles, x, quantiles.filter((q) => q <= x).length);
 
   const dateOf = (day) => new Date(Date.parse(period.start) + (day - 1) * DAY);
+
+  // By the page's language, whatever the browser's. Its sign for thousands counts as that only before groups
+  // of three digits, so that in Portuguese 1.200 is twelve hundred, and both 80,5 and 80.5 are eighty and a half.
+  function parsed(text) {
+    const [, sign, digits] = text.replace("−", "-").replace(/\s/g, "").match(/^([-+]?)(.*)$/);
+    const [whole, ...fraction] = digits.split(data.decimal);
+    const [first, ...groups] = whole.split(data.thousands);
+    const grouped = /^[1-9]\d{0,2}$/.test(first) && groups.every((group) => /^\d{3}$/.test(group));
+    const plain = [grouped ? first + groups.join("") : whole, ...fraction].join(".").replace(",", ".");
+    return /^(\d+\.?\d*|\.\d+)$/.test(plain) ? Number(sign + plain) : NaN;
+  }
 
   // The amount that was asked for, or the day of the period from 1. NaN if there is none.
   function asked() {
@@ -47,13 +60,14 @@
       const day = (Date.parse(amount.value) - Date.parse(period.start)) / DAY + 1;
       return day >= 1 && day <= period.dates.length - 2 ? day : NaN;
     }
-    if (!(amount.valueAsNumber >= 0)) return NaN;
-    return data.kind === "amount" ? amount.valueAsNumber : Math.ceil(amount.valueAsNumber);
+    const value = parsed(amount.value);
+    if (!(value >= least)) return NaN;
+    return data.kind === "amount" ? value : Math.ceil(value);
   }
 
   function ask(value) {
     if (data.kind !== "date") {
-      amount.value = Math.max(0, data.kind === "amount" && value < 10 ? Number(value.toFixed(1)) : Math.round(value));
+      amount.value = written(Math.max(least, value));
       return;
     }
     const day = Math.min(Math.max(Math.round(value), 1), period.dates.length - 2);
@@ -66,9 +80,9 @@
   // ---- Words
 
   const fill = (text, values) => text.replace(/\{(\w+)\}/g, (_, name) => values[name]);
-  const number = (value, digits) => value.toLocaleString(data.locale, { maximumFractionDigits: digits });
+  const number = (value, digits) => value.toLocaleString(data.locale, { maximumFractionDigits: digits, signDisplay: "negative" });
 
-  function written(value, digits = data.kind === "amount" && value < 10 ? 1 : 0) {
+  function written(value, digits = data.decimalsUnder.filter((size) => Math.abs(value) < size).length) {
     if (Number.isNaN(value)) return words.dash;
     if (data.kind !== "date") return number(value, digits);
     return period.dates[Math.min(Math.max(Math.round(value), 0), period.dates.length - 1)];
@@ -89,8 +103,8 @@
     return element;
   }
 
-  function roundTicks(low, high, most) {
-    const rough = Math.max((high - low) / most, data.kind === "amount" ? 0.1 : 1);
+  function roundTicks(low, high, most, finest = 10 ** -data.decimalsUnder.length) {
+    const rough = Math.max((high - low) / Math.max(most, 1), finest);
     const power = 10 ** Math.floor(Math.log10(rough));
     const step = power * [1, 2, 5, 10].find((times) => times * power >= rough);
     const first = Math.ceil(low / step);
@@ -107,7 +121,7 @@
 
   function valueTicks(low, high, most) {
     const values = data.kind === "date" ? dateTicks(low, high, most) : roundTicks(low, high, most);
-    return values.map((value) => [value, written(value, 1)]);
+    return values.map((value) => [value, written(value, 4)]);
   }
 
   // Clears `svg` and draws its axes in screen pixels. An axis is {low, high, ticks: [[value, text]]}.
@@ -137,9 +151,11 @@
 
   function showAnswer(curves) {
     const value = asked();
+    const understood = Number.isNaN(value) ? words.unread : fill(words.understood, { value: written(value, 6) });
+    part("understood").textContent = typed && data.kind !== "date" ? understood : "";
     for (const [side, chance] of [["below", chanceBelow], ["above", chanceAbove]]) {
       const [label, ...cells] = part(side).children;
-      label.textContent = fill(words[side], { value: written(value, 3) });
+      label.textContent = fill(words[side], { value: written(value, 6) });
       curves.forEach((quantiles, at) => {
         const share = quantiles && !Number.isNaN(value) ? chance(quantiles, boundary(value)) : null;
         cells[at].textContent = share === null ? words.dash : perCent(share);
@@ -151,7 +167,7 @@
   function showCurves(curves) {
     const known = curves.filter(Boolean);
     const low = Math.min(...known.map((quantiles) => quantiles[1]));
-    const high = Math.max(low + 1, ...known.map((quantiles) => quantiles.at(-2)));
+    const high = Math.max(low + 10 ** -data.decimalsUnder.length, ...known.map((quantiles) => quantiles.at(-2)));
     const svg = part("curve");
     const chances = [0, 0.25, 0.5, 0.75, 1].map((share) => [share, perCent(share)]);
     const { x, y, valueAt } = axes(
@@ -207,11 +223,13 @@
 
   function drawPast(years) {
     const values = years.flatMap((one) => [one.observed, one.low, one.median, one.high]).filter(Number.isFinite);
-    const low = data.kind === "date" ? Math.min(...values) - 2 : 0;
-    const high = Math.max(low + 1, ...values) * 1.02;
+    const [lowest, highest] = [Math.min(...values), Math.max(...values)];
+    const margin = (highest - lowest) / 30 || 1;
+    const low = data.kind === "date" || least < 0 || lowest < 0 ? lowest - margin : 0;
+    const high = highest + margin;
     const [first, last] = [years[0].year, years.at(-1).year];
     const svg = part("past");
-    const ticks = roundTicks(first, last, svg.clientWidth / 70).filter(Number.isInteger);
+    const ticks = roundTicks(first, last, svg.clientWidth / 70, 1);
     const { x, y } = axes(
       svg, 210,
       { low: first - 0.6, high: last + 0.6, ticks: ticks.map((year) => [year, year]) },
@@ -263,7 +281,8 @@
       add(frame, map.boxes ? "rect" : "circle", { ...shared, ...(map.boxes ? { x, y, width, height } : { cx, cy, r: radius }) });
     });
     const unsure = (at) => ["tentative", "unverified"].includes(period.standing[at]);
-    add(frame, "path", { class: "striped", d: map.points.map((_, at) => (unsure(at) ? outline(at) : "")).join("") });
+    const striped = map.points.map((_, at) => (unsure(at) ? outline(at) : "")).join("");
+    add(frame, "path", { class: "striped", fill: `url(#${part("stripes").id})`, d: striped });
     if (map.boxes) drawLines();
     for (const kind of ["halo", "mark"]) add(frame, "path", { class: kind });
   }
@@ -358,4 +377,4 @@
   addEventListener("resize", show);
   section.hidden = false;
   choosePeriod(0);
-})();
+});

@@ -101,9 +101,15 @@ def _read(
 
 
 def _packed(values: np.ndarray) -> dict[str, Any]:
-    """Rows as 16-bit multiples of a power of two for each, so that whole days stay whole."""
-    values = np.where(np.isfinite(values), np.maximum(values, 0), np.nan)
-    largest = np.fmax.reduce(values, axis=1, initial=1.0)
-    power = np.ceil(np.log2(largest / (_NO_VALUE - 1))).astype(int)
+    """Each row as 16-bit multiples of a power of two above a whole floor, so that whole days stay whole."""
+    values = np.where(np.isfinite(values), values, np.nan)
+    floor = np.floor(np.fmin.reduce(values, axis=1, initial=0))
+    values = values - floor[:, None]
+    power = np.ceil(np.log2(np.fmax.reduce(values, axis=1, initial=1e-3) / (_NO_VALUE - 1))).astype(int)
     whole = np.nan_to_num(np.rint(values / 2.0 ** power[:, None]), nan=_NO_VALUE).astype("<u2")
-    return {"width": values.shape[1], "powers": power.tolist(), "data": b64encode(whole.tobytes()).decode()}
+    return {
+        "width": values.shape[1],
+        "floors": floor.astype(int).tolist(),
+        "powers": power.tolist(),
+        "data": b64encode(whole.tobytes()).decode(),
+    }

@@ -3,14 +3,14 @@
 from typing import Any
 
 from ..confidence import ESTABLISHED, NONE, TENTATIVE
-from ..language import DASH, _
+from ..language import DASH, _, number
 from ..names import NO_FORECAST, TOO_DRY
-from ..outlook import ABSENT, UNVERIFIED
-from ..subjects import Subject
+from ..outlook import ABSENT, UNVERIFIED, Outlook
 
 
-def script_words(subject: Subject) -> dict[str, Any]:
-    value = "{value}"
+def script_words(outlook: Outlook) -> dict[str, Any]:
+    subject, value = outlook.subject, "{value}"
+    unskilled = _("The model has no demonstrated skill here. Go by climatology.")
     if subject.quantity.is_date:
         below, above = _("Before {value}", value=value), _("Not before {value}", value=value)
         curve = _("Chance that it comes after each date")
@@ -25,6 +25,8 @@ def script_words(subject: Subject) -> dict[str, Any]:
         "below": below,
         "above": above,
         "curve": curve,
+        "understood": _("Read as {amount}.", amount=f"{{value}} {subject.unit}"),
+        "unread": _("That is no possible value. Write a number as in {example}.", example=number(1234.5, 1)),
         "dash": DASH,
         "perCent": _("{number}%", number="{number}"),
         "least": _("under 1%"),
@@ -41,7 +43,7 @@ def script_words(subject: Subject) -> dict[str, Any]:
         "standing": {
             ESTABLISHED: _("The model has established skill here."),
             TENTATIVE: _("The model's skill here is tentative."),
-            NONE: _("The model has no demonstrated skill here. Go by climatology."),
+            NONE: f"{outlook.unskilled}." if outlook.baseline else unskilled,
             UNVERIFIED: _("This forecast is unverified. Do not act on it."),
             ABSENT: _(NO_FORECAST),
             "dry": _(TOO_DRY),

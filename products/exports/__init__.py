@@ -1,1 +1,1 @@
-"""Issued forecasts as NetCDF, CPT and CSV files."""
+"""Forecasts and hindcasts as files for other programs, and as maps."""

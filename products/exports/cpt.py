@@ -6,23 +6,60 @@ all, stations' targets as the rows of one block, and no letter beyond ASCII.
 
 import re
 import unicodedata
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, count
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 
+from ..output import replacing
 from ..places import Places
 from ..targets import Target
 from .issue import Issue
+from .spreadsheet import save_csv
 
 _MISSING = -999
+_MOST_LETTERS = 16
+_MOST_TOLD = 10
 _FIELDS = {"rain": "prcp"}
 
 
 def write_cpt(issue: Issue, file: Path) -> None:
     """Tercile probabilities in per cent, or amounts if the model has no probabilities."""
     file.write_text("".join(f"{line}\n" for line in _lines(issue)), encoding="ascii")
+
+
+def split_fields(issue: Issue, split: bool, say: Callable[[str], object]) -> dict[str, Issue]:
+    """What goes in each file, by the end of the file's name."""
+    fields = _fields(issue)
+    if split:
+        return {field: issue.only(targets) for field, targets in fields.items()}
+    if len(fields) > 1:
+        say(f"The CPT file has {len(fields)} fields, and PyCPT reads one a file. --split parts them.")
+    return {"": issue}
+
+
+def report_names(places: Places, out: Path, say: Callable[[str], object]) -> None:
+    """Say which names had to change, and list them all in a file beside `out`."""
+    if places.gridded:
+        return
+    names = pl.DataFrame({"name": list(places.names), "cpt_name": _names(places)})
+    if places.located:
+        names = names.with_columns(lat=places.lat, lon=places.signed_lon, cell_id=places.id)
+    changed = names.filter(pl.col("name") != pl.col("cpt_name"))
+    if changed.is_empty():
+        return
+    file = out.with_name(f"{out.stem}_names.csv")
+    with replacing(file) as partial:
+        save_csv(changed, partial)
+    # A name that only has `_` for its spaces is still easy to know, so those come last.
+    told = changed.sort(pl.col("name").str.replace_all(" ", "_") == pl.col("cpt_name"), maintain_order=True)
+    examples = ", ".join(f"'{old}' is {new}" for old, new, *_place in told.head(_MOST_TOLD).iter_rows())
+    say(
+        f"CPT's names have at most {_MOST_LETTERS} plain letters, so {len(changed)} of {len(names)} changed: "
+        f"{examples}. {file} lists them all."
+    )
 
 
 def _lines(issue: Issue) -> Iterator[str]:
@@ -36,9 +73,11 @@ def _lines(issue: Issue) -> Iterator[str]:
     else:
         units = issue.quantity.unit if issue.quantity.unit.isascii() else issue.quantity.cf_unit
         columns, factor = [issue.amount("forecast")], 1
-    start = f"cpt:S={issue.issued}T00:00, " * (len(issue.targets) == 1)
     for field, targets in fields.items():
         for group in [[target] for target in targets] if places.gridded else [targets]:
+            # Each hindcast has a start of its own, and the targets of an issue would share theirs.
+            dated = len(issue.targets) == 1 or (issue.issued is None and places.gridded)
+            start = f"cpt:S={group[0].issued}T00:00, " * dated
             time = f"cpt:T={_period(group[0])}, " * bool(places.gridded or start)
             values = factor * np.stack([issue.values(model, target, columns) for target in group])
             for number, block in enumerate(np.moveaxis(values, -1, 0), 1):
@@ -51,14 +90,18 @@ def _lines(issue: Issue) -> Iterator[str]:
 
 
 def _fields(issue: Issue) -> dict[str, list[Target]]:
-    """A field holds a period only once, and cannot mix months with seasons. Those get a field a season."""
+    """A field holds a period only once, and cannot mix months with seasons. Those get a field a season.
+
+    Hindcasts get a field for each season and lead.
+    """
     name = "synthetic_" * issue.synthetic + _FIELDS.get(issue.quantity.name, issue.quantity.name)
     shared = len({_period(target) for target in issue.targets}) < len(issue.targets)
     mixed = any(target.months > 1 for target in issue.targets)
     fields: dict[str, list[Target]] = {}
     for target in issue.targets:
         apart = target.months == 1 and (shared or mixed)
-        fields.setdefault(name + f"_{target.season}" * apart, []).append(target)
+        ending = f"_{target.season}" * apart if issue.issued else f"_{target.season}_lead{target.lead}"
+        fields.setdefault(name + ending, []).append(target)
     return dict(sorted(fields.items()))
 
 
@@ -88,17 +131,29 @@ def _grid(places: Places, values: np.ndarray) -> Iterator[str]:
 
 def _stations(places: Places, values: np.ndarray, targets: list[Target]) -> Iterator[str]:
     """`values` is `(target, station)`."""
-    words = [_word(name) for name in places.names]
-    uses = Counter([*words, "_"])
-    names = (
-        word if uses[word] == 1 else f"{word}_{cell}" for word, cell in zip(words, places.id, strict=True)
-    )
-    yield "\t".join(["", *names])
+    yield "\t".join(["", *_names(places)])
     if places.located:
         yield _row("cpt:X", places.signed_lon)
         yield _row("cpt:Y", places.lat)
     for target, row in zip(targets, values, strict=True):
         yield _row(_period(target), row)
+
+
+def _names(places: Places) -> list[str]:
+    """Names that CPT takes, and that differ even in small letters. One that is already so stays as it is."""
+    given = list(places.names)
+    words = [_word(name) if re.search("[A-Za-z0-9]", _word(name)) else "place" for name in given]
+    names, taken = list(given), set()
+    # Those that can stay choose first, and of several alike only the first can.
+    first = {
+        name.lower(): at for at, name in reversed(list(enumerate(given))) if words[at][:_MOST_LETTERS] == name
+    }
+    for at in dict.fromkeys([*first.values(), *range(len(given))]):
+        endings = chain([""], (f"_{number}" for number in count(2)))
+        tries = (words[at][: _MOST_LETTERS - len(ending)] + ending for ending in endings)
+        names[at] = next(name for name in tries if name.lower() not in taken)
+        taken.add(names[at].lower())
+    return names
 
 
 def _word(name: str) -> str:

@@ -9,7 +9,8 @@ import polars as pl
 
 from ... import __version__
 from ..confidence import GRADES, RULE
-from .issue import Issue
+from ..targets import Target
+from .issue import BASELINE, GRADE, Issue
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -20,6 +21,15 @@ _DAY_OF_SEASON = (
     "A day of the period, counted from 1. A day after the period's last means none within it, and 0 that the "
     "rains never set in."
 )
+# WGS 84, both in the terms of the CF conventions and as the text that GDAL and QGIS read.
+_CRS = {
+    "grid_mapping_name": "latitude_longitude",
+    "longitude_of_prime_meridian": 0.0,
+    "semi_major_axis": 6378137.0,
+    "inverse_flattening": 298.257223563,
+    "crs_wkt": 'GEOGCS["WGS 84",DATUM["WGS_1984",SPHEROID["WGS 84",6378137,298.257223563]],'
+    'PRIMEM["Greenwich",0],UNIT["degree",0.0174532925199433],AUTHORITY["EPSG","4326"]]',
+}
 _AMOUNTS = {
     "forecast": "forecast",
     "q10": "value with a 10% chance of not being exceeded",
@@ -28,6 +38,7 @@ _AMOUNTS = {
     "climatology": "mean of the climatology",
     "lower_tercile": "lower tercile of the climatology",
     "upper_tercile": "upper tercile of the climatology",
+    "observed": "observed",
 }
 _FLAGS = {
     "skilful": ("whether the hindcasts showed skill", ("no_demonstrated_skill", "demonstrated_skill")),
@@ -40,11 +51,12 @@ def write_netcdf(issue: Issue, file: Path) -> None:
     """Variables are `(model, target, lat, lon)` on a grid, and `(model, target, station)` otherwise."""
     import xarray as xr
 
-    versions = dict(issue.rows.select("model", "version").unique().sort("model").iter_rows())
-    variables = _variables(issue, list(versions), ("lat", "lon") if issue.places.gridded else ("station",))
-    coords = _models(issue, versions) | _times(issue) | _positions(issue)
+    models = sorted(issue.rows["model"].unique())
+    space = ("lat", "lon") if issue.places.gridded else ("station",)
+    variables = _variables(issue, models, issue.targets, space)
+    coords = _models(issue, models) | _times(issue) | _positions(issue)
     if regions := issue.regions:
-        regional = _variables(regions, list(versions), ("region",))
+        regional = _variables(regions, models, issue.targets, ("region",))
         variables |= {f"regional_{name}": variable for name, variable in regional.items()}
         coords["region"] = (
             "region",
@@ -57,8 +69,7 @@ def write_netcdf(issue: Issue, file: Path) -> None:
         coords["side"] = ("threshold", [*issue.thresholds.values()], side)
     about = {
         "Conventions": "CF-1.8",
-        "title": f"{'SYNTHETIC DATA: ' * issue.synthetic}{issue.quantity.noun}: forecasts of {issue.study}, "
-        f"issued in {issue.issued:%Y-%m}",
+        "title": issue.title,
         "source": f"Rainhouse {__version__}",
         "history": "Written by rainhouse export",
         "synthetic": str(issue.synthetic).lower(),
@@ -67,6 +78,9 @@ def write_netcdf(issue: Issue, file: Path) -> None:
     data = xr.Dataset(variables, coords, about)
     data["time_bounds"] = (("target", "ends"), [[_days(one.start), _days(one.end)] for one in issue.targets])
     data["time_bounds"].encoding["coordinates"] = None
+    if issue.places.located:
+        data["crs"] = ((), np.int32(0), _CRS)
+        data["crs"].encoding["coordinates"] = None
     for name, variable in data.variables.items():
         if name in variables:
             flag = {"dtype": "int8", "_FillValue": -1} if "flag_values" in variable.attrs else {}
@@ -98,7 +112,9 @@ def _save(data: "Dataset", file: Path) -> None:
     file.write_bytes(content)
 
 
-def _variables(issue: Issue, models: list[str], space: tuple[str, ...]) -> dict[str, Any]:
+def _variables(
+    issue: Issue, models: list[str], targets: list[Target], space: tuple[str, ...]
+) -> dict[str, Any]:
     quantity = issue.quantity
     unit = {"units": quantity.cf_unit}
     unit |= {"comment": _DAY_OF_SEASON} if quantity.is_date else {}
@@ -114,23 +130,29 @@ def _variables(issue: Issue, models: list[str], space: tuple[str, ...]) -> dict[
         if quantity.from_daily_rain and name != "normal":
             described[f"climatology_p_{name}"] = {"long_name": f"usual probability of {words}", "units": "1"}
     described["rpss"] = {"long_name": "ranked probability skill score of the hindcasts", "units": "1"}
+    for name in issue.baseline_columns:
+        is_amount = name in ("baseline_value", "trend_shift")
+        described[name] = {"long_name": BASELINE[name], **(unit if is_amount else {"units": "1"})}
     for name, (words, meanings) in _FLAGS.items():
         flags = {"flag_values": np.arange(len(meanings), dtype="int8"), "flag_meanings": " ".join(meanings)}
         described[name] = {"long_name": words, **flags}
     described["skilful"]["comment"] = f"{RULE} Missing if unverified."
 
+    # An issue has no outcomes, and hindcasts have no grade.
+    described = {name: attributes for name, attributes in described.items() if name in issue.rows}
+    located = {"grid_mapping": "crs"} if issue.places.located else {}
+
     def laid_out(columns: list[pl.Expr]) -> np.ndarray:
         """`(column, model, target, *space)`."""
-        values = np.array([[issue.values(model, one, columns) for one in issue.targets] for model in models])
+        values = np.array([[issue.values(model, one, columns) for one in targets] for model in models])
         values = values.astype("float32").transpose(2, 3, 0, 1)
         if issue.places.gridded:
             return np.moveaxis(issue.places.on_grid(values), (0, 1), (-2, -1))
         return np.moveaxis(values, 0, -1)
 
-    grade = pl.col("confidence").replace_strict(list(GRADES), range(len(GRADES)), default=None)
-    values = laid_out([grade if name == "confidence" else pl.col(name) for name in described])
+    values = laid_out([GRADE if name == "confidence" else pl.col(name) for name in described])
     variables: dict[str, Any] = {
-        name: (("model", "target", *space), field, attributes)
+        name: (("model", "target", *space), field, attributes | located)
         for (name, attributes), field in zip(described.items(), values, strict=True)
     }
     by_threshold = {
@@ -142,18 +164,24 @@ def _variables(issue: Issue, models: list[str], space: tuple[str, ...]) -> dict[
     }
     for name, (column, attributes) in by_threshold.items() if issue.thresholds else ():
         values = laid_out([pl.col(f"{column}_{threshold}") for threshold in issue.thresholds])
-        variables[name] = (("model", "target", "threshold", *space), np.moveaxis(values, 0, 2), attributes)
+        dimensions = ("model", "target", "threshold", *space)
+        variables[name] = (dimensions, np.moveaxis(values, 0, 2), attributes | located)
     return variables
 
 
-def _models(issue: Issue, versions: dict[str, int]) -> dict[str, Any]:
-    changed = {
-        "long_name": "what differs from the system that the hindcasts verified: settings, code or data"
-    }
-    return {
-        "model": ("model", list(versions), {"long_name": "the model's name in the study"}),
-        "version": ("model", np.array([*versions.values()], "int32"), {"long_name": "version of the issue"}),
-        "unverified": ("model", [issue.unverified.get(model, "") for model in versions], changed),
+def _models(issue: Issue, models: list[str]) -> dict[str, Any]:
+    names = {"model": ("model", models, {"long_name": "the model's name in the study"})}
+    if issue.issued is None:
+        return names
+    versions = issue.rows.select("model", "version").unique().sort("model")["version"]
+    changed = "what differs from the system that the hindcasts verified: settings, code or data"
+    return names | {
+        "version": ("model", np.array(versions, "int32"), {"long_name": "version of the issue"}),
+        "unverified": (
+            "model",
+            [issue.unverified.get(model, "") for model in models],
+            {"long_name": changed},
+        ),
     }
 
 
@@ -166,11 +194,12 @@ def _times(issue: Issue) -> dict[str, Any]:
     targets = issue.targets
     start = {"standard_name": "time", "long_name": "start of the period", "bounds": "time_bounds"}
     lead = {"long_name": "months from the issue to the start of the period", "units": "1"}
+    issued = ((), _days(issue.issued)) if issue.issued else ("target", [_days(one.issued) for one in targets])
     return {
         "time": ("target", [_days(one.start) for one in targets], start | _TIME),
         "season": ("target", [one.season for one in targets], {"long_name": "season"}),
         "lead": ("target", np.array([one.lead for one in targets], "int32"), lead),
-        "issued": ((), _days(issue.issued), {"standard_name": "forecast_reference_time"} | _TIME),
+        "issued": (*issued, {"standard_name": "forecast_reference_time"} | _TIME),
     }
 
 

@@ -1,6 +1,5 @@
-"""Forecasts as CSV: a row per model, target and place."""
+"""Forecasts as CSV or a workbook: a row per model, target and place."""
 
-import csv
 from datetime import date
 from pathlib import Path
 
@@ -9,14 +8,28 @@ import polars as pl
 from ...studies.quantities import date_of_day
 from ..targets import Target
 from .issue import Issue
-from .spreadsheet import as_text
+from .spreadsheet import save_csv, save_workbook
 
 _ISSUE = ("model", "issued", "version", "season", "lead", "target_start", "months")
 _SPREAD = ("q10", "q50", "q90")
 _CLIMATE = ("climatology", "lower_tercile", "upper_tercile")
+# A spreadsheet keeps 15 digits of a number, so longer ids are written as text.
+_TOO_MANY_DIGITS = 10**15
 
 
 def write_csv(issue: Issue, file: Path) -> None:
+    save_csv(_table(issue), file)
+
+
+def write_xlsx(issue: Issue, file: Path) -> None:
+    """The regions' own means have a second sheet."""
+    sheets = {"places": _table(issue)} | ({"regions": _table(issue.regions)} if issue.regions else {})
+    if sheets["places"].select(pl.col("cell_id").abs().max()).item() >= _TOO_MANY_DIGITS:
+        sheets["places"] = sheets["places"].cast({"cell_id": pl.String})
+    save_workbook(sheets, file)
+
+
+def _table(issue: Issue) -> pl.DataFrame:
     rows, quantity = issue.rows, issue.quantity
     place = ["cell_id", "name", "lat", "lon", "region"] if "name" in rows else ["region"]
     rows = rows.with_columns(
@@ -33,18 +46,16 @@ def write_csv(issue: Issue, file: Path) -> None:
     if quantity.from_daily_rain:
         columns += ["climatology_p_below", "climatology_p_above"]
     if quantity.is_date:
-        targets = {(target.season, target.lead): target for target in issue.targets}
+        targets = {(target.season, target.start): target for target in issue.targets}
         for name in _SPREAD:
-            days = rows.select("season", "lead", issue.amount(name)).iter_rows()
-            dates = [_date(targets[season, lead], day) for season, lead, day in days]
+            days = rows.select("season", "target_start", issue.amount(name)).iter_rows()
+            dates = [_date(targets[season, start], day) for season, start, day in days]
             rows = rows.with_columns(pl.Series(f"{name}_date", dates, pl.Date))
             columns.append(f"{name}_date")
     columns += [f"{kind}_{name}" for name in issue.thresholds for kind in ("chance", "threshold")]
-    rows = rows.select(columns).with_columns(pl.col(pl.Boolean).cast(pl.String))
-    with file.open("w", encoding="utf-8", newline="") as stream:
-        writer = csv.writer(stream)
-        writer.writerow(rows.columns)
-        writer.writerows(map(as_text, row) for row in rows.iter_rows())
+    columns += [*issue.baseline_columns, issue.amount("observed"), "observed_category"]
+    # An issue has no outcomes, and hindcasts have no version and no grade.
+    return rows.select(name for name in columns if name in rows)
 
 
 def _date(target: Target, day: float | None) -> date | None:

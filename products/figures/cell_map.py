@@ -1,6 +1,5 @@
 """Draws a colour for each cell: as a grid, as stations, or as a list where there is no map to draw."""
 
-import textwrap
 from typing import Any
 
 import numpy as np
@@ -9,13 +8,15 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
-from ..palette import BLANK, FAINT, INK, SEA, is_dark
+from ..palette import BLANK, FAINT, INK, SEA, is_dark, rgba_of
 from ..places import latitude, longitude
 from .map_frame import MOST_LISTED, MapFrame
+from .marks import Mark, mark_area, mark_dots
 from .sheet import short
 
 _MOST_HATCHED_ACROSS = 120
-_MOST_VECTOR_STATIONS = 300
+# More stations are drawn as pixels, which keeps a page small. A `sharp` map may have ten times more.
+_MOST_VECTOR_STATIONS = 150
 # Points between the dots that mark cells of a fine grid.
 _DOT_SPACING = 2.5
 _SHORE = "#46708f"
@@ -24,7 +25,9 @@ _SHORE = "#46708f"
 class Atlas(MapFrame):
     """The domain's frame, drawn with matplotlib."""
 
-    def draw(self, ax: Axes, rgba: np.ndarray, *, dots: np.ndarray | None = None) -> None:
+    def draw(
+        self, ax: Axes, rgba: np.ndarray, *, dots: np.ndarray | None = None, sharp: bool = False
+    ) -> None:
         """`rgba` is `(cell, 4)`, and `dots` marks cells."""
         ax.set_axis_off()
         places, width = self.places, _points(ax)
@@ -44,9 +47,15 @@ class Atlas(MapFrame):
                 marked = sample[sample >= 0]
                 size = min(0.36 * width / sample.shape[1], 2.2)
             else:
-                across = self._marker(width)
-                many = len(places) > _MOST_VECTOR_STATIONS
-                ax.scatter(x, y, across**2, rgba, edgecolors=INK, linewidths=0.3, zorder=3, rasterized=many)
+                across = self.dot(ax)
+                # Stations without a value lie under the others.
+                blank, edge = (rgba == rgba_of(BLANK)).all(axis=1), min(across / 20, 0.3)
+                for layer, own in ((2.6, blank), (3, ~blank)):
+                    ax.scatter(
+                        x[own], y[own], across**2, rgba[own], edgecolors=INK, linewidths=edge, zorder=layer
+                    )
+                if len(places) > _MOST_VECTOR_STATIONS * (10 if sharp else 1):
+                    ax.set_rasterization_zorder(4.5)
                 size = across / 3
             ax.set(xlim=(self.low[0], self.high[0]), ylim=(self.low[1], self.high[1]))
             lines, thin = self.lines(_dots(ax)), min(0.25 + width / 900, 0.6)
@@ -57,22 +66,15 @@ class Atlas(MapFrame):
             marked = marked[dots[marked]]
             dark = is_dark(rgba[marked])
             for cells, colour in ((marked[dark], "white"), (marked[~dark], "black")):
-                ax.plot(
-                    x[cells],
-                    y[cells],
-                    "o",
-                    color=colour,
-                    ms=size,
-                    mew=0,
-                    zorder=4,
-                    scalex=False,
-                    scaley=False,
-                )
+                style: dict[str, Any] = {"color": colour, "ms": size, "mew": 0, "zorder": 4}
+                ax.plot(x[cells], y[cells], "o", scalex=False, scaley=False, **style)
 
-    def _marker(self, width: float) -> float:
-        return float(np.clip(0.4 * width / np.sqrt(len(self.places)), 2, min(13, width / 11)))
+    def dot(self, ax: Axes) -> float:
+        """The width of a station's dot, in points."""
+        width = _points(ax)
+        return float(np.clip(0.55 * width / np.sqrt(len(self.places)), 2, min(13, width / 11)))
 
-    def hatch(self, ax: Axes, cells: np.ndarray, pattern: str, colour: str = FAINT) -> None:
+    def hatch(self, ax: Axes, cells: np.ndarray, mark: Mark, colour: str = FAINT) -> None:
         places = self.places
         if not cells.any():
             return
@@ -85,15 +87,11 @@ class Atlas(MapFrame):
                 np.linspace(e[0], e[-1], n + 1) for e, n in zip((self.y, self.x), grid.shape, strict=True)
             )
         else:
-            style = {"c": "none", "edgecolors": colour, "hatch": pattern, "lw": 0, "zorder": 3.5}
-            ax.scatter(places.lon[cells], places.lat[cells], self._marker(_points(ax)) ** 2, **style)
+            mark_dots(ax, np.column_stack([places.lon, places.lat])[cells], self.dot(ax), mark, colour)
             return
         change = np.diff(grid.astype(int), axis=1, prepend=0, append=0)
         (rows, starts), (_, ends) = np.nonzero(change > 0), np.nonzero(change < 0)
-        west, east, south, north = x[starts], x[ends], y[rows], y[rows + 1]
-        runs = np.array([[west, south], [east, south], [east, north], [west, north]]).transpose(2, 0, 1)
-        area = Path.make_compound_path_from_polys(runs)
-        ax.add_artist(PathPatch(area, fill=False, hatch=pattern, ec=colour, lw=0, zorder=1.8))
+        mark_area(ax, np.column_stack([x[starts], y[rows], x[ends], y[rows + 1]]), mark, colour)
 
     def graticule(self, ax: Axes) -> None:
         """Frame a large map with its degrees, and tint the sea."""
@@ -112,42 +110,8 @@ class Atlas(MapFrame):
 
     def name_rows(self, ax: Axes) -> None:
         """Name the places of a list, to the left of it."""
-        for row, name in enumerate(self.places.names if len(self.places) <= MOST_LISTED else ()):
+        for row, name in enumerate(self.places.labels if len(self.places) <= MOST_LISTED else ()):
             ax.text(-0.04, row + 0.5, short(name, 22), ha="right", va="center", size=7)
-
-    def label(self, ax: Axes, groups: dict[str, np.ndarray]) -> None:
-        """Write each name amid its cells, given by position, leaving out any that would cover another."""
-        taken = []
-        points = np.column_stack([self.places.lon, self.places.lat])
-        for name, cells in sorted(groups.items(), key=lambda group: -len(group[1])):
-            own = points[cells]
-            middle = own[((own - own.mean(axis=0)) ** 2).sum(axis=1).argmin()]
-            words, shift, side = (
-                textwrap.fill(short(name, 32), 16),
-                (0, 0 if self.places.gridded else 11),
-                "center",
-            )
-            across = _points(ax) * np.ptp(own[:, 0]) / (self.high[0] - self.low[0])
-            if self.places.gridded and across < 15:
-                # A name would hide so small a region, so it stands beside it, on the outer side.
-                east = middle[0] > points[:, 0].mean()
-                shift, side = ((across / 2 + 5) * (1 if east else -1), 0), "left" if east else "right"
-            text = ax.annotate(
-                words,
-                tuple(middle),
-                shift,
-                textcoords="offset points",
-                ha=side,
-                va="center",
-                size=6,
-                zorder=5,
-                bbox={"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.8},
-            )
-            box = text.get_window_extent()
-            if box.count_overlaps(taken):
-                text.remove()
-            else:
-                taken.append(box)
 
 
 def _points(ax: Axes) -> float:

@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from ..language import _
+from ..names import model_name
 from ..palette import SERIES
 from .diagrams import GUIDE, arrays, rank_histogram, row_of_axes
 from .sheet import WIDTH, Sheet, short
@@ -27,7 +28,7 @@ def _panels(
     columns, top = min(columns, len(titles)), 0.25 * bool(legend)
     sheet = Sheet(top + _ROW_HEIGHT * ceil(len(titles) / columns) - 0.1)
     if legend:
-        sheet.legend(list(legend.values()), [short(name, 18) for name in legend])
+        sheet.legend(list(legend.values()), [short(model_name(name), 18) for name in legend])
     axes: list[Axes] = []
     for first in range(0, len(titles), columns):
         own = [short(title, 100 // columns) for title in titles[first : first + columns]]

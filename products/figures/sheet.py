@@ -2,23 +2,29 @@
 
 import io
 import re
+import textwrap
 import warnings
+from base64 import b64decode, b64encode
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import matplotlib.style
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import FuncFormatter, ScalarFormatter
+from PIL import Image
 
 from ..language import _, number
-from ..palette import ALARM, FAINT, INK, Scale
+from ..palette import ALARM, FAINT, INK, STRIPE, Scale
+from .marks import Mark, mark_area
 
 WIDTH = 7.2
 _FOOT = 0.16
 _COORDINATES = re.compile(rb'<path d="[^"]*"|<use xlink:href="#\w+" x="[^"]*" y="[^"]*"')
+_PIXELS = re.compile(rb'(?<=data:image/png;base64,)[^"]+')
 _STYLE = {
     "font.size": 7.5,
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
@@ -34,7 +40,6 @@ _STYLE = {
     "ytick.labelsize": 7,
     "lines.linewidth": 1.2,
     "lines.markersize": 3.5,
-    "hatch.linewidth": 0.5,
     "legend.frameon": False,
     # The browser sets the text, so names in any script are drawn.
     "svg.fonttype": "none",
@@ -53,15 +58,19 @@ def house_style() -> Iterator[None]:
 def short(name: str, most: int = 26) -> str:
     """A user's name as a label: on one line, without the control characters that SVG forbids."""
     name = re.sub(r"[\x00-\x1f\x7f\ufffe\uffff]", " ", name)
-    return name if len(name) <= most else f"{name[: most - 1]}…"
+    # Long names often differ only at their ends, so the middle goes.
+    return name if len(name) <= most else f"{name[: most // 2]}…{name[most // 2 + 1 - most :]}"
 
 
 class Sheet:
-    """Positions are inches from the top left corner."""
+    """Positions are inches from the top left corner. `credit` is small print below the `height`."""
 
-    def __init__(self, height: float, width: float = WIDTH) -> None:
-        self.width, self.height = width, height + _FOOT
+    def __init__(self, height: float, width: float = WIDTH, credit: str = "") -> None:
+        lines = textwrap.wrap(short(credit, 400), int(18 * width))
+        self.width, self.height = width, height + 0.12 * len(lines) + _FOOT
         self.figure = Figure((self.width, self.height))
+        for row, line in enumerate(lines):
+            self.text(0.1, height + 0.1 + 0.12 * row, line, size=6)
 
     def axes(self, left: float, top: float, width: float, height: float) -> Axes:
         bottom = self.height - top - height
@@ -72,11 +81,16 @@ class Sheet:
     def text(self, left: float, top: float, text: str, **style: Any) -> None:
         self.figure.text(left / self.width, 1 - top / self.height, text, va="center", **style)
 
-    def swatch(self, left: float, top: float, colour: str, width: float = 0.2, hatch: str = "") -> None:
-        corner, inches = (left, self.height - top - 0.12), self.figure.dpi_scale_trans
+    def swatch(
+        self, left: float, top: float, colour: str, width: float = 0.2, mark: Mark | None = None
+    ) -> None:
+        bottom, inches = self.height - top - 0.12, self.figure.dpi_scale_trans
         self.figure.add_artist(
-            Rectangle(corner, width, 0.12, fc=colour, ec=FAINT, lw=0.4, hatch=hatch, transform=inches)
+            Rectangle((left, bottom), width, 0.12, fc=colour, ec=FAINT, lw=0.4, transform=inches)
         )
+        if mark:
+            box = np.array([[left, bottom, left + width, bottom + 0.12]])
+            mark_area(self.figure, box, mark, STRIPE if mark == "stripes" else FAINT)
 
     def key(self, left: float, top: float, width: float, scale: Scale) -> None:
         """A scale's colours, 0.45 inches high with its title."""
@@ -91,7 +105,7 @@ class Sheet:
         """One line along the top."""
         self.figure.legend(handles, labels, loc="upper center", ncols=len(labels), borderaxespad=0)
 
-    def save(self, form: str, *, synthetic: bool, dpi: int = 170) -> bytes:
+    def save(self, form: str, *, synthetic: bool, dpi: int = 150) -> bytes:
         """As `svg` or `png`. Every figure passes here, so none of synthetic data goes unmarked."""
         if synthetic:
             style = {"ha": "right", "color": ALARM, "weight": "bold", "size": 7}
@@ -102,7 +116,19 @@ class Sheet:
         file = io.BytesIO()
         unsigned = dict.fromkeys(("Creator", "Date", "Format", "Type") if form == "svg" else ("Software",))
         self.figure.savefig(file, format=form, dpi=dpi, metadata=unsigned)
-        return _COORDINATES.sub(_shortened, file.getvalue()) if form == "svg" else file.getvalue()
+        if form != "svg":
+            return file.getvalue()
+        picture = _COORDINATES.sub(_shortened, file.getvalue())
+        if any(ax.get_rasterization_zorder() for ax in self.figure.axes):
+            picture = _PIXELS.sub(_in_few_colours, picture)
+        return picture
+
+
+def _in_few_colours(image: re.Match[bytes]) -> bytes:
+    """The soft edges of many dots have thousands of shades, which make a picture five times as large."""
+    file = io.BytesIO()
+    Image.open(io.BytesIO(b64decode(image[0]))).quantize(64, Image.Quantize.FASTOCTREE).save(file, "png")
+    return b64encode(file.getvalue())
 
 
 def _shortened(attribute: re.Match[bytes]) -> bytes:

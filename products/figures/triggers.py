@@ -39,11 +39,11 @@ def trigger_chart(years: pl.DataFrame, triggers: pl.DataFrame, now: float | None
     ax.vlines(np.arange(len(years)), 0, len(levels), color="white", lw=0.4)
     ax.set_axis_off()
     pitch = _YEARS_WIDTH / len(years)
-    for column in range(0, len(years), int(np.ceil(0.075 / pitch))):
+    for column in range(0, len(years), int(np.ceil(0.085 / pitch))):
         style = {
             "rotation": 90,
             "ha": "center",
-            "size": 5.5,
+            "size": 6,
             "weight": "bold" if result[0, column] > 1 else None,
         }
         sheet.text(_LEFT + (column + 0.5) * pitch, _TOP + tall + 0.22, years["label"][column], **style)

@@ -11,7 +11,7 @@ from .formats import (
     short_date,
     with_interval,
 )
-from .messages import LANGUAGES, N_, _, current_language, ngettext, speaking
+from .messages import LANGUAGES, N_, _, current_language, ngettext, speaking, speaking_for
 
 __all__ = [
     "DASH",
@@ -28,5 +28,6 @@ __all__ = [
     "season_name",
     "short_date",
     "speaking",
+    "speaking_for",
     "with_interval",
 ]

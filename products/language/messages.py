@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache
@@ -14,6 +14,7 @@ from babel.messages.pofile import PoFileError, read_po
 from babel.numbers import format_decimal
 
 from ...studies.errors import InputError, suggest
+from ...studies.study import Study
 from ...studies.text import decode
 
 # Each language with the Babel locale that writes its numbers and dates.
@@ -54,9 +55,21 @@ def speaking(language: str, corrections: Path | None = None) -> Iterator[None]:
         _CURRENT.reset(token)
 
 
+def speaking_for(study: Study, language: str | None = None) -> AbstractContextManager[None]:
+    """With the study's corrections, and by default in its language."""
+    operation = study.operation
+    corrections = Path(operation.translations) if operation.translations else None
+    return speaking(language or operation.language, corrections)
+
+
 def _(message: str, /, **values: object) -> str:
     """The message in the current language, with its `{placeholders}` filled from `values`."""
-    return current_language().translations.get(message, (message,))[0].format(**values)
+    text = current_language().translations.get(message, (message,))[0]
+    for name, value in values.items():
+        if str(value).endswith("."):
+            # The stop of a short month's name also ends the sentence.
+            text = text.replace(f"{{{name}}}.", f"{{{name}}}")
+    return text.format(**values)
 
 
 def ngettext(singular: str, plural: str, count: int, /, **values: object) -> str:

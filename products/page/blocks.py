@@ -8,11 +8,12 @@ from ..figures.sheet import Sheet
 
 @dataclass(frozen=True)
 class Picture:
-    """`title` is also the text for those who cannot see it."""
+    """`title` is also the text for those who cannot see it. A phone shows `narrow`, if there is one."""
 
     sheet: Sheet
     title: str
     caption: str = ""
+    narrow: Sheet | None = None
 
 
 @dataclass(frozen=True)

@@ -123,7 +123,9 @@ def test_an_onset_is_told_in_dates_and_as_early_or_late(page_of):
     first_page = page.text.partition("Thresholds and triggers")[0]
     assert "The odds strongly favour a late onset" in first_page
     assert "Likely late 10 20 70 10 Nov 20 Oct 10 Oct–no onset" in first_page
-    assert not re.search(r"\bmm\b|wetter|normal rain", first_page)
+    rule = "the first wet day that begins 20 mm or more in 3 days"
+    assert rule in first_page
+    assert not re.search(r"\bmm\b|wetter|normal rain", first_page.replace(rule, ""))
 
 
 def test_a_centre_sets_its_name_logo_and_comment_and_they_stay_text(page_of, tmp_path):
@@ -148,7 +150,8 @@ def test_a_logo_that_cannot_be_read_is_refused(page_of, tmp_path, content, cause
 def test_a_forecast_of_another_system_gets_its_reason_and_no_skill(page_of, reason, words):
     page = page_of(
         f"""insert into unverified_issues by name
-        select distinct model, issued, version, season, lead, '{reason}' as reason from forecast_versions"""
+        select distinct model, issued, version, period, season, lead, '{reason}' as reason
+        from forecast_versions"""
     )
     assert re.search(f"This forecast is unverified\\. [^.]*{words}", page.text)
     assert not re.search("better than the usual|Established|Tentative|Models compared|When to act", page.text)
@@ -231,7 +234,7 @@ def test_weekly_forecasts_on_a_grid_get_their_panels(page_of):
         f"""insert into subseasonal_skill_by_cell by name
         select {scores}, cell_id, significant from significance, {weeks} {own}""",
         *(
-            f"insert into subseasonal_{table} by name select * exclude (model, season, lead) "
+            f"insert into subseasonal_{table} by name select * exclude (model, season, lead, period) "
             f"replace ('positive' as event) from {table}, {weeks} {own} and event = 'above'"
             for table in ("reliability", "roc_curves")
         ),

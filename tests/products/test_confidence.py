@@ -107,7 +107,7 @@ def rows_of(forecasts):
     thirds = dict.fromkeys(("climatology_p_below", "climatology_p_above"), 1 / 3)
     scores = {"rpss": 0.1, "low": -0.01, "high": 0.2, "years": 30, "groc": 0.6, "expected": 90, "usual": 99}
     nothing = dict.fromkeys(("flag", "observed_category"), pl.lit(None, pl.String))
-    return rows.with_columns(**thirds, **scores, **nothing, area=1.0)
+    return rows.with_columns(rpss_baseline=0.1, **thirds, **scores, **nothing, area=1.0)
 
 
 def outlook_of(cells, regions):

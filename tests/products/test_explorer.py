@@ -1,5 +1,6 @@
 """The explorer in a real browser, against the warehouse's own SQL."""
 
+import re
 from datetime import timedelta
 
 import altered_demos as demos
@@ -7,13 +8,13 @@ import duckdb
 import numpy as np
 import pytest
 from altered_demos import EAST, ISSUED, WEST, altered
-from browser import Browser, chromium
+from babel.numbers import parse_decimal
 
 from rainhouse.products import explorer
 from rainhouse.products.bulletin import write_bulletin
 from rainhouse.products.explorer.places import chosen_places
 from rainhouse.products.figures.cell_map import Atlas
-from rainhouse.products.language import speaking
+from rainhouse.products.language import LANGUAGES, speaking
 from rainhouse.products.outlook import outlooks
 from rainhouse.products.places import Places
 from rainhouse.studies.months import first_day
@@ -21,15 +22,6 @@ from rainhouse.warehouse.catalogue import open_catalogue
 
 NAME = "</script><script>document.title='x'</script><!--"
 NOW = f"issued = '{first_day(ISSUED)}' and season = 'OND'"
-
-
-@pytest.fixture(scope="module")
-def browser(tmp_path_factory):
-    if chromium() is None:
-        pytest.skip("install chromium, and put it on PATH, to test the explorer")
-    browser = Browser(tmp_path_factory.mktemp("profile"))
-    yield browser
-    browser.close()
 
 
 @pytest.fixture(scope="module")
@@ -173,6 +165,50 @@ def test_a_date_is_asked_for_as_a_date_in_the_bulletins_language(browser, explor
     browser.of("#explorer-amount", "dispatchEvent(new Event('input'))")
     assert shown(browser) == chances(warehouse, "cell_id in (select cell_id from cells)", 34.5)
     assert browser.of("#explorer-below th", "textContent").split() == ["Avant", "le", "4", "nov."]
+
+
+@pytest.mark.parametrize(
+    ("language", "typed"),
+    [
+        ("en", {"80.5": 80.5, "1,200": 1200, "1.200": 1.2, "80,5": 80.5, "1,200.5": 1200.5}),
+        ("pt", {"80,5": 80.5, "1.200": 1200, "1,200": 1.2, "80.5": 80.5, "1.200,5": 1200.5, "0.500": 0.5}),
+        ("fr", {"80,5": 80.5, "1 200": 1200, "1,200": 1.2, "1 200,5": 1200.5}),
+        ("es", {"80,5": 80.5, "1.200": 1200, "12.000": 12000}),
+    ],
+)
+def test_an_amount_is_read_in_the_pages_language_and_shown_as_read(browser, explore, language, typed):
+    warehouse = explore(demos.POINT, language=language)
+    assert browser.value("navigator.language").startswith("en")
+    for text, amount in typed.items():
+        browser.type("#explorer-amount", text)
+        assert shown(browser) == chances(warehouse, "true", amount), text
+        said = re.sub(r"[^\d.,]", "", browser.of("#explorer-understood", "textContent").removesuffix("."))
+        assert float(parse_decimal(said, LANGUAGES[language])) == amount
+    for text in ("1,2,3", "1.2,3.4", "12 mm", "1e3"):
+        browser.type("#explorer-amount", text)
+        assert browser.of("#explorer-below td", "textContent") == "–"
+
+
+def test_a_temperature_may_be_below_zero(browser, explore):
+    frost = "update forecast_versions set quantiles_value = [mm / 20 - 25 for mm in quantiles_mm]"
+    warehouse = explore(demos.POINT, frost, "update study set quantity = 'temperature'")
+    for amount in (-12.5, -8, 0):
+        browser.type("#explorer-amount", str(amount))
+        assert shown(browser) == chances(warehouse, "true", amount)
+    assert browser.of("#explorer-below th", "textContent") == "Under 0 °C"
+
+
+def test_going_back_leaves_the_list_the_map_and_the_panel_on_one_place(browser, explore, tmp_path):
+    explore(demos.STATIONS)
+    browser.of("#explorer-place", "focus()")
+    browser.press("ArrowDown")
+    # With this the browser loads the page anew, as it does whenever it is short of memory.
+    browser.value("addEventListener('unload', () => {})")
+    (tmp_path / "other.html").write_text("<p>Elsewhere")
+    browser.open(tmp_path / "other.html")
+    browser.back()
+    name = browser.of("#explorer-place", "selectedOptions[0].text")
+    assert browser.of("#explorer-name", "textContent").startswith(f"{name},")
 
 
 def test_an_unverified_forecast_says_so_and_has_no_past(browser, explore):

@@ -42,7 +42,7 @@ class Exports:
 
     def write(self, form, model=None, **options):
         out = self.folder / "new folder" / form
-        options |= {"month": ISSUED, "form": form, "model": model}
+        options |= {"month": ISSUED, "form": form, "model": model, "say": print}
         assert export_forecasts(self.study, self.warehouse, out, **options) == [out]
         return out
 
@@ -216,7 +216,7 @@ def test_regions_and_thresholds_are_exported_as_they_were_issued(grid):
 
 def test_an_unverified_model_says_why_and_has_no_skill(demo_warehouse, tmp_path):
     other_data = """insert into unverified_issues by name
-        select distinct model, issued, version, season, lead, 'data' as reason
+        select distinct model, issued, version, period, season, lead, 'data' as reason
         from forecasts where model = 'mlr'"""
     exports = Exports(demo_warehouse, tmp_path, other_data)
     data = xr.load_dataset(exports.write("netcdf"))

@@ -9,10 +9,11 @@ from bulletin_pages import Page
 from product_messages import messages
 
 from rainhouse.products import language
-from rainhouse.products.bulletin.notes import translated
+from rainhouse.products.bulletin.notes import check_name, source_name, term_name, translated
 from rainhouse.products.language import _, ngettext, speaking
 from rainhouse.products.language.messages import shipped
 from rainhouse.products.places import longitude
+from rainhouse.products.subjects import RAIN
 from rainhouse.products.targets import Target
 from rainhouse.studies.errors import InputError
 from rainhouse.studies.study import Operation, load_study
@@ -45,20 +46,9 @@ def test_no_word_of_a_page_or_its_figures_bypasses_the_catalogue(demo_warehouse,
         word for title, words in page.figures for word in (title, *words) if "stroke-linejoin" not in word
     ]
     text = " ".join([page.text, *drawn]).replace(WEST, "").replace(EAST, "")
-    data = [*study.models, *study.indices, *study.dynamical, *study.thresholds, study.name, "climatology"]
-    data += [
-        "rainfall",
-        "index",
-        "dynamical",
-        "rain",
-        "data",
-        "trend",
-        "imputed",
-        "dry",
-        "gap",
-        "outlier",
-        "stale",
-    ]
+    data = [*study.models, *study.indices, *study.dynamical, *study.thresholds, study.name]
+    # The names of the demo's files.
+    text = re.sub(r"\w+\.(nc|data)\b", "", text)
     data += ["Scheuerer", "Torres"]
     data += MONTHS_IN_SPANISH.split()
     assert set(re.findall(r"(?<![\w])[A-Za-z][a-z]{2,}\b", text)) - set(data) == set()
@@ -95,6 +85,23 @@ def test_a_models_note_is_translated_and_an_unknown_one_is_kept():
             "falta tna de 2016-01; a rodada de cfs de 2016-02"
         )
         assert translated("my own {note}") == "my own {note}"
+
+
+def test_a_sentence_that_ends_in_a_short_month_has_one_stop():
+    with speaking("pt"):
+        day = language.short_date(date(2016, 2, 5))
+        assert _("Expected: {amount}, against a usual {usual}.", amount=day, usual=day).endswith(" 5 de fev.")
+
+
+def test_stored_checks_sources_and_terms_are_translated():
+    with speaking("fr"):
+        assert check_name("values from 0 to 30000") == "valeurs de 0 à 30000"
+        assert [source_name(name, RAIN) for name in ("rainfall", "index tna")] == ["pluie", "indice tna"]
+        assert [term_name(name, RAIN) for name in ("trend:eof1", "rain_lag3", "my_lagoon")] == [
+            "tendance:eof1",
+            "pluie, décalage 3",
+            "my_lagoon",
+        ]
 
 
 def test_a_correction_replaces_one_message_in_its_own_language_only(tmp_path):

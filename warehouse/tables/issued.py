@@ -137,4 +137,17 @@ VIEWS = (
         "The newest version of each issue in `forecast_versions`, with `provisional`.",
         "staging/forecasts",
     ),
+    View(
+        "analogues_by_cell",
+        "For each issue and season, the five past years whose indices were nearest to the issue's, with what "
+        "came in each place: `issued, season, lead, year, rank, distance, cell_id, observed_value, "
+        "climatology_value, observed_category`. They are an illustration, and no forecast.",
+        "decisions/analogues_by_cell",
+    ),
+    View(
+        "analogues",
+        "The same over the whole area: `issued, season, lead, year, rank, distance, observed_value, "
+        "climatology_value, share_below, share_normal, share_above, places`.",
+        "decisions/analogues",
+    ),
 )
