@@ -49,6 +49,10 @@ class ExportFormat(StrEnum):
     NETCDF = "netcdf"
     CPT = "cpt"
     CSV = "csv"
+    XLSX = "xlsx"
+    GEOTIFF = "geotiff"
+    PNG = "png"
+    SVG = "svg"
 
 
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study file.", show_default=False)]
@@ -62,6 +66,10 @@ Offline = Annotated[
     bool, typer.Option("--offline", help="Do not ask providers whether downloads have changed.")
 ]
 Month = Annotated[str, typer.Option(metavar="YYYY-MM", help="The month of issue.")]
+Newest = Annotated[str | None, typer.Option(metavar="YYYY-MM", help="By default the newest issue.")]
+InLanguage = Annotated[
+    Language | None, typer.Option(case_sensitive=False, help="By default the study's, or English.")
+]
 Form = Annotated[Format, typer.Option("--format", case_sensitive=False, help="How to print the result.")]
 Out = Annotated[Path, typer.Option(metavar="PATH", help="The file to write.")]
 
@@ -225,49 +233,85 @@ def status(
 
 @app.command()
 def report(
-    study: StudyFile,
+    studies: Annotated[
+        list[Path], typer.Argument(metavar="STUDY.toml...", help="One study file, or several for one page.")
+    ],
     out: Out,
-    month: Annotated[str | None, typer.Option(metavar="YYYY-MM", help="By default the newest issue.")] = None,
+    month: Newest = None,
     model: Model = None,
-    warehouse: Folder = None,
-    language: Annotated[
-        Language | None, typer.Option(case_sensitive=False, help="By default the study's, or English.")
+    warehouse: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="DIR", help="The warehouse, once for each study; by default runs/<study name>."),
     ] = None,
+    language: InLanguage = None,
     interactive: Annotated[bool, typer.Option("--interactive", help="Add the explorer to the page.")] = False,
+    title: Annotated[str | None, typer.Option(help="The page's title; by default the study's.")] = None,
 ) -> None:
     """Write the bulletin: one self-contained HTML file."""
     from ...products.bulletin.page import write_bulletin
     from ...studies.months import parse_month
     from ...studies.study import load_study
 
-    loaded, number = load_study(study), None if month is None else parse_month(month)
-    folder, code = warehouse or loaded.default_warehouse, language.value if language else None
-    write_bulletin(loaded, folder, out, month=number, model=model, language=code, interactive=interactive)
+    loaded = [load_study(file) for file in studies]
+    folders = warehouse or [study.default_warehouse for study in loaded]
+    if len(folders) != len(loaded):
+        raise InputError("Give --warehouse once for each study, in the same order, or not at all.")
+    first, *others = zip(loaded, folders, strict=True)
+    write_bulletin(
+        *first,
+        out,
+        month=None if month is None else parse_month(month),
+        model=model,
+        language=language and language.value,
+        interactive=interactive,
+        others=others,
+        title=title,
+    )
     print(f"Wrote {out}")
 
 
 @app.command()
 def export(
     study: StudyFile,
-    month: Month,
-    form: Annotated[ExportFormat, typer.Option("--format", case_sensitive=False)],
     out: Out,
+    month: Newest = None,
+    form: Annotated[
+        ExportFormat | None,
+        typer.Option("--format", case_sensitive=False, help="By default the suffix of --out chooses."),
+    ] = None,
     model: Model = None,
     warehouse: Folder = None,
     regions: Annotated[
         bool, typer.Option("--regions", help="In CSV and CPT, the regions' own means in place of the cells.")
     ] = False,
+    hindcasts: Annotated[
+        bool, typer.Option("--hindcasts", help="The hindcasts, in place of an issue.")
+    ] = False,
+    season: Annotated[str | None, typer.Option(metavar="NAME", help="Only this season.")] = None,
+    lead: Annotated[int | None, typer.Option(help="Only this lead.")] = None,
+    split: Annotated[bool, typer.Option("--split", help="In CPT, a file for each field.")] = False,
+    language: InLanguage = None,
 ) -> None:
-    """Write issued forecasts as CF NetCDF, CPT v10 or CSV."""
+    """Write forecasts as a table (.csv, .xlsx), NetCDF (.nc), CPT (.tsv) or a map (.tif, .png, .svg)."""
     from ...products.exports.forecasts import export_forecasts
     from ...studies.months import parse_month
     from ...studies.study import load_study
 
     loaded = load_study(study)
-    folder = warehouse or loaded.default_warehouse
-    number = parse_month(month)
     for file in export_forecasts(
-        loaded, folder, out, month=number, form=form.value, model=model, regions=regions
+        loaded,
+        warehouse or loaded.default_warehouse,
+        out,
+        month=None if month is None else parse_month(month),
+        form=form and form.value,
+        model=model,
+        regions=regions,
+        hindcasts=hindcasts,
+        season=season,
+        lead=lead,
+        split=split,
+        language=language and language.value,
+        say=lambda remark: print(f"note: {remark}", file=sys.stderr),
     ):
         print(f"Wrote {file}")
 

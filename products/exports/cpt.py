@@ -40,6 +40,10 @@ def split_fields(issue: Issue, split: bool, say: Callable[[str], object]) -> dic
     return {"": issue}
 
 
+def names_file(out: Path) -> Path:
+    return out.with_name(f"{out.stem}_names.csv")
+
+
 def report_names(places: Places, out: Path, say: Callable[[str], object]) -> None:
     """Say which names had to change, and list them all in a file beside `out`."""
     if places.gridded:
@@ -50,7 +54,7 @@ def report_names(places: Places, out: Path, say: Callable[[str], object]) -> Non
     changed = names.filter(pl.col("name") != pl.col("cpt_name"))
     if changed.is_empty():
         return
-    file = out.with_name(f"{out.stem}_names.csv")
+    file = names_file(out)
     with replacing(file) as partial:
         save_csv(changed, partial)
     # A name that only has `_` for its spaces is still easy to know, so those come last.
@@ -58,7 +62,7 @@ def report_names(places: Places, out: Path, say: Callable[[str], object]) -> Non
     examples = ", ".join(f"'{old}' is {new}" for old, new, *_place in told.head(_MOST_TOLD).iter_rows())
     say(
         f"CPT's names have at most {_MOST_LETTERS} plain letters, so {len(changed)} of {len(names)} changed: "
-        f"{examples}. {file} lists them all."
+        f"{examples}. {file.name} lists them all."
     )
 
 

@@ -31,15 +31,22 @@ def write_bulletin(project: Project, month: int, writer: Writer) -> None:
 
 
 def write_exports(project: Project, month: int, writer: Writer) -> None:
+    from ....products.exports.cpt import names_file
     from ....products.exports.forecasts import export_forecasts
 
     if not whole_versions(project.store, project.study.clock.label(month)):
         return
     folder = writer.info["folder"] = f"bulletins/{project.study.clock.label(month)}"
-    export = partial(export_forecasts, project.study, project.warehouse.path, month=month)
+    say = writer.info.setdefault("warnings", []).append
+
+    def export(form: str, file: Path) -> None:
+        export_forecasts(project.study, project.warehouse.path, file, month=month, form=form, say=say)
+        if form == "cpt" and names_file(file).exists():
+            writer.add_file(f"{folder}/{names_file(file).name}", lambda _written: None)
+
     for form, name in _EXPORTS.items():
         try:
-            writer.add_file(f"{folder}/{name}", partial(export, form=form))
+            writer.add_file(f"{folder}/{name}", partial(export, form))
         except InputError as error:
             # Not every format holds every kind of place.
-            writer.info.setdefault("warnings", []).append(f"{name} was left out: {error}")
+            say(f"{name} was left out: {error}")
