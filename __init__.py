@@ -1,7 +1,7 @@
 """Seasonal rainfall forecasts, with honest verification, on a warehouse.
 
-`hindcast`, `score` and `forecast` work on xarray objects, `read` opens a data file, and `open_study` runs
-and queries a study. Each loads on first use, so that importing Rainhouse is quick.
+`hindcast`, `score`, `compare`, `forecast` and `chance` work on xarray objects, `read` opens a data file, and
+`open_study` runs and queries a study. Each loads on first use, so that importing Rainhouse is quick.
 """
 
 import sys
@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any
 from ._moved import MovedModules
 
 if TYPE_CHECKING:
-    from .api import forecast, hindcast, open_study, read, score
+    from .api import chance, compare, forecast, hindcast, open_study, read, score
     from .studies.errors import InputError
 
 __version__ = "0.3.0"
-__all__ = ["InputError", "forecast", "hindcast", "open_study", "read", "score"]
+__all__ = ["InputError", "chance", "compare", "forecast", "hindcast", "open_study", "read", "score"]
 
 sys.meta_path.append(MovedModules())
 

@@ -4,14 +4,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .chances import chance
     from .forecasting import forecast, hindcast
     from .opened_study import OpenStudy, open_study
     from .reading import read
-    from .scoring import score
+    from .scoring import compare, score
 
-__all__ = ["OpenStudy", "forecast", "hindcast", "open_study", "read", "score"]
+__all__ = ["OpenStudy", "chance", "compare", "forecast", "hindcast", "open_study", "read", "score"]
 
 _MODULES = {
+    "chance": "chances",
+    "compare": "scoring",
     "forecast": "forecasting",
     "hindcast": "forecasting",
     "OpenStudy": "opened_study",

@@ -14,7 +14,7 @@ from ..assets.resources.project import Project
 from ..assets.steps.monthly import issuing
 from ..models.registry import build_model
 from ..studies.errors import InputError
-from ..studies.months import label
+from ..studies.months import in_year, label
 from ..studies.section import validate
 from ..studies.study import Role, Study
 from ..warehouse.memory import Memory
@@ -23,6 +23,7 @@ from ..warehouse.views import frame
 from .arguments import Month, month_number_of, season_of
 from .inputs import Data, as_source
 from .layout import forecast_dataset
+from .models import as_table
 
 Sources = Mapping[str, Data] | None
 Table = Mapping[str, Any] | None
@@ -36,7 +37,7 @@ def hindcast(
     *,
     season: str,
     lead: int = 1,
-    model: str = "auto",
+    model: Any = "auto",
     indices: Sources = None,
     fields: Sources = None,
     dynamical: Sources = None,
@@ -54,12 +55,13 @@ def hindcast(
             `(time, lat, lon)` or `(time, station)`.
         season: Month initials, as in "OND", or one month, as in "Feb".
         lead: Months from the issue to the season's first month.
-        model: A kind of model, as in "mlr", or the name of one of `dynamical`.
+        model: A kind of model, as in "mlr"; the name of one of `dynamical`; a scikit-learn regressor, as in
+            `Ridge(alpha=10)`; or a `rainhouse.models.base.Model` of your own.
         indices: Monthly series by name, as pandas Series or DataArrays.
         fields: Monthly predictors by name, on `(time, lat, lon)`.
         dynamical: Systems' forecasts of the same by name, on `(start, lead, member, lat, lon)`.
         validation: The keys of `[validation]`. By default, each year is left out in turn.
-        settings: The keys of the model's table.
+        settings: The keys of the model's table. For a regressor, those of the kind `sklearn`.
         **study: `quantity` (`"flow"` or `"temperature"`), `target`, `daily`, `domain`, `quality`, `seed`,
             and `models` for a combination's members.
 
@@ -75,8 +77,8 @@ def hindcast(
         ('target_start', 'lat', 'lon')
     """
     sources = {"indices": indices, "fields": fields, "dynamical": dynamical}
-    project = _project("rh.hindcast", rain, sources, season, lead, model, validation, settings, study)
-    unit = names.of_task("hindcasts", project.study.tasks[0], model)
+    project = _project("rh.hindcast", rain, sources, season, [lead], model, validation, settings, study)
+    unit = names.of_task("hindcasts", project.study.tasks[0], *project.chosen)
     _make(project, unit)
     return _as_dataset(project, "hindcasts", unit)
 
@@ -87,7 +89,7 @@ def forecast(
     season: str,
     issued: Month,
     lead: int | None = None,
-    model: str = "auto",
+    model: Any = "auto",
     indices: Sources = None,
     fields: Sources = None,
     dynamical: Sources = None,
@@ -98,13 +100,14 @@ def forecast(
     """Forecast one season from what was known before the month of issue. Later data is ignored.
 
     Args:
+        rain, season: As for `hindcast`.
         issued: The month of issue, as in "2016-09".
         lead: By default, the months from `issued` to the season's next beginning.
-
-        The others are those of `hindcast`.
+        model, indices, fields, dynamical, validation, settings, **study: As for `hindcast`.
 
     Returns:
-        The variables of the table `forecasts`, laid out as by `hindcast`, for one `target_start`.
+        The variables of the table `forecasts`, laid out as by `hindcast`, for one `target_start`. With
+        `target="months"`, each month of the season is one, and has its `lead` as a coordinate.
 
     Raises:
         InputError: An array or a setting is wrong, or a predictor does not reach the month of issue.
@@ -116,15 +119,21 @@ def forecast(
     """
     month = month_number_of(issued)
     lead = (season_of(season).start(1970) - month) % 12 if lead is None else lead
+    leads: list[Any] = [lead]
+    if study.get("target") == "months" and isinstance(lead, int | np.integer):
+        # Each month is a target of its own, one lead after the month before it.
+        period = season_of(season)
+        leads += range(lead + 1, lead + period.length - in_year(month + lead - period.start(1970)))
     sources = {"indices": indices, "fields": fields, "dynamical": dynamical}
-    project = _project("rh.forecast", rain, sources, season, lead, model, validation, settings, study)
+    project = _project("rh.forecast", rain, sources, season, leads, model, validation, settings, study)
     if not issuing.tasks_issued_in(project.study, month):
         raise InputError(
             f"rh.forecast: {season} does not begin {lead} months after {label(month)}. Leave lead out."
         )
     _make(project, ("issue", label(month)))
     (version,) = issuing.versions(project.store)
-    return _as_dataset(project, "forecast_versions", version.unit)
+    rows = "forecast_versions, (select provisional from issuances)"
+    return _as_dataset(project, rows, version.unit)
 
 
 def _project(
@@ -132,8 +141,8 @@ def _project(
     rain: Data,
     sources: Mapping[str, Sources],
     season: str,
-    lead: int,
-    model: str,
+    leads: list[int],
+    model: Any,
     validation: Table,
     settings: Table,
     keys: Mapping[str, Any],
@@ -141,8 +150,8 @@ def _project(
     """The study that the arguments describe, on a store in memory."""
     if unknown := [key for key in keys if key not in _STUDY_KEYS]:
         raise TypeError(f"{caller}() got an unexpected keyword argument '{unknown[0]}'")
-    lead = int(lead) if isinstance(lead, np.integer) else lead
-    table = {"name": "arrays", "seasons": season_of(season).name, "leads": [lead], **keys}
+    leads = [int(lead) if isinstance(lead, np.integer) else lead for lead in leads]
+    table = {"name": "arrays", "seasons": season_of(season).name, "leads": leads, **keys}
     table["validation"] = dict(validation or {})
     table["observed"], part = as_source(rain, "rainfall", str(keys.get("quantity", "rain")))
     parts = [part]
@@ -156,9 +165,13 @@ def _project(
         for name, data in given.items():
             table[key][name], part = as_source(data, role, f"{key}['{name}']")
             parts.append(part)
-    table["models"] = dict(keys.get("models") or {})
+    table["models"] = {
+        name: one if isinstance(one, Mapping) else as_table(one, None, caller)[1]
+        for name, one in (keys.get("models") or {}).items()
+    }
+    model, settings = as_table(model, settings, caller)
     if settings or model not in (*table["dynamical"], *table["models"]):
-        table["models"][model] = dict(settings or {})
+        table["models"][model] = settings
     study = validate(Study, table, file=Path(caller))
     study._file = Path(caller)
     project = Project(

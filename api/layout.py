@@ -15,7 +15,7 @@ from ..warehouse.views import Connection, frame
 from .inputs import EAST, NORTH
 
 _OF_THE_WHOLE = ("model", "season", "lead")
-_OF_A_TARGET = ("year", "issued", "version")
+_OF_A_TARGET = ("year", "issued", "version", "provisional")
 
 
 def forecast_dataset(con: Connection, rows: pl.DataFrame, study: Study) -> xr.Dataset:
@@ -49,10 +49,15 @@ def forecast_dataset(con: Connection, rows: pl.DataFrame, study: Study) -> xr.Da
         for name in ("target_start", *_OF_A_TARGET)
         if name in targets
     }
+    if targets["lead"].n_unique() > 1:
+        coords["lead"] = ("target_start", _as_numpy(targets["lead"]))
     coords |= {"quantile": STORED_LEVELS, **_positions(places)}
     coords |= {name: _placed(places, _as_numpy(cells[name]), ()) for name in ("cell_id", "area")}
     attrs = {"target": study.target, "seed": study.seed, "confidence": study.validation.confidence}
     attrs["quantity"] = study.quantity.name
+    attrs |= study.domain.model_dump(
+        mode="json", include={"regions", "name_field", "layer"}, exclude_none=True
+    )
     return xr.Dataset(variables, coords, {name: targets[name][0] for name in _OF_THE_WHOLE} | attrs)
 
 

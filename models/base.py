@@ -3,14 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Generic, Self, TypeVar
+from pathlib import Path
+from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
 import numpy as np
 from pydantic import Field
 
 from ..studies.errors import InputError, suggest
 from ..studies.seasons import Task
-from ..studies.section import Names, Section
+from ..studies.section import Names, Section, validate
 from ..studies.study import Study
 from .cases import Cases, Training
 from .distributions import Distribution
@@ -69,9 +70,19 @@ class Model(ABC, Generic[S]):
     """Whether it goes on without an index or field that has too few years, which is otherwise an error."""
 
     def __init__(
-        self, name: str, settings: S, study: Study, members: Mapping[str, "Model[Any]"] | None = None
+        self,
+        name: str = "",
+        settings: S | None = None,
+        study: Any = None,
+        members: Mapping[str, "Model[Any]"] | None = None,
+        **keys: Any,
     ) -> None:
-        self.name, self.settings, self.study = name, settings, study
+        """For `rh.hindcast`, give only the settings, as keywords. It supplies the name and the study."""
+        self.name = name
+        self.study: Study = study
+        if settings is None:
+            settings = cast(S, validate(self.settings_type, keys, file=Path(type(self).__name__)))
+        self.settings: S = settings
         self.members = dict(members or {})
         self.state: dict[str, np.ndarray] = {}
 

@@ -47,7 +47,10 @@ def model_tables(study: Study) -> dict[str, dict[str, Any]]:
     if study.tasks:
         tables |= {name: {"kind": "dynamical", "dynamical": [name]} for name in study.dynamical}
     tables |= {name: {key.lower(): value for key, value in t.items()} for name, t in study.models.items()}
-    tables = {name: table | {"kind": str(table.get("kind", name)).lower()} for name, table in tables.items()}
+    for name, table in tables.items():
+        # From Python, a kind may be a class.
+        kind = table.get("kind", name)
+        table["kind"] = kind if isinstance(kind, type) else str(kind).lower()
     single = [name for name in study.models if tables[name]["kind"] not in ("climatology", *_COMBINATIONS)]
     for table in tables.values():
         if table["kind"] in _COMBINATIONS:
@@ -64,7 +67,7 @@ def build_model(study: Study, name: str, *, within: tuple[str, ...] = ()) -> Mod
     if name in within:
         raise InputError(f"{place}: '{name}' is a member of itself. Take it out of members.")
     kind = tables[name].pop("kind")
-    model_type = _model_type(kind, f"{study.file}: in models.{name}")
+    model_type: Any = kind if isinstance(kind, type) else _model_type(kind, f"{study.file}: in models.{name}")
     if study.weekly and kind not in FOR_WINDOWS:
         raise InputError(
             f"{study.file}: in models.{name}: the kind '{kind}' forecasts seasons only. "

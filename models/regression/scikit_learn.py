@@ -24,8 +24,12 @@ class ScikitLearnSettings(RegressionSettings):
 
     @model_validator(mode="after")
     def _can_be_built(self) -> Self:
-        build_regressor(self.estimator, self.params, 0)
+        self.regressor(0)
         return self
+
+    def regressor(self, seed: int) -> Any:
+        """A new one, unfitted."""
+        return build_regressor(self.estimator, self.params, seed)
 
 
 class ScikitLearn(Regression[ScikitLearnSettings]):
@@ -108,8 +112,7 @@ class ScikitLearn(Regression[ScikitLearnSettings]):
 
         if not (len(y) and len(new)):
             return np.zeros(len(new))
-        name = self.settings.estimator
-        estimator = build_regressor(name, self.settings.params, seed)
+        name, estimator = self.settings.estimator, self.settings.regressor(seed)
         try:
             # Thousands of small fits would repeat each warning, and the calibration judges them anyway.
             with warnings.catch_warnings(action="ignore"):
@@ -122,3 +125,24 @@ class ScikitLearn(Regression[ScikitLearnSettings]):
                 f"{name} cannot be fitted to {len(y)} rows of {x.shape[1]} predictors: {error} Change params."
             ) from error
         return np.clip(np.nan_to_num(forecast), y.min(), y.max())
+
+
+def with_regressor(given: Any) -> type[ScikitLearn]:
+    """A kind that fits clones of this regressor. Only Python can give one: a study file runs no code."""
+    from sklearn.base import clone
+
+    unseeded = [
+        key for key, value in given.get_params().items() if key.endswith("random_state") and value is None
+    ]
+
+    class GivenSettings(ScikitLearnSettings):
+        estimator: str = type(given).__name__
+
+        def regressor(self, seed: int) -> Any:
+            regressor: Any = clone(given)
+            return regressor.set_params(**dict.fromkeys(unseeded, seed) | self.params)
+
+    class Given(ScikitLearn):
+        settings_type = GivenSettings
+
+    return Given

@@ -45,7 +45,7 @@ def test_the_manuals_arrays_and_its_study_agree_and_the_docstrings_examples_hold
 
     runner = doctest.DocTestRunner()
     with contextlib.chdir(folder):
-        for function in (rh.hindcast, rh.score, rh.forecast, rh.read, rh.open_study):
+        for function in (rh.hindcast, rh.score, rh.compare, rh.forecast, rh.chance, rh.read, rh.open_study):
             (example,) = doctest.DocTestFinder().find(function, globs=vars(page))
             assert example.examples
             assert not runner.run(example).failed
