@@ -83,7 +83,8 @@ class Cube:
     are the file's own numbers for them. `notes` are warnings, for `rainhouse inspect` and the run's log.
     `account` says what became of a table's columns and rows. `pooled` `(step, point)` marks days that hold a
     share of one reading over several days. `version` is the product's, where the file gives it.
-    `doubt` is why its `units` are refused as rain unless the study gives them.
+    `doubt` is why its `units` are refused as rain unless the study gives them. `method` is how the file
+    says that a step was made: `sum`, `mean`, `maximum` and so on, or `accumulated` up to its time stamp.
     """
 
     origin: str
@@ -101,6 +102,7 @@ class Cube:
     pooled: np.ndarray | None = None
     version: str = ""
     doubt: str = ""
+    method: str = ""
     close: Callable[[], None] = field(default=lambda: None)
 
     def batches(self, steps: np.ndarray, points: np.ndarray) -> Iterator[np.ndarray]:

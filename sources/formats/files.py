@@ -8,6 +8,7 @@ from types import ModuleType
 
 from ...studies.errors import InputError, suggest
 from ...studies.keys.sources import Source
+from .grads_control import described_by, is_control
 
 # What downloads, editors and cfgrib leave beside the data.
 _LEFTOVERS = re.compile(r"^(\.|~\$)|\.(part|tmp|idx|crdownload|lock)$|^(thumbs\.db|desktop\.ini)$", re.I)
@@ -47,9 +48,13 @@ _BINARY_SUFFIXES = (".nc", ".nc4", ".grib", ".grb", ".grib2", ".grb2", ".parquet
 
 
 def find_files(source: Source) -> list[Path]:
-    """The files that `source.path` names, each once. A glob's or a folder's files are in order of name."""
+    """The files that `source.path` names, each once. A glob's or a folder's files are in order of name.
+
+    After them come the binary files that a GrADS control file among them describes.
+    """
     try:
-        return list(dict.fromkeys(file for pattern in source.path for file in _expand(Path(pattern))))
+        named = [file for pattern in source.path for file in _expand(Path(pattern))]
+        return list(dict.fromkeys([*named, *(data for file in named for data in described_by(file))]))
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"{', '.join(source.path)[:300]}: {cause}. Correct the path.") from None
@@ -87,7 +92,7 @@ def read_bytes(path: Path, name: str, size: int = -1) -> bytes:
 
 
 def sniff(path: Path, name: str) -> str:
-    """`netcdf`, `grib`, `geotiff`, `parquet`, `workbook`, `zip`, `gzip`, `tar`, `cpt` or `text`."""
+    """`netcdf`, `grib`, `geotiff`, `grads`, `parquet`, `workbook`, `zip`, `gzip`, `tar`, `cpt` or `text`."""
     head = read_bytes(path, name, 2048)
     if not head:
         raise InputError(f"{name} is empty. Download or copy it again.")
@@ -111,6 +116,12 @@ def sniff(path: Path, name: str) -> str:
         )
     if re.search(rb"xmlns:cpt|cpt:(nrow|field|nfields|ncats)\s*=", letters, re.I):
         return "cpt"
+    if is_control(head):
+        return "grads"
+    if name.lower().endswith((".grd", ".gra", ".bin")) and b"\0" in head:
+        raise InputError(
+            f"{name} is a binary grid, which says nothing of its layout. Give its GrADS .ctl file."
+        )
     if name.lower().endswith(_BINARY_SUFFIXES) and letters.count(b"\n") < 3:
         start = head[:60].decode("latin-1")
         raise InputError(f"{name} is not what its name says: it begins {start!a}. Download it again.")

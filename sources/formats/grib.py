@@ -37,6 +37,7 @@ class _Message:
     start: np.datetime64 | None
     month: int | None
     system: str
+    accumulated: bool
 
 
 def message_places(part: Part) -> list[slice]:
@@ -115,6 +116,7 @@ def _describe(part: Part, place: slice) -> _Message:
             place, get("shortName", str) if name == "unknown" else name, get("name", str), get("units", str),
             get("level", float), get("md5GridSection", str), get("number", int, 0), begin, valid,
             None if observed else start, None if observed else month, get("systemNumber", str, ""),
+            get("stepType", str) == "accum",
         )  # fmt: skip
 
 
@@ -176,7 +178,10 @@ def _cube(part: Part, messages: list[_Message]) -> Cube:
 
     places = _places(part, first.place)
     about = first.name, first.title, first.units
-    return Cube(part.name, "GRIB", *about, places, steps, read, tuple(members), version=first.system)
+    method = "accumulated" * first.accumulated
+    return Cube(
+        part.name, "GRIB", *about, places, steps, read, tuple(members), version=first.system, method=method
+    )
 
 
 def _places(part: Part, place: slice) -> Grid | Stations:

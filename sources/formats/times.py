@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...studies.errors import InputError
-from ...studies.months import days_in, month_number, to_dates, to_numbers
+from ...studies.months import days_in, in_year, month_number, to_dates, to_numbers, year_of
 from ...studies.seasons import Season
 
 _CALENDARS = {
@@ -152,6 +152,19 @@ def _from_digits(values: np.ndarray) -> Steps:
     return replace(steps, day=values % 100 - 1) if with_day else steps
 
 
+def require_fitting_bounds(lower: Steps, upper: Steps, where: str) -> None:
+    """Refuses bounds of some days that leave gaps between the steps, or that overlap."""
+    gaps = np.diff(np.unique(lower.stamps)) / np.timedelta64(1, "D")
+    if len(gaps) < 2 or lower.months.any():
+        return
+    gap, days = np.median(gaps), np.median((upper.stamps - lower.stamps) / np.timedelta64(1, "D"))
+    if days <= 26 and ((gap > 4 and days < gap / 2) or days > max(1.5 * gap, 1.5)):
+        raise InputError(
+            f"{where} has steps {gap:g} days apart, but its bounds make each {days:g} days long. If the "
+            "steps are right, save the file without the bounds. If the bounds are, give whole days or months."
+        )
+
+
 def within_bounds(lower: Steps, upper: Steps) -> Steps:
     """Steps from CF bounds, which outrank time stamps: some files stamp a period at its end."""
     if lower.months.any():
@@ -219,19 +232,34 @@ def with_own_starts(steps: Steps) -> tuple[Steps, tuple[str, ...]]:
 
 
 def as_season(steps: Steps, name: str, where: str) -> Steps:
-    """Steps a year apart, each taken to cover the season in which it is stamped, or else its year's."""
+    """Each step as the season in which it is stamped, or else its year's. `name` may be `DJF, MAM`."""
     try:
-        season = Season.parse(name)
+        seasons = [Season.parse(one) for one in name.split(",")]
     except ValueError as error:
         raise InputError(f"{where}: {error}.") from None
+    first, length = np.full(len(steps), -1), np.zeros(len(steps), dtype="int64")
+    if len(seasons) == 1:
+        first, length = month_number(year_of(steps.month), seasons[0].first), length + seasons[0].length
+    for season in seasons:
+        into = in_year(steps.month - (season.first - 1))
+        inside = into < season.length
+        first, length = np.where(inside, steps.month - into, first), np.where(inside, season.length, length)
     gaps = np.diff(np.unique(steps.month))
-    if gaps.size and np.median(gaps) < 12:
+    if len(seasons) == 1 and gaps.size and np.median(gaps) < 12:
         raise InputError(
             f"{where} has several steps a year, so season = '{name}' cannot hold. Remove the key."
         )
-    into = (steps.month - (season.first - 1)) % 12
-    first = np.where(into < season.length, steps.month - into, steps.month // 12 * 12 + season.first - 1)
-    return replace(Steps.of_months(first, season.length), start=steps.start)
+    if len(seasons) > 1 and not (length.all() and len(np.unique(first)) == len(np.unique(steps.month))):
+        raise InputError(f"{where} does not have one step in each of the seasons '{name}'. Correct `season`.")
+    return replace(Steps.of_months(first, length), start=steps.start)
+
+
+def shifted(steps: Steps, days: int) -> Steps:
+    """Observed steps that many days later."""
+    if not days or steps.months.any() or steps.start is not None:
+        return steps
+    moved = Steps.of_dates(steps.stamps + np.timedelta64(days, "D"))
+    return replace(steps, month=moved.month, day=moved.day)
 
 
 def frequency(steps: Steps, where: str) -> str | None:

@@ -16,11 +16,13 @@ from ..formats import geotiff
 from ..formats.archives import Part, unpacked
 from ..formats.cpt.blocks import parse_blocks
 from ..formats.files import find_files, outline_format
+from ..formats.grads_control import described_by
 from ..formats.grib import message_places
 from ..formats.netcdf.groups import open_groups
 from ..formats.tables.account import counted
 from ..formats.tables.text import TABLE_KINDS, columns, find_column, read_part, read_text
 from ..formats.tables.words import listed
+from ..glance import mean_year, monthly_sums
 from ..indices.published import Published, read_index, read_published
 from ..indices.year_rows import year_rows
 from ..observed.tables.cubes import holds_rain
@@ -29,7 +31,7 @@ from ..observed.units.variables import variable_kind
 from ..records import Index
 from ..space.regions import read_regions
 from .cubes import describe_cubes
-from .words import Lines, span, summary
+from .words import Lines, keys_to_paste, span, summary
 
 # Of a larger folder, the first files serve: enough for two months of days.
 _MOST_BYTES, _FEWEST_FILES = 2_000_000_000, 62
@@ -81,7 +83,7 @@ def inspect_file(
     source = validate(Source, {"path": [str(one) for one in paths], **keys}, file=Path("inspect"))
     files = find_files(source)
     first, asked = files[0], observed_quantity(quantity)
-    if len(files) > 1:
+    if len(files) > 1 + len(described_by(first)):
         return _describe_files(files, source, asked)
     if kind := outline_format(first):
         regions = dict(read_regions(first, name_field, layer))
@@ -135,7 +137,7 @@ def _index(path: Path, part: Part, source: Source) -> tuple[Published, Index] | 
 def _is_index(published: Published, source: Source) -> bool:
     if not published.format.startswith(("table", "Parquet")):
         return True
-    named = any(variable_kind(name) == "rain" for name in (published.variable, *published.others))
+    named = any(variable_kind(name) in ("rain", "flow") for name in (published.variable, *published.others))
     value = published.value[published.value > -99]
     # Rain is never negative, and varies far more than a temperature or a pressure does.
     if named or source.units or not value.size:
@@ -167,4 +169,6 @@ def _describe_series(path: Path, parts: list[Part], source: Source) -> Lines | N
         "step": "monthly" + (f", a centred mean, known late (delay = {index.delay})" if index.delay else ""),
         **span(index.month, np.ones_like(index.month)),
         "values": summary(index.value),
+        "mean year": mean_year(index.month, np.ones_like(index.month), monthly_sums(index.value), ""),
+        **keys_to_paste("[indices.NAME]", source),
     }

@@ -16,8 +16,10 @@ from ..formats.cube import Cube, Grid, Stations
 from ..formats.tables.account import counted
 from ..formats.tables.words import listed
 from ..formats.times import Steps, frequency
+from ..glance import mean_year, monthly_sums
 from ..indices.fields import monthly_means
 from ..limits import MOST_CELLS, MOST_POINTS, require_at_most
+from ..observed.contradictions import DatingError
 from ..observed.gauge_checks import find_faults
 from ..observed.gauges import misplaced, station_cells
 from ..observed.monthly_series import Series, implausible, observed_series
@@ -26,7 +28,7 @@ from ..observed.units.conversion import UnitsError, parse_rain_units, without_fi
 from ..observed.units.variables import NoSuchVariableError, quantity_of
 from ..space.geometry import describe_extent, is_wide, ordered, steps_of
 from ..space.regrid import Regridder
-from .words import Lines, span, summary
+from .words import Lines, keys_to_paste, span, summary
 
 _MOST_VALUES = 20_000_000
 _MOST_SHOWN = 5
@@ -64,7 +66,6 @@ def describe_cubes(files: Sequence[Path], source: Source, asked: Quantity | None
         versions = list(dict.fromkeys(cube.version for cube in cubes if cube.version))
         lines = {
             "format": listed(list(dict.fromkeys(cube.format for cube in cubes))),
-            **({"account": " | ".join(accounts)} if accounts else {}),
             **({"version": listed(versions)} if versions else {}),
             "variable": first.variable + (f" ({first.title})" if first.title else ""),
             **({"other variables": listed(first.others)} if first.others else {}),
@@ -90,7 +91,15 @@ def describe_cubes(files: Sequence[Path], source: Source, asked: Quantity | None
         )
         if asked or kind not in QUANTITIES:
             warnings.insert(0, f"it holds {kind}, not {own}{' totals' * (own == 'rain')}, and {use}")
-    return lines | ({"warnings": "; ".join(text.rstrip(".") for text in warnings)} if warnings else {})
+    lines |= {"account": " | ".join(accounts)} if accounts else {}
+    lines |= {"warnings": "; ".join(text.rstrip(".") for text in warnings)} if warnings else {}
+    if kind == "probability":
+        return lines
+    forecast, observed = "starts" in lines, QUANTITIES.get(kind.removesuffix(" anomaly"))
+    if not (observed and (forecast or kind in QUANTITIES)):
+        return lines | keys_to_paste("[fields.NAME]", source, after="forecast = true" * forecast)
+    before = f'quantity = "{observed.name}"' * (observed is not RAIN)
+    return lines | keys_to_paste("[dynamical.NAME]" if forecast else "[observed]", source, before=before)
 
 
 def _first_few(texts: list[str]) -> list[str]:
@@ -183,7 +192,7 @@ def _add_observations(lines: Lines, cubes: list[Cube], source: Source, warnings:
             alike = [cube for cube in cubes if cube.places.signature == first.places.signature]
             month, values, unit = monthly_means(alike, source, sampler)
             months = np.ones_like(month)
-    except UnitsError as error:
+    except (UnitsError, DatingError) as error:
         warnings.append(str(error).removeprefix(f"{first.origin}: "))
         return
     filled, used = np.isfinite(values).any(axis=1), np.isfinite(values).any(axis=0)
@@ -196,6 +205,7 @@ def _add_observations(lines: Lines, cubes: list[Cube], source: Source, warnings:
         f"{used.sum():,} of {used.size:,} places have data; {share:.1%} of their values are missing"
     )
     lines["values"] = f"{summary(values)} {unit}".strip()
+    lines["mean year"] = mean_year(month, months, monthly_sums(values), unit.partition(" a ")[0])
 
 
 def _totals(series: Series, source: Source, warnings: list[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -1,7 +1,10 @@
-"""Periods and ranges as `rainhouse inspect` words them."""
+"""Periods, ranges and keys as `rainhouse inspect` words them."""
+
+import json
 
 import numpy as np
 
+from ...studies.keys.sources import Source
 from ...studies.months import label
 from ...studies.seasons import Season
 from ..formats.tables.account import counted
@@ -33,3 +36,18 @@ def summary(values: np.ndarray) -> str:
     if not known.size:
         return "none"
     return f"{known.min():.5g} to {known.max():.5g}, mean {known.mean():.5g}"
+
+
+def keys_to_paste(table: str, source: Source, *, before: str = "", after: str = "") -> Lines:
+    """The study file's `table` for this source, with the lines that go `before` and `after` it."""
+    keys = source.model_dump(mode="json", exclude_defaults=True)
+    lines = [before, table, *(f"{key} = {_toml(value)}" for key, value in keys.items()), after]
+    return {"keys": "\n".join(filter(None, lines))}
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{_toml(key)} = {_toml(one)}' for key, one in value.items())} }}"
+    if isinstance(value, list) and len(value) == 1:
+        return _toml(value[0])
+    return json.dumps(value, ensure_ascii=False)

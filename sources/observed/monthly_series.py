@@ -12,6 +12,7 @@ from ...studies.quantities import Quantity
 from ..formats.cube import Cube, Stations
 from ..formats.times import Steps, frequency, spans
 from ..space.regrid import Regridder
+from .contradictions import require_fitting_method, require_plain_days, unstated_length
 from .month_totals import Ledger
 from .units.conversion import MeanUnits, RainUnits, Units, is_code, without_codes
 from .units.magnitudes import looks_like_anomalies, out_of_range, too_dry, too_wet, wrong_units
@@ -91,8 +92,10 @@ class Series:
 def implausible(
     series: Series, month: np.ndarray, months: np.ndarray, values: np.ndarray, source: Source, *, wide: bool
 ) -> InputError | None:
-    """Why `values` `(period, cell)` cannot be in the file's units. The study's own `units` are trusted."""
+    """Why `values` `(period, cell)` cannot be what the file says. The study's own `units` are trusted."""
     cube, units = series.cube, series.units
+    if series.kind == "monthly" and (error := unstated_length(cube, month, months, source)):
+        return error
     if isinstance(units, MeanUnits):
         return None if source.units else out_of_range(cube, units, values, series.quantity)
     if looks_like_anomalies(values):
@@ -121,6 +124,8 @@ def observed_series(
 
     def plan(cube: Cube) -> tuple[np.ndarray, Sink]:
         stated = require_quantity(cube, source.units, quantity)
+        if frequency(cube.steps, cube.origin) == "daily":
+            require_plain_days(cube, source)
         key = cube.places.signature
         if key not in found:
             gauges = isinstance(cube.places, Stations) and "gauge" in quantity.checks
@@ -150,6 +155,8 @@ def observed_series(
             else:
                 days = spans(steps, kind)[1]
                 months = days / steps.month_days
+            if source.units is None:
+                require_fitting_method(cube, units, values, days)
             converted = units.convert(values, days, months)
             if isinstance(units, RainUnits) and (converted < 0).any():
                 converted[(converted < 0) & (converted > -_PACKING_MM_A_DAY * days[:, None])] = 0

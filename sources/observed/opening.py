@@ -13,11 +13,13 @@ from ..formats.cpt.cubes import open_cpt
 from ..formats.cube import Cube
 from ..formats.dated_names import NameDates, UndatedError
 from ..formats.geotiff import open_geotiff
+from ..formats.grads import open_grads
+from ..formats.grads_control import described_by
 from ..formats.grib import open_grib
 from ..formats.netcdf.cubes import open_netcdf
 from ..formats.tables.layout import NoRowsError
 from ..formats.tables.text import TABLE_KINDS, read_sheets
-from ..formats.times import as_season, require_sound
+from ..formats.times import as_season, require_sound, shifted
 from ..formats.versions import noting_versions, version_in
 from .tables.cubes import table_cubes
 from .units.conversion import usual_unit
@@ -64,6 +66,8 @@ def _cubes(
 ) -> Iterator[Cube]:
     """Seasons that may be totals are judged together, so they come last, and stay open on `held`."""
     tables, seasons = [], []
+    flat = {data for file in files if isinstance(file, Path) for data in described_by(file)}
+    files = [file for file in files if not isinstance(file, Path) or file not in flat]
     dates = NameDates((file.file_name if isinstance(file, Part) else file.name for file in files), source)
     for file in files:
         with ExitStack() as own:
@@ -82,7 +86,7 @@ def _cubes(
                     continue
                 for opened in cubes:
                     stack.callback(opened.close)
-                    cube = _in_season(opened, source)
+                    cube = _dated(opened, source)
                     if may_be_totals(cube, source):
                         seasons.append(cube)
                     else:
@@ -96,7 +100,7 @@ def _cubes(
         yield cube
         cube.close()
     for cube in table_cubes(tables, source, quantity):
-        yield _in_season(cube, source)
+        yield _dated(cube, source)
 
 
 def _open(
@@ -104,8 +108,11 @@ def _open(
 ) -> list[Cube]:
     if part.kind == "netcdf":
         cubes = [open_netcdf(part, source, wanted(use, quantity), dates)]
-    elif part.kind == "geotiff":
-        cubes = [open_geotiff(part, source, dates)]
+    elif part.kind in ("geotiff", "grads"):
+        raster = part.kind == "geotiff"
+        cubes = [
+            open_geotiff(part, source, dates) if raster else open_grads(part, source, wanted(use, quantity))
+        ]
         if not cubes[0].units and use in ("observed", "any"):
             how = f"{'totals' if quantity.over_time == 'sum' else 'means'} in {quantity.unit}"
             note = f"the file gives no units, so it is read as {how}; set `units` if it holds others"
@@ -119,7 +126,8 @@ def _open(
     return [replace(cube, version=cube.version or version_in(part.file_name)) for cube in cubes]
 
 
-def _in_season(cube: Cube, source: Source) -> Cube:
+def _dated(cube: Cube, source: Source) -> Cube:
+    cube = replace(cube, steps=shifted(cube.steps, source.day_shift or 0))
     if source.season is not None:
         cube = replace(cube, steps=as_season(cube.steps, source.season, cube.origin))
     require_sound(cube.steps, cube.origin)

@@ -25,7 +25,7 @@ from .gauges import gauges_in_area, gauges_on_cells, station_cells
 from .month_totals import stack
 from .monthly_series import Series, implausible, observed_series
 from .opening import open_cubes, warned
-from .units.conversion import RainUnits
+from .units.conversion import RainUnits, UnitsError
 from .units.magnitudes import too_dry, wet_somewhere
 
 OnGrid = Callable[[Grid, str], tuple[Cells, Regridder]]
@@ -182,7 +182,7 @@ def _finish(series: Series, cells: Cells, files: Sequence[Path], source: Source)
     month, months, values = series.ledger.finish()
     values = values.reshape(len(month), len(cells))
     error = implausible(series, month, months, values, source, wide=is_wide(cells))
-    if error and not _really_dry(files, source, series, values):
+    if error and not (isinstance(error, UnitsError) and _really_dry(files, source, series, values)):
         raise error
     record, ledger = Observed(cells, month, months, values), series.ledger
     if numbers := sorted(ledger.patterns):

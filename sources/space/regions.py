@@ -54,7 +54,7 @@ def read_regions(path: Path, name_field: str | None = None, layer: str | None = 
             found = _geopackage(path, layer) if kind == "GeoPackage" else _shapefile(path, layer)
         names = _names([fields for fields, _ in found.features], name_field, path)
         for name, outline in zip(names, _in_degrees(found, path), strict=True):
-            outlines.setdefault(name, []).append(shapely.make_valid(outline))
+            outlines.setdefault(name, []).append(shapely.make_valid(_unbroken(outline, name, path)))
         regions = tuple((name, shapely.union_all(parts)) for name, parts in outlines.items())
     except (*_MALFORMED, *DAMAGE, RecursionError, sqlite3.Error) as error:
         cause = "it is nested too deep" if isinstance(error, RecursionError) else str(error)[:200]
@@ -121,6 +121,33 @@ def _in_degrees(layer: _Layer, path: Path) -> list[BaseGeometry]:
             "in EPSG:4326, or keep a shapefile's .prj beside it."
         )
     return outlines
+
+
+def _unbroken(outline: BaseGeometry, name: str, path: Path) -> BaseGeometry:
+    """With longitudes past 180 where an edge jumps the date line, as from 177 to -178, or Greenwich."""
+    if outline.geom_type not in ("Polygon", "MultiPolygon"):
+        return outline
+    parts = []
+    for part in shapely.get_parts(outline):
+        rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(part)]
+        edges = np.diff(rings[0][:, 0]) if rings else np.zeros(1)
+        # An edge round the whole earth, or an outline round a pole, is meant as it stands.
+        jumps = np.sign(edges) * ((np.abs(edges) > 180) & (np.abs(edges) < (360 if len(edges) > 4 else 358)))
+        if not jumps.any() or jumps.sum():
+            parts.append(part)
+            continue
+        if np.abs(edges[jumps != 0]).max() < 270:
+            raise InputError(
+                f"{path}: {name} has an edge of {np.abs(edges).max():g} degrees, which may run east or west. "
+                "Add a point half way along it. Across the date line, write longitudes past 180, as 200 for "
+                "-160."
+            )
+        middle = np.unwrap(rings[0][:, 0], period=360)
+        middle = middle.mean() - 360 * np.floor((middle.min() + 180) / 360)
+        for ring in rings:
+            ring[:, 0] -= 360 * np.rint((ring[:, 0] - middle) / 360)
+        parts.append(shapely.Polygon(rings[0], rings[1:]))
+    return shapely.MultiPolygon(parts) if len(parts) != 1 else parts[0]
 
 
 def _geojson(path: Path) -> _Layer:

@@ -2,11 +2,15 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ..section import AnyCase, FilePath, Names, OneOrMany
 from .domain import Location
 from .providers import ProviderKeys
+
+Role = Literal["date", "year", "month", "dekad", "pentad", "day", "doy", "code", "station", "lat", "lon"]
+Label = Annotated[str, BeforeValidator(lambda cell: str(cell) if isinstance(cell, int | float) else cell)]
+Labels = Annotated[tuple[Label, ...], OneOrMany]
 
 
 def _code_page(name: str) -> str:
@@ -40,7 +44,9 @@ class Source(ProviderKeys):
         default=None, description="The order of day, month and year in dates such as 01/02/03."
     )
     decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark.")
-    season: str | None = Field(default=None, description="The season that each value covers.")
+    season: str | None = Field(
+        default=None, description='The season that each value covers, or several: "DJF, MAM".'
+    )
     lead: int | None = Field(
         default=None, ge=0, le=23, description="The lead of forecasts that give no start."
     )
@@ -52,6 +58,24 @@ class Source(ProviderKeys):
     )
     station_columns: Names = Field(default=(), description='The columns that are stations, or "*" for all.')
     columns: Names = Field(default=(), description="A name for every column, in order.")
+    ignore_columns: Names = Field(default=(), description="The columns to leave out.")
+    header_line: int | None = Field(default=None, ge=1, description="The line of the columns' names.")
+    last_line: int | None = Field(default=None, ge=1, description="The last line to read.")
+    rows: dict[str, Labels] = Field(
+        default={}, description='The rows to read, by what a column says, as in { Element = "PRECIP" }.'
+    )
+    down: dict[Annotated[Role, AnyCase], Label] = Field(
+        default={}, description='The columns that give the time and the place, as in { year = "Mwaka" }.'
+    )
+    across: Annotated[Literal["stations", "years", "months", "dekads", "pentads", "days"], AnyCase] | None = (
+        Field(default=None, description="What the columns of values stand for, from left to right.")
+    )
+    year_is: Annotated[Literal["first", "last", "calendar"], AnyCase] | None = Field(
+        default=None, description="Which year a table names, where its months run across the new year."
+    )
+    day_shift: int | None = Field(
+        default=None, ge=-1, le=1, description="Days to add to each date: -1 if a value is the day before's."
+    )
     sheet: Names = Field(default=(), description="The sheets to read of a workbook.")
     encoding: Annotated[str, AfterValidator(_code_page)] | None = Field(
         default=None, description="The code page of a text file, such as cp1251."

@@ -15,6 +15,7 @@ from ..times import (
     decode_times,
     frequency,
     from_first_to_last,
+    require_fitting_bounds,
     require_sound,
     whole_months,
     windows_of_days,
@@ -260,7 +261,10 @@ class TimeAxes:
             # Some files declare bounds and leave them empty.
             if (edges[:, 1] > edges[:, 0]).all() and (np.abs(edges) < 1e19).all():
                 attrs |= {"units": bounds.attrs.get("units", attrs.get("units", "")), "pointwidth": 0}
-                steps = within_bounds(*(decode_times(edge, attrs, where) for edge in edges.T))
+                lower, upper = (decode_times(edge, attrs, where) for edge in edges.T)
+                if found.ndim == 1 and not {"start", "hdate"} & set(self.names):
+                    require_fitting_bounds(lower, upper, where)
+                steps = within_bounds(lower, upper)
         elif "since" in str(attrs.get("units")) and str(attrs["units"]).startswith("day"):
             width = float(attrs.get("pointwidth", 0))
             if width > 26:

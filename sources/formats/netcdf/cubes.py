@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 _STATION_NAMES = ("station_name", "name", "station", "station_id", "stn", "id", "basin", "region")
+_TIME_METHOD = re.compile(r"(?i)\b(?:valid_time|time|t|day|month):\s*(?:\w+:\s*)*(\w+)")
 
 
 def open_netcdf(part: Part, source: Source, want: Want, dates: NameDates | None = None) -> Cube:
@@ -42,7 +43,32 @@ def open_netcdf(part: Part, source: Source, want: Want, dates: NameDates | None 
             cube = _cube(groups[path], name, found[chosen], part, source, want, dates)
         on_failure.pop_all()
     others = tuple(other for other in found if other != chosen)
-    return replace(cube, others=others, version=version_of(groups[path].attrs), close=close)
+    return replace(
+        cube,
+        others=others,
+        version=version_of(groups[path].attrs),
+        method=_method(groups[path], name),
+        close=close,
+    )
+
+
+def _method(dataset: "Dataset", name: str) -> str:
+    """See `Cube.method`."""
+    attrs = dataset.variables[name].attrs
+    if found := _TIME_METHOD.findall(str(attrs.get("cell_methods", ""))):
+        return found[-1].lower()
+    history = str(dataset.attrs.get("history", ""))
+    if re.search(r"(?i)\bmonthly (total|sum|accumul)", str(attrs.get("long_name"))) or (
+        "monsum" in history and not re.search(r"div|mul|mean", history)
+    ):
+        return "sum"
+    # The Climate Data Store's daily statistics keep the attribute, and are stamped on their own day.
+    settled = any({"time_shift", "bounds"} & set(found.attrs) for found in dataset.variables.values())
+    return (
+        "accumulated"
+        if attrs.get("GRIB_stepType") == "accum" and not (settled or "daysum" in history)
+        else ""
+    )
 
 
 def _without_lone_dims(dataset: "Dataset") -> "Dataset":

@@ -47,7 +47,31 @@ def decoded(raw: np.ndarray, variable: "Variable") -> np.ndarray:
     values = raw.astype(float)
     if "scale_factor" in attrs or "add_offset" in attrs:
         values = values * float(attrs.get("scale_factor", 1)) + float(attrs.get("add_offset", 0))
+    if variable.ndim > 2 or (variable.ndim and not str(attrs.get("units")).startswith("degree")):
+        missing |= _invalid(raw, values, missing, attrs)
     return np.where(missing, np.nan, values)
+
+
+def _invalid(raw: np.ndarray, values: np.ndarray, missing: np.ndarray, attrs: dict) -> np.ndarray | bool:
+    """The numbers outside `valid_range`, `valid_min` or `valid_max`.
+
+    Tools that add days up to months keep the days' range. So a limit that the values just run past is void.
+    """
+    limits = np.ravel(attrs.get("valid_range", []))
+    limits = limits if len(limits) == 2 else [attrs.get("valid_min"), attrs.get("valid_max")]
+    invalid: np.ndarray | bool = False
+    for sign, given in zip((-1, 1), limits, strict=True):
+        if np.size(given) != 1 or np.asarray(given).dtype.kind not in "iuf":
+            continue
+        # A limit has the stored type, but some providers give it unpacked.
+        unpacked = raw.dtype.kind in "iu" and np.asarray(given).dtype.kind == "f"
+        limit = float(np.ravel(given)[0])
+        beyond = sign * ((values if unpacked else raw.astype(float)) - limit)
+        outside = (beyond > 0.01) & ~missing
+        over = np.unique(beyond[outside])
+        if not (len(over) > 3 and (over[0] < 0.1 * abs(limit) or outside.mean() > 0.3)):
+            invalid |= outside
+    return invalid
 
 
 class Reader:

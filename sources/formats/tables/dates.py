@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from ....studies.errors import InputError
-from ....studies.months import to_dates
+from ....studies.months import month_number, to_dates
 from .line_numbers import FILE, fault
 from .words import plain
 
@@ -35,6 +35,10 @@ _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+", re.I)
 _SPREADSHEET_DAY_0 = date(1899, 12, 30)
 _NO_DAY, _NO_DATE = np.datetime64("NaT", "D"), (2000, 0, 1)
 NOT_A_DATE = "is not a date like the others. Write it as YYYY-MM-DD"
+LEAP_DAYS = "days counted as in a leap year, with 29 February as day 60"
+# The days before each month.
+_LEAP_YEAR = np.cumsum([0, 31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30])
+_BUDDHIST_ERA = 543
 WHEN = (
     r"^'?([12]\d{3}(\d{2,6})?([.,]\d+)?|\d{1,4}[-/. ]\w{1,10}\.?[-/. ,]+\w{1,4}\b.*|[12]\d{3}[-/ M]\w{1,9}"
     r"|[12]\d{3}-\d\d-\d\dT.*|\d{1,2}[-/][12]\d{3}|(?i:(\w{3,9},? )?"
@@ -77,7 +81,7 @@ def read_dates(
     padded: bool = False,
 ) -> Dates:
     """As `parse_dates`. With `padded`, a day that its month lacks, as 30 February, is NaT and no error."""
-    text = table[column].fill_null("")
+    text = _dotted_months(table[column].fill_null(""))
     distinct = text.unique(maintain_order=True)
     position = text.replace_strict(distinct, range(len(distinct)), return_dtype=pl.Int64).to_numpy()
     if (counted := _counted_days(distinct)) is not None:
@@ -107,6 +111,21 @@ def read_dates(
     return Dates(best.days[position], best.remark)
 
 
+def _dotted_months(text: pl.Series) -> pl.Series:
+    """Dates such as 1990.01 as 1990-01. Saved as a number, October is 1990.1. Others are left alone."""
+    parts = text.str.extract_groups(r"^([12]\d{3})(?:[.,](\d\d?))?$")
+    year, after = parts.struct.unnest()
+    if year.has_nulls() or after.is_null().all():
+        return text
+    number = after.cast(pl.Int64).fill_null(0)
+    if ((number == 0) | (number > 12)).any():
+        # They are fractions of a year.
+        return year + "." + after.fill_null("").str.pad_end(3, "0")
+    padded = after.str.starts_with("0").any()
+    october = (after == "1") & (padded | (number.shift() == 9) | (number.shift(-1) == 11)).fill_null(False)
+    return year + "-" + after.set(october, "10")
+
+
 def on_day(first: np.ndarray, day: np.ndarray) -> np.ndarray:
     """The `day` of the months that begin at `first`, or NaT where they lack it."""
     dates = first + (day - 1)
@@ -114,10 +133,13 @@ def on_day(first: np.ndarray, day: np.ndarray) -> np.ndarray:
 
 
 def full_years(years: np.ndarray, first_year: int | None, origin: str) -> tuple[np.ndarray, str]:
-    """Years with their century, and a remark if any had two digits.
+    """Years in full, and a remark if any had two digits or they are Buddhist.
 
-    They end as late as they can without passing next year, and a record is not broken to achieve that.
+    Two-digit years end as late as they can without passing next year or breaking the record in two.
     """
+    if years.size and years.min() >= 1850 + _BUDDHIST_ERA and years.max() < 2150 + _BUDDHIST_ERA:
+        years = years - _BUDDHIST_ERA
+        return years, f"years of the Buddhist era read as {years.min()} to {years.max()}"
     short = years < 100
     if not short.any():
         return years, ""
@@ -158,8 +180,11 @@ def _counted_days(text: pl.Series) -> Dates | None:
     return Dates(day_of_year(year.to_numpy(), day), "dates read as a year and its day")
 
 
-def day_of_year(year: np.ndarray, day: np.ndarray) -> np.ndarray:
-    """NaT for day 366 of a common year."""
+def day_of_year(year: np.ndarray, day: np.ndarray, *, always_leap: bool = False) -> np.ndarray:
+    """NaT for day 366 of a common year or, with `always_leap`, for its day 60."""
+    if always_leap:
+        month = np.searchsorted(_LEAP_YEAR, day) - 1
+        return on_day(to_dates(month_number(year) + month), day - _LEAP_YEAR[month])
     dates = to_dates((year - 1970) * 12) + (day - 1)
     return np.where(dates < to_dates((year - 1969) * 12), dates, _NO_DAY)
 

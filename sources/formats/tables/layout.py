@@ -23,7 +23,11 @@ _TOP_LINES, _TOP_ROWS = 2000, 120
 _DATUM = re.compile(
     r"[-+−]?[.,]*\d[\d.,]*([eE][-+]?\d+)?%?|\d[\d\s/.:T+-]+Z?|\d*[-/ ]?[A-Za-z]{3,9}[-/ ]\d+([-/, ]+\d+)?"
 )
-_UNIT = re.compile(r"[(\[]?((0[.,]0?1 ?)?(mm|in|inch(es)?|cm)(/\w+)?|-)[)\]]?", re.I)
+_UNIT = re.compile(r"[(\[]?((0[.,]0?1 ?)?(mm|in|inch(es)?|cm)(/\w+)?|-|(deg|°)[CF]|m[3³]/s|cfs)[)\]]?", re.I)
+_YEAR_LINE = re.compile(
+    rf'^[ \t;,|"]*(?:(?:{"|".join(YEAR)}|año|année)[ \t;,|":=]*)?((?:1[89]|2[05])\d\d)[ \t;,|"]*$',
+    re.I | re.M,
+)
 _TIME_LABELS = frozenset(word for word in (*DATE, *YEAR, *MONTH) if len(word) > 3) | {"yr", "ano"}
 _LABELS = _TIME_LABELS | {"id", "station", "stations", "stn"}
 # English and most others; Spanish; Italian.
@@ -59,14 +63,17 @@ class Sheet:
     error: InputError | None = None
 
 
-def find_sheet(text: str, name: str, *, delimiter: str | None = None) -> Sheet:
+def find_sheet(
+    text: str, name: str, *, delimiter: str | None = None, header_line: int | None = None
+) -> Sheet:
+    """`header_line` is the study's word for where the header is."""
     text = text.replace("\xa0", " ")
     lines = text.split("\n", _TOP_LINES)[:_TOP_LINES]
     top, body = [], []
     for at, line in enumerate(lines):
         if line.strip(' \t;,|"`') and line[:4].lower() != "sep=":
             top.append(at)
-            body += [] if is_comment(line) else [at]
+            body += [] if is_comment(line) or at + 1 < (header_line or 0) else [at]
             if len(body) == _TOP_ROWS:
                 break
     if not body:
@@ -83,9 +90,16 @@ def find_sheet(text: str, name: str, *, delimiter: str | None = None) -> Sheet:
             f"{name} has over {MOST_COLUMNS:,} columns. Give a row per place and date, or NetCDF."
         )
     shape = _Shape(delimiter, width, _dated_at(cells, width))
-    start, first, header = _header(
-        _Lines(lines, delimiter), top, among if shape.dated_at != 0 else body, shape
-    )
+    if header_line:
+        start, first, header = (
+            header_line - 1,
+            header_line,
+            fields(lines[header_line - 1].lstrip("# "), delimiter),
+        )
+    else:
+        start, first, header = _header(
+            _Lines(lines, delimiter), top, among if shape.dated_at != 0 else body, shape
+        )
     if len(header) == width - 1 and header and (delimiter == " " or plain(header[0]).startswith("jan")):
         # R and pandas leave the column of row names without a name.
         header = ["", *header]
@@ -94,6 +108,25 @@ def find_sheet(text: str, name: str, *, delimiter: str | None = None) -> Sheet:
     titles = tuple(shape.title(lines[at]) for at in top if at < start or start < at < first - 1)
     rest = text[sum(map(len, lines[:first])) + first :]
     return Sheet(name, delimiter, _distinct(header, name), first + 1, rest, titles, dated_at=shape.dated_at)
+
+
+def with_years_inside(sheet: Sheet) -> Sheet:
+    """With a column `year`, where the rows stand in blocks, each under a line that holds only its year."""
+    if sheet.dated_at is not None or any(plain(name) in YEAR for name in sheet.header):
+        return sheet
+    if is_headerless(sheet.header) or not _YEAR_LINE.search(sheet.body):
+        return sheet
+    above = [found[1] for title in sheet.titles if (found := _YEAR_LINE.match(title))]
+    year, lines = above[-1] if above else "", []
+    for line in sheet.body.split("\n"):
+        if found := _YEAR_LINE.match(line):
+            year, line = found[1], f"# {found[1]}"
+        elif line.strip(' \t;,|"') and not is_comment(line):
+            cells = fields(line, sheet.delimiter)
+            again = (cells[0], cells[-1]) == (sheet.header[0], sheet.header[-1])
+            line = f"{'year' if again else year}{sheet.delimiter}{line}"
+        lines.append(line)
+    return replace(sheet, header=("year", *sheet.header), body="\n".join(lines), dated_at=0)
 
 
 def blocks_of(sheet: Sheet, text: str) -> list[Sheet]:
@@ -295,6 +328,10 @@ def _header(rows: _Lines, top: list[int], body: list[int], shape: _Shape) -> tup
         above = [
             at for at in above if at <= named[-1] or (at in body and _continues(rows[at], rows[named[-1]]))
         ]
+    if first in body and _heads_numbered_stations(
+        [rows[at] for at in body[body.index(first) :][:2]], shape, above
+    ):
+        return first, first + 1, rows[first]
     if not above:
         longest = max(len(rows[at]) for at in body if at >= min(first, body[-1]) and at < first + 50)
         return first, first, [str(number + 1) for number in range(longest)]
@@ -302,6 +339,8 @@ def _header(rows: _Lines, top: list[int], body: list[int], shape: _Shape) -> tup
     only_units = len(names) > 2 and all(map(_UNIT.fullmatch, names[1:]))
     if len(above) > 1 and (only_units or (any(map(_UNIT.fullmatch, names)) and not _is_labelled(names))):
         start = next((at for at in above[-2::-1] if not any(map(_is_datum, rows[at]))), above[-2])
+        if shape.delimiter == " " and len(names) < len(rows[start]):
+            names = _aligned(rows.lines[above[-1]], rows.lines[start])
         units = [cell.strip("()[]-") for cell in names] + [""] * len(rows[start])
         if _is_labelled(names[:1]):
             # As in `Station, A, B` over `Date, mm, mm`.
@@ -309,6 +348,26 @@ def _header(rows: _Lines, top: list[int], body: list[int], shape: _Shape) -> tup
         names = [f"{a} ({b})" if b else a for a, b in zip(rows[start], units, strict=False)]
     names = names[1:] if names[0] == "#" and len(names) > width else [names[0].lstrip("# "), *names[1:]]
     return start, above[-1] + 1, names
+
+
+def _heads_numbered_stations(lines: list[list[str]], shape: _Shape, above: list[int]) -> bool:
+    """Whether the first of two lines that look like data is a header of codes, as `ID, 67901, 67914`."""
+    cells = lines[0]
+    if len(lines) < 2 or shape.dated_at != 0 or len(cells) != shape.width or place_word(cells[0]):
+        return False
+    worded = cells[0][:1].isalpha() and not _is_when(cells[0])
+    coded = len(set(cells)) == len(cells) and all(re.fullmatch(r"\d{4,}\w*", cell) for cell in cells[1:])
+    return worded and (place_word(lines[1][0]) is not None or coded) and not above
+
+
+def _aligned(line: str, header: str) -> list[str]:
+    """The words of a line under the header's, by their positions. A column that has none gets ''."""
+    middles = [sum(found.span()) for found in re.finditer(r"\S+", header)]
+    cells = [""] * len(middles)
+    for found in re.finditer(r"\S+", line):
+        distances = [abs(middle - sum(found.span())) for middle in middles]
+        cells[distances.index(min(distances))] = found[0]
+    return cells
 
 
 def _continues(cells: list[str], header: list[str]) -> bool:

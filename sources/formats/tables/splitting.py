@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from ....studies.errors import InputError
-from .account import Account
+from .account import Account, counted
 from .dates import WHEN
 from .layout import COMMENT, SPREADSHEET_ERROR, NoRowsError, Sheet
 from .line_numbers import FILE, LINE, is_headerless, place
@@ -33,7 +33,7 @@ def join_sheets(sheets: Sequence[Sheet], account: Account | None = None) -> pl.D
     rows = _without_words(_split(sheets), sheets[0], account)
     if rows.is_empty():
         raise NoRowsError(f"{sheets[0].name} has a header and no rows. Check the path.")
-    _require_width(rows, sheets)
+    _require_width(_without_remarks(rows, sheets[0], account), sheets)
     cells = (trimmed(_CELLS.list.get(at, null_on_oob=True)).alias(name) for at, name in enumerate(header))
     table = rows.select(*cells, LINE, FILE)
     nameless = (
@@ -83,6 +83,21 @@ def _is_comment(rows: pl.DataFrame, sheet: Sheet) -> pl.Expr:
     named = (name != "") & ~name.is_in(others.unique().to_list())
     steady = (pl.len().over(_FIRST) > 1) | ~_FIRST.str.contains(r"^[#`]+\s")
     return marked & ~(dated & whole & named & steady).fill_null(False)
+
+
+def _without_remarks(rows: pl.DataFrame, sheet: Sheet, account: Account) -> pl.DataFrame:
+    """Less the words after a row's last column, such as `Provisional`. A shifted row has numbers there."""
+    width = len(sheet.header)
+    if not (rows["cells"].list.len() > width).any():
+        return rows
+    last, after = _CELLS.list.get(width - 1, null_on_oob=True), _CELLS.list.slice(width).list.join("\t")
+    if sheet.delimiter == " ":
+        remark = after.str.contains(r"^[(\[]?\p{L}{2}") & ~last.str.contains(r"\p{L}{3}")
+    else:
+        remark = after.str.contains(r"^\t\s*\p{L}{2}")
+    if count := rows.select(remark.sum()).item():
+        account.remarks.append(f"words at the end of {counted(count, 'row')} ignored")
+    return rows.with_columns(pl.when(remark).then(_CELLS.list.head(width)).otherwise(_CELLS))
 
 
 def _require_width(rows: pl.DataFrame, sheets: Sequence[Sheet]) -> None:

@@ -18,7 +18,7 @@ from ..archives import Part, unpacked
 from ..files import read_bytes
 from .dates import parse_dates
 from .fixed_widths import fixed_width_sheet
-from .layout import NoRowsError, Sheet, blocks_of, find_sheet
+from .layout import NoRowsError, Sheet, blocks_of, find_sheet, with_years_inside
 from .line_numbers import FILE, LINE, columns, fault, find_column, is_headerless, usable
 from .numbers import parse_degrees, parse_numbers
 from .splitting import join_sheets, trimmed
@@ -79,7 +79,7 @@ def read_sheets(part: Part, source: Source | None) -> list[Sheet]:
     else:
         text, encoding = _decoded(part, source.encoding if source else None)
         found = fixed_width_sheet(text, part.name)
-        sheets = [replace(found, label=label)] if found else _sheets(text, part.name, label, None)
+        sheets = [replace(found, label=label)] if found else _sheets(text, part.name, label, None, source)
         sheets = [replace(sheet, encoding=encoding) for sheet in sheets]
     if source and source.columns:
         sheets = [
@@ -88,9 +88,14 @@ def read_sheets(part: Part, source: Source | None) -> list[Sheet]:
     return sheets
 
 
-def _sheets(text: str, name: str, label: str, delimiter: str | None) -> list[Sheet]:
+def _sheets(text: str, name: str, label: str, delimiter: str | None, source: Source | None) -> list[Sheet]:
+    if source and source.last_line:
+        text = "\n".join(text.split("\n")[: source.last_line]) + "\n"
     try:
-        return blocks_of(replace(find_sheet(text, name, delimiter=delimiter), label=label), text)
+        sheet = find_sheet(text, name, delimiter=delimiter, header_line=source and source.header_line)
+        sheet = replace(sheet, label=label)
+        blocks = blocks_of(sheet, text)
+        return blocks if len(blocks) > 1 else [with_years_inside(sheet)]
     except InputError as error:
         if isinstance(error, NoRowsError) and delimiter is None:
             raise
@@ -104,7 +109,7 @@ def _workbook_sheets(part: Part, source: Source | None, label: str) -> list[Shee
     sheets = []
     for title, text in texts:
         text = unicodedata.normalize("NFC", text)
-        sheets += _sheets(text, f"{part.name} [{title}]", title if len(texts) > 1 else label, "\t")
+        sheets += _sheets(text, f"{part.name} [{title}]", title if len(texts) > 1 else label, "\t", source)
     return [replace(sheet, in_workbook=len(texts) > 1) for sheet in sheets]
 
 

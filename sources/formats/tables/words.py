@@ -24,10 +24,10 @@ def _words(text: str) -> tuple[str, ...]:
 
 
 DATE = _words("""date dates time datetime timestamp validtime data fecha datum yearmonth yyyymm yyyymmdd
-    period t tanggal tarih дата 日期""")
-YEAR = _words("year years yr yyyy yy ano anos anio annee an jahr anno tahun год 年")
-MONTH = _words("month months mon mo mes meses mois monat mese bulan месяц 月")
-DAY = _words("day days dy dd dia dias jour tag giorno hari день 日")
+    period t tanggal tarih tarehe дата 日期""")
+YEAR = _words("year years yr yyyy yy ano anos anio annee an jahr anno tahun mwaka год 年 ปี")
+MONTH = _words("month months mon mo mes meses mois monat mese bulan mwezi месяц 月")
+DAY = _words("day days dy dd dia dias jour tag giorno hari siku день 日")
 DAY_OF_YEAR = _words("doy dayofyear julianday jday yday julian")
 DEKAD = _words("dekad dekads dekade dek dkd decad decade decada decadia decendio decena dasarian декада")
 PENTAD = _words("pentad pentads pentade pentada")
@@ -40,8 +40,8 @@ NAME = _words("""station stationname name posto postos estacao estacion gauge si
     subbasin catchment location nome nombre nom region district city municipio municipios""")
 PLACE = _words("""stations stationsid staid staname stationsname subdivision division province state county
     zone area place town village country locality localidade localidad commune departement departamento
-    provincia estado watershed reservoir river bassin poste pluviometro stasiun idwmo admin adm1 adm2 ward
-    станция 站点""")
+    provincia estado watershed reservoir river bassin poste pluviometro stasiun kituo idwmo admin adm1 adm2
+    ward станция 站点""")
 """Words for a place that are not always the finest one that a table has."""
 LABEL = _words("id code codigo cod name nome nombre nom nama number numero no num nr")
 """Words that make a header the label of something, as in `ana_code`."""

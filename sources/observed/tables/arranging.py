@@ -14,7 +14,7 @@ from ...formats.tables.line_numbers import FILE, columns, place
 from ...formats.tables.words import plain
 from ...formats.times import Steps
 from .kinds import kind_of
-from .table import Table
+from .table import Table, WhichRowsError
 
 MOST_VALUES = 250_000_000
 _LONGEST_READING_DAYS = 62
@@ -65,10 +65,23 @@ def _require_repeats(table: Table, row: np.ndarray, slot: np.ndarray) -> None:
     for name in [name for name in table.unassigned if table.rows[name].n_unique() <= 36][:20]:
         parts = pl.DataFrame({"slot": slot, "part": table.rows[name].gather(row)})
         if parts.n_unique() == len(parts) and table.rows[FILE].n_unique() == 1:
-            raise InputError(
-                f"{table.origin} has each date several times, told apart by the column '{name}'. If that "
-                f'names the place, set place_column = "{name}". If it is a day or a dekad, call it so.'
+            raise _two_readings(
+                table, f"{table.origin} has each date several times, told apart by the column '{name}'", name
             )
+
+
+def _two_readings(table: Table, fault: str, column: str) -> InputError:
+    labels = table.rows[column].drop_nulls().unique(maintain_order=True)
+    numbers = sorted(labels.cast(pl.Int64, strict=False).fill_null(0))
+    step = {31: "day", 6: "pentad", 72: "pentad", 3: "dekad", 36: "dekad"}.get(len(numbers))
+    counts = step and numbers == list(range(1, len(numbers) + 1))
+    first = labels[0][:60] if len(labels) else ""
+    readings = [
+        *[f'If it counts {step}s, set down = {{ {step} = "{column}" }}.'] * bool(counts),
+        f'If it names the place, set place_column = "{column}".',
+        f'If it names the variable or the product, choose one, as in rows = {{ "{column}" = "{first}" }}.',
+    ]
+    return WhichRowsError(f"{fault}. {' '.join(readings)}", column)
 
 
 def _explained(
@@ -92,10 +105,8 @@ def _explained(
                 "Add them up to daily totals" if table.quantity.over_time == "sum" else "Take daily means"
             )
             return InputError(f"{one}: {what} has several steps ({both}). {remedy} first.")
-        return InputError(
-            f"{one}: {what} has several rows, which differ in the column '{column}' ({both}). If that names "
-            f'the place, set place_column = "{column}". If it is a day or a dekad, call it so. Otherwise '
-            "keep the rows of one of its values."
+        return _two_readings(
+            table, f"{one}: {what} has several rows, which differ in the column '{column}' ({both})", column
         )
     if count > max(12, len(np.unique(slot)) / 3) and (rows[FILE].n_unique() == 1 or not named):
         return InputError(

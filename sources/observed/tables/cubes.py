@@ -18,26 +18,92 @@ from ...formats.tables import words
 from ...formats.tables.account import counted
 from ...formats.tables.layout import NoRowsError, Sheet, place_word
 from ...formats.tables.text import read_sheets
-from ...formats.tables.time_columns import NoDatesError
+from ...formats.tables.time_keys import NoDatesError
 from ...formats.tables.words import listed, plain
 from ..units.conversion import require_units
+from ..units.variables import NoSuchVariableError
 from .coordinates import is_station_list, located, read_coordinates
 from .kinds import kind_of, topic_of
 from .places import LONE
 from .reader import Read, read_values
-from .table import Table
+from .table import Table, WhichRowsError
 from .titles import title_units
 
+# So many sheets, files or labels may each be a variable.
+_MOST_PARTS = 30
 
-def table_cubes(sheets: list[Sheet], source: Source, quantity: Quantity) -> Iterator[Cube]:
+
+def table_cubes(sheets: list[Sheet], source: Source, quantity: Quantity) -> list[Cube]:
     """A cube for each set of sheets that have the same columns."""
-    if not sheets:
-        return
+    try:
+        return list(_cubes(sheets, source, quantity)) if sheets else []
+    except NoSuchVariableError:
+        kept = _own_sheets(sheets, source, quantity) if 1 < len(sheets) <= _MOST_PARTS else []
+        if source.sheet or not 0 < len(kept) < len(sheets):
+            raise
+    left = listed([sheet.label for sheet in sheets if not any(sheet is one for one in kept)])
+    first, *rest = _cubes(kept, source, quantity)
+    note = f"{left}: taken for other variables than {quantity.name}, and not read"
+    return [replace(first, notes=(*first.notes, note)), *rest]
+
+
+def _own_sheets(sheets: list[Sheet], source: Source, quantity: Quantity) -> list[Sheet]:
+    """Less the sheets or files that hold another variable, by their words or their values."""
+    verdicts = [_verdict([sheet], source, quantity) for sheet in sheets]
+    named = [kind_of(sheet.label, quantity) == "own" for sheet in sheets]
+    if all(verdict in (False, "no table") for verdict in verdicts):
+        return []
+    return [
+        sheet
+        for sheet, verdict, own in zip(sheets, verdicts, named, strict=True)
+        if own or verdict == "no table" or (verdict is not False and not any(named))
+    ]
+
+
+def _verdict(sheets: Sequence[Sheet], source: Source, quantity: Quantity) -> bool | str | None:
+    """Whether the sheets, read alone, hold the quantity."""
+    try:
+        return read_values(Table.of(sheets, source, quantity)).like
+    except NoSuchVariableError:
+        return False
+    except InputError:
+        return "no table"
+
+
+def _read(table: Table) -> tuple[Table, Read]:
+    """Where a column's labels may be variables, and only one behaves like the quantity, its rows are read."""
+    sheets, source, quantity = table.sheets, table.source, table.quantity
+    try:
+        return table, read_values(table)
+    except WhichRowsError as error:
+        column, labels = error.column, table.rows[error.column].fill_null("").unique(maintain_order=True)
+        if len(labels) > _MOST_PARTS or source.rows:
+            raise
+        keyed = {label: source.model_copy(update={"rows": {column: (label,)}}) for label in labels}
+        verdicts = {label: _verdict(sheets, own, quantity) for label, own in keyed.items()}
+        possible = [label for label in labels if verdicts[label] is not False]
+        possible.sort(key=lambda label: verdicts[label] is not True)
+        if len(possible) == len(labels) or not possible:
+            raise
+        if len(possible) > 1 or verdicts[possible[0]] is not True:
+            raise InputError(
+                f"{table.origin}: the column '{column}' seems to name variables, and {listed(possible)} may "
+                f'be {quantity.name}. Choose, as in rows = {{ "{column}" = "{possible[0]}" }}.'
+            ) from None
+    table = Table.of(sheets, keyed[possible[0]], quantity)
+    table.account.warnings.append(
+        f"of {listed(list(labels))} in the column '{column}', only {possible[0]} behaves like "
+        f'{quantity.name} and is read. To confirm that, set rows = {{ "{column}" = "{possible[0]}" }}'
+    )
+    return table, read_values(table)
+
+
+def _cubes(sheets: list[Sheet], source: Source, quantity: Quantity) -> Iterator[Cube]:
     tables, lists, passed = _sorted_out(sheets, source, quantity)
     found: list[tuple[Table, Read]] = []
     for table in tables:
         try:
-            found.append((table, read_values(table)))
+            found.append(_read(table))
         except NoDatesError:
             if not table.sheets[0].in_workbook or source.sheet or (table is tables[-1] and not found):
                 raise
@@ -46,6 +112,7 @@ def table_cubes(sheets: list[Sheet], source: Source, quantity: Quantity) -> Iter
         names = listed([sheet.label for sheet in passed], 6)
         found[0][0].account.remarks.append(f"not read as {quantity.name}: {names}")
     by_file = _are_several_stations([read.cube for _, read in found if read.lone_key == LONE], quantity)
+    _require_stations(found, quantity, by_file=by_file)
     for table, read in found:
         places = read.cube.places
         if isinstance(places, Stations):
@@ -63,11 +130,26 @@ def table_cubes(sheets: list[Sheet], source: Source, quantity: Quantity) -> Iter
         yield replace(read.cube, places=places, account=account, notes=tuple(table.account.warnings))
 
 
+def _require_stations(found: list[tuple[Table, Read]], quantity: Quantity, *, by_file: bool) -> None:
+    """Where one sheet or file is named for the quantity, the others are variables rather than stations."""
+    labels = [sheet.label for table, read in found for sheet in table.sheets if read.lone_key == LONE]
+    networks = [read.cube.places for _, read in found if isinstance(read.cube.places, Stations)]
+    names = {name for places in networks for name in places.name}
+    labels = [label for label in labels if label in names or (by_file and LONE in names)]
+    named = [label for label in labels if kind_of(label, quantity) == "own"]
+    source = found[0][0].source
+    if 0 < len(named) < len(labels) <= _MOST_PARTS and not (source.sheet or source.place_column):
+        raise NoSuchVariableError(
+            f"{found[0][0].origin}: {named[0]} is {quantity.name}, so the others may be other variables. If "
+            'they are all stations, set place_column = "file".'
+        )
+
+
 def holds_rain(part: Part, source: Source) -> bool:
     """Whether a file's layout, header or titles show that it is no climate index."""
     try:
         sheets = [sheet for sheet in read_sheets(part, source) if not sheet.error]
-        if not sheets or source.station_columns or source.place_column:
+        if not sheets or source.station_columns or source.place_column or source.down or source.rows:
             return bool(sheets)
         header = [plain(name) for name in sheets[0].header]
         if {*header} & {*words.CODE, *words.NAME, *words.LAT[:3]} or "own" in map(kind_of, sheets[0].header):

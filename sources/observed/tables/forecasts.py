@@ -11,7 +11,7 @@ from ...formats.tables import words
 from ...formats.tables.dates import read_dates
 from ...formats.tables.line_numbers import columns, fault, find_column
 from ...formats.tables.numbers import parse_numbers
-from ...formats.tables.time_columns import TableTimes, is_dates, looks_dated
+from ...formats.tables.time_keys import TableTimes, is_dates, looks_dated
 from ...formats.tables.words import plain, tokens
 from ...formats.times import Steps
 from .table import Table

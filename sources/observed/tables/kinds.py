@@ -1,34 +1,43 @@
 """What a header, a label or a title says that the values are."""
 
 import re
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Literal
 
-from ....studies.quantities import RAIN, Quantity
+from ....studies.errors import InputError
+from ....studies.quantities import FLOW, RAIN, TEMPERATURE, Quantity
 from ...formats.tables import words
-from ...formats.tables.words import has_place_word, is_flag, is_summary, plain, tokens
+from ...formats.tables.words import has_place_word, is_flag, is_summary, listed, plain, tokens
 from ..units.conversion import parse_units
+from ..units.variables import holds_another
 
 Kind = Literal["own", "partly own", "other", "partly other", "flag", "summary", "value", "unknown"]
 """`own` is the quantity that is read. A `partly` name may also be a station's: `Rain Hill`, `Wind River`."""
+OWN = ("own", "partly own")
 
 _QUALIFIER = (
     r"total|tot|sum|amount|daily|monthly|mean|avg|obs|observed|value|corrected|depth|mm|cm|in|inch(?:es)?|per"
-    r"|day|month|of|de|tenths|hundredths|diari[ao]|mensu?al|curah|24h?|[01]|1mm"
+    r"|day|month|of|de|tenths|hundredths|diari[ao]|mensu?al|mensuel(?:le)?|curah|24h?|[01]|1mm"
 )
 _MEAN_QUALIFIER = (
     rf"{_QUALIFIER}|air|c|f|k|deg\w*|\d+m?|medi[ao]|moy\w*|average|natural|river|m3s?|s|cfs|cms|cumecs|ml|l"
 )
-_OTHER_QUALIFIER = re.compile(rf"{_MEAN_QUALIFIER}|(max|min)\w*|speed|dir\w*|hours|relative|cover|moisture")
+_OTHER_QUALIFIER = re.compile(
+    rf"{_MEAN_QUALIFIER}|(max|min)\w*|speed|dir\w*|hours|days|relative|cover|moisture"
+)
 # Each quantity's words, and the short ones that count only at the beginning of a name.
 _WORDS = {
-    "rain": rf"(?:{_QUALIFIER})?(?:rains?|rainfall|chuvas?|lluvias?|pluies?|hujan|pioggia|neerslag|осадки)"
-    rf"(?:{_QUALIFIER})?|\w*pr?ecip\w*|pluvi\w*|niederschlag\w*|prectot\w*|降[水雨]\w*",
-    "temperature": r"temp|temperat\w*|t(max|min|mean|avg|med|2m\w*)|(max|min|mean)temp|tas(max|min)?",
-    "flow": r"(stream|in)?flow|discharge|vazao|caudal|debit",
+    "rain": rf"(?:{_QUALIFIER})?(?:rains?|rainfall|chuvas?|lluvias?|pluies?|hujan|pioggia|neerslag|mvua"
+    rf"|осадки)(?:{_QUALIFIER})?|\w*pr?ecip\w*|pluvi\w*|niederschlag\w*|prectot\w*|降[水雨]\w*",
+    "temperature": r"temp|temperat\w*|t(e?mp)?(max|min|mean|avg|med|moy|2m\w*)|(max|min|mean)t(e?mp)?"
+    r"|tas(max|min)?|suhu|joto|температур\w*|气温",
+    "flow": r"(stream|in)?flows?|discharges?|vaz(ao|oes)|caudal(es)?|debits?|abfluss|durchfluss|afluencias?"
+    r"|descarga|расход\w*",
     "other": r"sst|dewp\w*|rh2m|humid\w*|umidade|humedad|wind(speed|dir)?|vento|viento|ws\d+m|pressure"
     r"|pressao|presion|m?slp|sunshine|insola\w+|radia\w+|solar|srad|cloud\w*|evap\w*|pet|eto|et0|etp"
-    r"|snow(fall|depth)?|snwd|soil|runoff|ndvi|visib\w*|precipitable|error|probability",
+    r"|snow(fall|depth)?|snwd|soil|runoff|ndvi|visib\w*|precipitable|error|probability"
+    r"|relhum|unyevu|upepo|rain(y|day|days|ydays)|wetdays|stage|nivel|cota",
 }
 _SHORT = {
     "rain": [
@@ -54,7 +63,7 @@ _SHORT = {
     "other": ["tx", "tn", "rh", "hr", "ur", "ws", "wd", "ff", "dd", "ss", "sun", "et", "e", "sh"],
 }
 _EXTREME = re.compile(r"max|min")
-_COUNT = {"days", "dias", "jours", "rainy", "count", "number", "num", "ndays"}
+_COUNT = {"days", "dias", "jours", "rainy", "count", "number", "num", "ndays", "nombre", "numero"}
 _UNIT = re.compile(
     r"[(\[]\s*([°º]\s*[CF]|deg\w*|%|hPa|mb|m/s|km/h|m[3³]/s|cfs|l/s|ML/d\w*|W/m\S*|h|hours|mm|m)\s*[)\]]"
 )
@@ -114,3 +123,10 @@ def names_a_place(name: str) -> bool:
         return False
     labels = bool(parts) and (parts[-1] in words.LABEL or parts[0] in words.LABEL[:8])
     return labels or has_place_word(name)
+
+
+def holds_others(where: str, names: Sequence[str], quantity: Quantity, remedy: str = "") -> InputError:
+    """The refusal of a table whose headers, labels or titles, `names`, are those of other variables."""
+    found = [one.name for one in (FLOW, TEMPERATURE, RAIN) for name in names if kind_of(name, one) in OWN]
+    kind = next((name for name in found if name != quantity.name), listed(list(names)))
+    return holds_another(where, kind, quantity, remedy)

@@ -8,7 +8,7 @@ import polars as pl
 from ...formats.tables import words
 from ...formats.tables.line_numbers import FILE, columns, find_column, find_columns, is_headerless
 from ...formats.tables.numbers import NUMBER, has_numbers, is_empty
-from ...formats.tables.time_columns import looks_dated
+from ...formats.tables.time_keys import looks_dated
 from ...formats.tables.words import plain, tokens
 from .kinds import kind_of, names_a_place
 from .table import Table

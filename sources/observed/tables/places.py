@@ -9,6 +9,7 @@ from ...formats.tables.line_numbers import FILE, LINE, columns, fault
 from ...formats.tables.numbers import NUMBER, parse_degrees
 from ...formats.tables.words import LAT, LON, has_place_word, listed, tokens
 from ...space.geometry import ordered, unwrapped
+from .identity import clashes, one_spelling, same_place, told_by_code, told_by_further, told_by_position
 from .kinds import kind_of, names_a_place
 from .place_columns import BY_FILE, PlaceColumns
 from .table import Table
@@ -18,8 +19,6 @@ LONE = "series"
 """The key of a station that its file does not name."""
 LONGEST_NAME = 200
 _PARTS = {"min": 60, "minutes": 60, "sec": 3600, "seconds": 3600}
-# Coordinates this close, of one name and at different times, are one station's: in one file, and in several.
-_SAME_DEGREES, _SAME_ACROSS_FILES = 0.1, 0.02
 
 
 def row_places(
@@ -37,14 +36,16 @@ def row_places(
     frame = pl.DataFrame(given, nan_to_null=True)
     coded = keys.code is not None
     if label:
-        frame = _labelled(frame, rows, label, keys.name)
+        frame = one_spelling(table, _labelled(frame, rows, label, keys.name))
     elif table.source.place_column == BY_FILE:
         frame, coded = _by_file(table, frame), True
     else:
         frame, coded = _unlabelled(table, frame, keys)
     if not coded:
-        frame = _told_by_position(table, frame)
-    frame = _told_by_further(table, frame, keys)
+        frame = told_by_position(table, frame)
+    frame = told_by_further(table, frame, keys)
+    if label and not coded:
+        frame = same_place(table, told_by_code(table, frame))
     return _stations(table, frame)
 
 
@@ -59,13 +60,6 @@ def column_places(table: Table, heading: dict[str, pl.DataFrame], names: list[st
     labels = np.array(names, dtype=object)
     _require_short(table, names)
     return Stations(labels, labels, degrees["lat"], degrees["lon"])
-
-
-def clashes(frame: pl.DataFrame, *keys: str) -> int:
-    """How many times have rows of different values that `keys` do not tell apart."""
-    known = frame.select(*keys, "when", "digest").drop_nulls("digest")
-    twice = known.filter(pl.struct(*keys, "when").is_duplicated())
-    return int((twice.group_by(*keys, "when").agg(pl.col("digest").n_unique())["digest"] > 1).sum())
 
 
 def _degrees(table: Table, column: str | None) -> np.ndarray:
@@ -110,7 +104,7 @@ def _unlabelled(table: Table, frame: pl.DataFrame, keys: PlaceColumns) -> tuple[
         frames = {name: _labelled(frame, rows, name, None) for name in whole}
         label = min(whole, key=lambda name: (clashes(frames[name], "key"), -rows[name].n_unique()))
         table.account.give("place", label)
-        return _from_titles(table, frames[label], ("lat", "lon")), True
+        return _from_titles(table, one_spelling(table, frames[label]), ("lat", "lon")), True
     frame = _from_titles(
         table, frame.with_columns(key=pl.lit(LONE), name=pl.lit(LONE)), ("code", "name", "lat", "lon")
     )
@@ -136,7 +130,7 @@ def _by_position(table: Table, frame: pl.DataFrame) -> tuple[pl.DataFrame, bool]
             continue
         named = _labelled(frame, rows, label, None)
         # Fewer stations by name than by position: some station's coordinates were corrected.
-        corrected = _told_by_position(table, named, quietly=True)["key"].n_unique() < count
+        corrected = told_by_position(table, named, quietly=True)["key"].n_unique() < count
         if corrected or values.n_unique() == count:
             table.account.give("place", label)
             return (named, False) if corrected else (points.with_columns(name=values), True)
@@ -194,59 +188,6 @@ def _by_file(table: Table, frame: pl.DataFrame) -> pl.DataFrame:
     table.account.remarks.append("stations named after their files or sheets")
     label = pl.col(FILE).replace_strict(labels)
     return _from_titles(table, frame.with_columns(key=label, name=label), ("lat", "lon"))
-
-
-def _told_by_position(table: Table, frame: pl.DataFrame, *, quietly: bool = False) -> pl.DataFrame:
-    """Two places of one name are two stations, unless they are close and never report different rain."""
-    # Stations at (0, 0) differ by their file alone.
-    unknown = (pl.col("lat") == 0) & (pl.col("lon") == 0)
-    frame = frame.with_columns(where=pl.when(unknown).then(FILE).otherwise(pl.format("{}, {}", "lat", "lon")))
-    shared = frame.filter(pl.col("where").drop_nulls().n_unique().over("key") > 1)
-    apart, successive = [], []
-    for (key,), own in shared.group_by("key", maintain_order=True):
-        reach = own.select(pl.max_horizontal(pl.col("lat", "lon").max() - pl.col("lat", "lon").min())).item()
-        at_once = clashes(own, "key") > 0
-        one_file = own[FILE].n_unique() == 1
-        if (
-            at_once
-            or reach > (_SAME_DEGREES if one_file else _SAME_ACROSS_FILES)
-            or own.select(unknown.any()).item()
-        ):
-            apart.append(key)
-            successive += (
-                [] if at_once or not (one_file or own[FILE].n_unique() > own["where"].n_unique()) else [key]
-            )
-    if successive and not quietly:
-        table.account.warnings.append(
-            f"{listed(successive)}: one name at different places, read as separate "
-            "stations. If one moved or its coordinates were corrected, set place_column to the names' column"
-        )
-    key = pl.format("{} ({})", "key", pl.col("where").fill_null(""))
-    return (
-        frame.with_columns(key=pl.when(pl.col("key").is_in(apart)).then(key).otherwise("key"))
-        if apart
-        else frame
-    )
-
-
-def _told_by_further(table: Table, frame: pl.DataFrame, keys: PlaceColumns) -> pl.DataFrame:
-    """Stations of one name are told apart by another column of places, as their district."""
-    unused = [name for name in keys.further if table.account.roles[name] != "place"]
-    if not unused or not (count := clashes(frame, "key")):
-        return frame
-    for name in unused:
-        finer = frame.with_columns(part=table.rows[name].fill_null(""))
-        if clashes(finer, "key", "part") <= count // 10 and finer["part"].n_unique() <= max(
-            2, len(finer) // 2
-        ):
-            table.account.give("place", name)
-            shared = pl.col("part").n_unique().over("key") > 1
-            both = {
-                one: pl.when(shared).then(pl.format("{} ({})", one, "part")).otherwise(one)
-                for one in ("key", "name")
-            }
-            return finer.with_columns(**both)
-    return frame
 
 
 def _stations(table: Table, frame: pl.DataFrame) -> tuple[Stations, np.ndarray]:

@@ -1,21 +1,25 @@
 """One table as a cube: its rows are sifted, its columns given roles, and its values put in their places."""
 
 from dataclasses import dataclass, replace
+from datetime import date
 
 import numpy as np
 
 from ....studies.errors import InputError
+from ....studies.months import month_of
 from ...formats.cube import Cube, in_memory
 from ...formats.tables.account import counted
 from ...formats.tables.dates import NOT_A_DATE
 from ...formats.tables.line_numbers import fault, find_column, place
 from ...formats.tables.numbers import parse_numbers
-from ...formats.tables.time_columns import TableTimes, table_times
+from ...formats.tables.time_columns import table_times
+from ...formats.tables.time_keys import TableTimes
 from ...formats.tables.words import listed, plain
 from ...formats.times import Steps, frequency
 from ..units.behaviour import behaves_like
-from ..units.variables import variable_kind
+from ..units.variables import NoSuchVariableError, variable_kind
 from .arranging import Slots, arranged, pooled_days
+from .evidence import borne_out, require_no_steps, require_one_time
 from .forecasts import Runs, find_runs, member_columns
 from .place_columns import place_columns
 from .places import LONE, column_places, row_places
@@ -32,13 +36,19 @@ from .values import (
     without_table_codes,
 )
 
+_EVENING = r"[T ](1[013-9]|2[0-3]):(00|15|30|45)(:00(\.0+)?)? ?(Z|UTC|GMT|\+00(:?00)?)$"
+
 
 @dataclass(frozen=True)
 class Read:
-    """`lone_key` is what the place goes by if it is a source's only one and no usual column names it."""
+    """`lone_key` is what the place goes by if it is a source's only one and no usual column names it.
+
+    `like` says whether the values behave like the quantity, and is None if that does not show.
+    """
 
     cube: Cube
     lone_key: str | None
+    like: bool | None
 
 
 def read_values(table: Table) -> Read:
@@ -76,6 +86,7 @@ def read_values(table: Table) -> Read:
     if units == "mm" and not (table.source.units or table.source.season or runs):
         warn_of_tenths(table, values, 1 if daily else 30.4)
     if held.stations:
+        require_no_steps(table, held.names, daily=daily)
         places, point = column_places(table, heading, held.names), np.arange(len(held.names))[None, :]
     else:
         digest = np.where(np.isnan(values).all(axis=1), np.nan, np.nansum(values, axis=1))
@@ -85,19 +96,29 @@ def read_values(table: Table) -> Read:
     distinct, member = np.unique(numbers, return_inverse=True)
     slots = Slots(steps, tuple(distinct.tolist()), places, step, member.reshape(numbers.shape), point)
     grid, pooled = _filled(table, slots, values, variables, daily=daily and runs is None)
-    _close_account(table)
 
     shape = f"table{' of forecasts' * bool(runs)}, " + (f"a column per {across}" if across else "long")
     cube = Cube(
         table.origin, table.layout.name or shape, _cube_variable(variable, table), "", units, places, steps,
         in_memory(grid), slots.members, held.others, pooled=pooled,
     )  # fmt: skip
+    like = None
+    if not runs:
+        _require_plain_dates(table, times, cube)
+        placed = [name for name, role in account.roles.items() if role == "place"]
+        column = next((name for name in placed if name not in (keys.lat, keys.lon)), None)
+        label = times.label if across and not variables else variable
+        require_one_time(table, cube, grid[:, 0], column)
+        like = borne_out(table, cube, grid[:, 0], label, column, daily=daily)
+    _close_account(table)
     if held.stations or keys.keys or table.source.place_column:
-        return Read(cube, None)
+        return Read(cube, None, like)
     # A lone column may be called after its station.
     named = "unknown" in (variable_kind(variable), table.kind(variable)) and table.kind(variable) != "value"
     return Read(
-        cube, variable if named and variable != "2" and not (table.layout.variable or variables) else LONE
+        cube,
+        variable if named and variable != "2" and not (table.layout.variable or variables) else LONE,
+        like,
     )
 
 
@@ -158,6 +179,11 @@ def _amounts(
         # A natural flow can be negative, but not by the same amount again and again.
         refused = table.quantity.least == 0 and len(codes) == 1 and negative.sum() > 2
         cause = f"stands {negative.sum()} times, and no other {table.quantity.name} is negative"
+    if refused and len(codes) > 3:
+        raise NoSuchVariableError(
+            f"{table.origin} has many negative values, such as {codes[0]:g}, so it does not hold rain. Name "
+            "the rain with `variable` or `sheet`, or change `quantity`."
+        )
     if refused:
         code = f"{values[negative][0]:g}"
         raise InputError(
@@ -165,6 +191,31 @@ def _amounts(
             f"no value, set missing = {code}. If it stands for a trace, set trace = {code}."
         )
     return in_one_unit(table, values, units)
+
+
+def _require_plain_dates(table: Table, times: TableTimes, cube: Cube) -> None:
+    """Refuses local midnights that are stamped in UTC, and the years of another calendar."""
+    ahead = cube.steps.month > month_of(date.today()) + 24
+    if ahead.all():
+        raise InputError(
+            f"{table.origin} begins in {cube.steps.dates[0]}, in the future. Write its dates in the "
+            "Gregorian calendar."
+        )
+    stamps = table.rows[times.keys[-1]] if times.keys else None
+    if (
+        stamps is None
+        or table.source.day_shift is not None
+        or not stamps.head(400).str.contains(_EVENING).all()
+    ):
+        return
+    if stamps.str.extract(r"(\d\d:\d\d)").n_unique() <= 3 and not (
+        cube.steps.day[0] == 0 and len(cube.steps) > 1
+    ):
+        raise InputError(
+            f"{table.origin}: its times, such as {stamps[0]}, may be the next day's midnight east of "
+            f"Greenwich. If that value is for {cube.steps.dates[0] + 1}, set day_shift = 1. If it is for "
+            f"{cube.steps.dates[0]}, set day_shift = 0."
+        )
 
 
 def _require_real_days(table: Table, times: TableTimes, unreal: np.ndarray, wet: np.ndarray) -> None:

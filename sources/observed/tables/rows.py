@@ -11,11 +11,12 @@ from ...formats.tables.dates import WHEN, month_named
 from ...formats.tables.layout import place_word
 from ...formats.tables.line_numbers import FILE, LINE, columns, find_column, find_columns, is_headerless
 from ...formats.tables.numbers import NO_VALUE, NUMBER
-from ...formats.tables.time_columns import looks_dated
-from ...formats.tables.words import is_summary, listed, plain
+from ...formats.tables.time_keys import looks_dated
+from ...formats.tables.words import has_place_word, is_summary, listed, plain
 from ..units.variables import NoSuchVariableError
-from .kinds import is_bare
-from .table import Table
+from .describing import describe_columns, keep_asked_rows
+from .kinds import holds_others, is_bare
+from .table import Table, WhichRowsError
 from .titles import title_facts
 
 _TIME = (*words.YEAR, *words.DATE, *words.MONTH, *words.DAY, *words.DEKAD)
@@ -36,11 +37,13 @@ class Variables:
 
 def sift(table: Table) -> tuple[dict[str, pl.DataFrame], Variables | None]:
     """Leaves the rows that hold values. Returns the rows that give the columns' `lat` and `lon`, if any."""
+    describe_columns(table)
     heading = _heading_rows(table)
     if table.rows.is_empty():
         raise InputError(f"{table.origin} has a header and no rows. Check the path.")
     drop_summaries(table)
     _fill_down(table)
+    keep_asked_rows(table)
     _drop_summary_places(table)
     _drop_outranked(table)
     _add_title_years(table)
@@ -67,7 +70,8 @@ def _heading_rows(table: Table) -> dict[str, pl.DataFrame]:
     for title in sheet.titles if len(names) > 2 else ():
         cells = title.split("\t") if sheet.delimiter != " " else title.split()
         # Empty cells at a title's start were trimmed.
-        if (word := place_word(cells[0])) and len(names) - 2 <= len(cells) <= len(names) and len(cells) > 2:
+        fits = max(3, len(names) - 2) <= len(cells) <= len(names) and not any(map(place_word, cells[1:]))
+        if fits and (word := place_word(cells[0])):
             row = dict(zip(names[::-1], [cell or None for cell in cells[::-1]], strict=False))
             given = pl.DataFrame([dict.fromkeys(names) | row], schema=dict.fromkeys(names, pl.String))
             found.setdefault(word, given.with_columns(pl.lit(sheet.name).alias(FILE), pl.lit(1).alias(LINE)))
@@ -107,11 +111,9 @@ def drop_summaries(table: Table) -> None:
 
 def _fill_down(table: Table) -> None:
     """Merged cells give a station or a year on its first row only."""
-    for name in find_columns(
-        table.rows, (*words.CODE, *words.NAME, *words.YEAR[:4], "ano", *words.MONTH[:2])
-    ):
+    for name in find_columns(table.rows, (*words.CODE, *words.NAME, *words.YEAR, *words.MONTH[:2])):
         values = table.rows[name]
-        if values.null_count() * 2 < len(values) or values[0] is None or (values == values.shift()).any():
+        if values.null_count() * 2 < len(values) - 1 or values[0] is None or (values == values.shift()).any():
             continue
         if not values.str.contains(r"^\d+[.,]\d+$").any():
             table.rows = table.rows.with_columns(pl.col(name).forward_fill().over(FILE))
@@ -156,7 +158,11 @@ def _choose_variable(table: Table) -> Variables | None:
     column = find_column(rows, words.VARIABLE)
     if column is None or rows[column].str.contains(NUMBER).any():
         column = next((name for name in columns(rows)[:10] if _lists_variables(table, rows[name])), None)
-    if column is None or column == table.source.place_column or rows[column].is_null().all():
+    if (
+        column is None
+        or column in (table.source.place_column, *table.account.roles)
+        or rows[column].is_null().all()
+    ):
         return None
     held = rows[column].drop_nulls().unique(maintain_order=True).to_list()
     own = [name for name in held if asked and plain(name) == plain(asked)]
@@ -165,10 +171,14 @@ def _choose_variable(table: Table) -> Variables | None:
     own = own or [name for name in [layout.variable_among(held)] if name]
     own = own or [name for name in held if is_bare(name, table.quantity)]
     own = own or [name for name in held if table.kind(name) in ("own", "partly own")]
-    if len(own) != 1 and (len(held) > 1 or table.kind(held[0]) == "other"):
-        raise NoSuchVariableError(
+    possible = own or [name for name in held if table.kind(name) != "other"]
+    if not possible:
+        raise holds_others(f"{table.origin}: the column '{column}'", held, table.quantity)
+    if len(own) != 1 and len(held) > 1:
+        raise WhichRowsError(
             f"{table.origin}: the column '{column}' has {listed(held)}. Name the one that is "
-            f'{table.quantity.name}, as in variable = "{(own or held)[0][:60]}".'
+            f'{table.quantity.name}, as in variable = "{possible[0][:60]}".',
+            column,
         )
     chosen = (own or held)[0]
     kept = [name for name in held if name == chosen or plain(name) in (layout.total, layout.days)]
@@ -185,9 +195,10 @@ def _lists_variables(table: Table, values: pl.Series) -> bool:
     if not 1 < len(held) <= 30:
         return False
     kinds = [table.kind(name) for name in held]
-    return (
-        "own" in kinds and 2 * (kinds.count("own") + kinds.count("other")) > len(kinds) and "other" in kinds
-    )
+    named = sum(kind in ("own", "other") for kind in kinds)
+    if has_place_word(values.name):
+        return "own" in kinds and "other" in kinds and 2 * named > len(kinds)
+    return "own" in kinds or ("other" in kinds and 2 * named > len(kinds))
 
 
 def _time_columns(rows: pl.DataFrame) -> list[str]:

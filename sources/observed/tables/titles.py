@@ -145,10 +145,22 @@ def title_facts(sheet: Sheet) -> dict[str, str]:
         cells = [cell for cell in re.split(r"\s*[:=\t][\s:=]*", line) if cell]
         for key, value in zip(cells[::2], cells[1::2], strict=False) if not _heads_columns(cells) else ():
             fact = next((fact for fact, keys in _TITLE_KEYS.items() if plain(key) in keys), None)
-            if fact and (fact != "year" or re.fullmatch(r"[12]\d{3}", value)):
+            if (
+                fact
+                and not _COORDINATES["lat"].match(value)
+                and (fact != "year" or re.fullmatch(r"[12]\d{3}", value))
+            ):
                 facts.setdefault(fact, re.sub(r"(?i)[ ,;]+(lat|latitude|lon|longitude|year)$", "", value))
     if re.fullmatch(r"(1[89]|20)\d\d", sheet.label):
         facts.setdefault("year", sheet.label)
+    # A title such as `Daily rain at Kisumu, 2003`.
+    years = [re.findall(r"(?<![\d./-])(?:1[89]|20)\d\d(?![\d/-]|\.\d)", line) for line in lines[-1:]]
+    if (
+        years
+        and len(years[0]) == 1
+        and not re.search(r"(?i)elev|alt|code|\bid\b|\bno\b|print|since", lines[-1])
+    ):
+        facts.setdefault("year", years[0][0])
     angles = {axis: pattern.findall(" | ".join(lines)) for axis, pattern in _COORDINATES.items()}
     if all(len(found) == 1 for found in angles.values()):
         lat, lon = (to_degrees(found[0].strip(" ,:")) for found in angles.values())

@@ -7,12 +7,13 @@ import numpy as np
 import polars as pl
 
 from ....studies.errors import InputError
+from ....studies.quantities import QUANTITIES
 from ...formats.tables.line_numbers import columns, is_headerless
 from ...formats.tables.numbers import has_numbers, is_empty
 from ...formats.tables.words import has_summary_word, listed, plain, tokens
 from ..units.conversion import without_fills
 from ..units.variables import NoSuchVariableError, variable_kind
-from .kinds import Kind, is_bare
+from .kinds import Kind, holds_others, is_bare
 from .table import Table
 
 _FEWEST_TO_JUDGE = 24
@@ -59,7 +60,7 @@ def value_columns(
             free += [name for name in names if table.kind(name) == "own"]
         if not placed and len(free) > 1 and (stations := _station_columns(table, free, behaves)):
             return ValueColumns(stations, stations=True)
-        chosen = _one_column(table, _some(table, free), placed=placed)
+        chosen = _one_column(table, _some(table, free), behaves, placed=placed)
     return ValueColumns([chosen], others=tuple(name for name in free if name != chosen))
 
 
@@ -107,8 +108,8 @@ def _station_columns(table: Table, free: list[str], behaves: Behaves) -> list[st
         return None
     stations, doubtful = _without_summaries(table, stations, [n for n in free if n not in series], numbers)
     odd = [name for name in stations if like[name] is False or _is_codes(numbers[name])]
-    sound = [name for name in stations if name not in odd]
-    if odd and any(like[name] for name in sound):
+    sound = sorted((name for name in stations if name not in odd), key=lambda name: not like[name])
+    if odd and (any(like[name] for name in sound) or 0 < len(sound) <= len(odd)):
         raise _two_ways(
             table, f"the values of {listed(odd, 3)} are not like {table.quantity.name}", sound, sound[0], odd
         )
@@ -184,7 +185,7 @@ def _two_ways(
     )
 
 
-def _one_column(table: Table, free: list[str], *, placed: bool) -> str:
+def _one_column(table: Table, free: list[str], behaves: Behaves, *, placed: bool) -> str:
     own, summaries = table.quantity.name, _WHOLE[table.quantity.over_time]
     tiers = (
         lambda name: is_bare(name, table.quantity),
@@ -198,9 +199,13 @@ def _one_column(table: Table, free: list[str], *, placed: bool) -> str:
     likely = next(filter(None, ([name for name in free if fits(name)] for fits in tiers)), [])
     if len(likely) == 1:
         chosen = likely[0]
-        if table.kind(chosen) != "other" or variable_kind(chosen) not in ("unknown", own):
+        # Whoever asks what the file holds may still read a variable that is no quantity.
+        if table.kind(chosen) != "other" or variable_kind(chosen) not in ("unknown", *QUANTITIES):
             return chosen
+    if all(table.kind(name) == "other" for name in free):
+        raise holds_others(table.origin, free, table.quantity)
     likely = likely or [name for name in free if table.kind(name) == "unknown"]
+    likely.sort(key=lambda name: [True, None, False].index(behaves(_numbers(table.rows[name]))))
     if not placed and len(likely) > 1:
         raise _two_ways(table, f"each of {listed(likely)} may be {table.quantity.name}", likely, likely[0])
     named = [name for name in free if table.kind(name) in ("own", "partly own")]

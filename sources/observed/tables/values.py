@@ -3,16 +3,20 @@
 import numpy as np
 import polars as pl
 
+from ....studies.quantities import QUANTITIES
 from ...formats.tables import words
 from ...formats.tables.account import counted
 from ...formats.tables.line_numbers import fault, find_column
 from ...formats.tables.numbers import parse_numbers
 from ...formats.tables.words import listed
-from ..units.conversion import UnitsError, is_code, usual_unit, without_codes, without_fills
+from ..units.conversion import UnitsError, is_code, parse_units, usual_unit, without_codes, without_fills
+from ..units.variables import holds_another
 from .table import Table
 from .titles import header_units, title_units, units_in
 
 _TRACE = r"(?i)^(0([.,]0+)? ?)?(t|tt|tr|trc|trace|traces|trz|traza|tra[cç]o|ttu|ip|nil|< ?0?[.,](0\d|1))\.?$"
+# Estimates are starred, or have an E.
+_MARKED = r"^(-?\d[\d.,]*) ?(?:[*#†]{1,2}|[Ee])$"
 # What gauge archives write for a missing day, or for one that the month lacks, by the units' millimetres.
 _DAY_CODES = {1.0: (888.0, 999.0, 999.9), 25.4: (99.99, 99.9)}
 _NOT_MEASURED = 8888.0
@@ -21,17 +25,20 @@ _VERY_WET_MM_A_DAY = 11.0
 
 def read_numbers(table: Table, names: list[str]) -> np.ndarray:
     """`(row, column)`, with traces as 0."""
-    rows, found, traces = table.rows, [], 0
+    rows, found, traces, marked = table.rows, [], 0, 0
     marks = [mark for mark in table.source.trace if isinstance(mark, str)]
     codes = tuple(code for code in table.source.trace if not isinstance(code, str))
     for name in names:
         text, own = rows[name], rows
         if marks or text.cast(pl.Float64, strict=False).null_count() > text.null_count():
+            marked += int(text.str.contains(_MARKED).sum())
+            text = text.str.replace(_MARKED, "$1")
             usual = text.str.contains(_TRACE) & (table.quantity.over_time == "sum")
             trace = (usual | text.is_in(marks)).fill_null(False)
-            if trace.any():
-                traces, own = traces + int(trace.sum()), rows.with_columns(text.set(trace, "0"))
+            traces, own = traces + int(trace.sum()), rows.with_columns(text.set(trace, "0"))
         found.append(parse_numbers(own, name, decimal=table.source.decimal))
+    if marked:
+        table.account.remarks.append(f"{counted(marked, 'value')} with a mark such as *, read without it")
     values = np.column_stack(found)
     coded = is_code(values, codes)
     if traces := traces + int(coded.sum()):
@@ -176,6 +183,12 @@ def _column_of_units(table: Table) -> set[str]:
         for cell in cells.drop_nulls().unique().head(100)
     }
     if not any(map(table.parsed, found.values())):
+        for other in QUANTITIES.values() if table.source.units is None else ():
+            if other.converts and found and all(parse_units(cell, other) for cell in found):
+                remedy = f'If it is {table.quantity.name}, set units = "{usual_unit(table.quantity)}".'
+                raise holds_another(
+                    f"{table.origin}, by its column '{column}',", other.name, table.quantity, remedy
+                )
         return set()
     if len(found := {cell: text for cell, text in found.items() if table.parsed(text)}) > 1:
         odd = (cells != cells.drop_nulls()[0]) & cells.is_in(list(found))
@@ -188,6 +201,7 @@ def _column_of_units(table: Table) -> set[str]:
 
 
 def _remark(table: Table, units: str, where: str) -> str:
+    table.states_units = True
     if table.source.units is None and table.parsed(units) != table.parsed(usual_unit(table.quantity)):
         table.account.remarks.append(f"units: {'inches' if units == 'in' else units}, from {where}")
     return units

@@ -42,7 +42,12 @@ def behaves_like(values: np.ndarray, month: np.ndarray, quantity: Quantity, *, d
     if np.median(counts[calendar]) >= 3 and departures.std() > 1e-6 * deviation:
         noise = np.sqrt((departures**2).sum() / (len(values) - np.count_nonzero(counts)))
         if len(values) >= _FEWEST_DAYS:
-            memory = (departures[1:] * departures[:-1]).mean() / departures.var()
+            # Each month counts alike, however much it varies.
+            scaled = (
+                departures
+                / np.sqrt(np.bincount(calendar, departures**2) / np.maximum(counts, 1) + 1e-12)[calendar]
+            )
+            memory = (scaled[1:] * scaled[:-1]).mean() / scaled.var()
     traits = _Traits(
         values,
         daily=daily and len(values) >= _FEWEST_DAYS,
@@ -67,10 +72,10 @@ def _like_rain(it: _Traits) -> bool | None:
     # A temperature, a wind or a humidity follows its seasons closely.
     steady = it.spread < 0.15 or it.noise < it.mean * (0.18 if top <= 45 else 0.1 * (it.spread < 0.4))
     counts_days = top <= 31 and it.noise > 0 and it.spread < 1 and not (it.values % 1).any()
-    river = it.memory > 0.6 and it.dry == 0
+    river = it.memory > 0.55 and it.dry == 0
     if steady or counts_days or river:
         return False if len(it.values) >= _FEWEST_TO_REFUSE else None
-    return True if it.spread > 0.3 else None
+    return True if it.spread > 0.3 and not it.memory > 0.4 else None
 
 
 def _showery(it: _Traits) -> bool:
@@ -87,7 +92,7 @@ def _like_temperature(it: _Traits) -> bool | None:
 def _like_flow(it: _Traits) -> bool | None:
     if _showery(it) and it.memory < 0.4:
         return False
-    return True if it.memory > 0.4 and it.skew > 0.5 else None
+    return True if it.memory > 0.55 and it.skew > 0.5 else None
 
 
 _TESTS: dict[str, Callable[[_Traits], bool | None]] = {

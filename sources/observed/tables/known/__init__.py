@@ -97,7 +97,10 @@ def recognise(table: pl.DataFrame, sheet: Sheet, quantity: str) -> tuple[Layout,
         # Its variable, its units and the flags of that variable's column say nothing of another one.
         flags = {"flag", "rejected"} if str(layout.flag).startswith("qflag") else set()
         layout = Layout(
-            **layout.model_dump(include={"name", "header", "date_order", "missing", "companions", *flags})
+            quantity=layout.quantity,
+            **layout.model_dump(
+                include={"name", "header", "date_order", "missing", "companions", "rank", *flags}
+            ),
         )
     return layout, table.rename(dict(zip(columns(table), layout.header, strict=False)))
 
