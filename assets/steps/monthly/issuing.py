@@ -80,7 +80,7 @@ def provisional_models(store: Store, label: str) -> list[str]:
 def _is_provisional(store: Store, version: Receipt) -> bool:
     if "provisional" in version.info or not store.receipt(version.unit):
         return version.info.get("provisional", False)
-    with store.connect([version], only=["issuances"]) as con:
+    with store.connect([version], also=(), only=["issuances"], cells=None, threaded=False) as con:
         return frame(con, "select provisional from issuances").item()
 
 
@@ -180,8 +180,12 @@ def _record(project: Project, made: _Made, month: int) -> tuple[int, str]:
     decided = {str(task): one.digest for task, one in made.decisions.items()}
     fingerprint = hash_of(rules, settings, decided, numbers.hexdigest())
     earlier = sorted(versions(project.store, label, name), key=lambda one: int(one.unit[-1]))
-    same = earlier and earlier[-1].fingerprint == fingerprint and project.store.receipt(earlier[-1].unit)
-    if same and _is_provisional(project.store, same) == made.provisional:
+    newest = project.store.receipt(earlier[-1].unit) if earlier else None
+    if (
+        newest
+        and newest.fingerprint == fingerprint
+        and _is_provisional(project.store, newest) == made.provisional
+    ):
         return int(earlier[-1].unit[-1]), f"unchanged since version {earlier[-1].unit[-1]}"
     version = int(earlier[-1].unit[-1]) + 1 if earlier else 1
     place = {"model": name, "issued": clock.date(month), "version": version}
