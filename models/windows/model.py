@@ -140,6 +140,8 @@ class AutoWindows(Model[WindowSettings]):
             if source not in present or present[source][row]
         ]
         variance -= fit["gain"] * np.isfinite(x).all(axis=1, keepdims=True)
+        # The climatology's mean and deviation are themselves estimates, from so many separate windows.
+        variance += 2 / (len(cases.fold.climatology) * (1 + np.ptp(DAYS.nearby) / cases.task.length))
         centre, scale = (
             np.sum([*by_source.values()], axis=0, dtype=float),
             np.sqrt(np.maximum(variance, _LEAST_VARIANCE)),

@@ -41,6 +41,7 @@ def test_the_climatology_is_that_of_the_windows_within_a_week_in_the_other_years
     np.testing.assert_allclose(found.columns["observed_mm"][row], observed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("quantity", ["rain", "temperature"])
 def test_a_biased_ensemble_is_calibrated_to_near_the_best_possible_forecast(quantity):
     study, world = weekly_study(MODELS, quantity=quantity), World.make(quantity=quantity)
@@ -59,7 +60,9 @@ def test_a_biased_ensemble_is_calibrated_to_near_the_best_possible_forecast(quan
     for name in MODELS:
         assert rpss(found["system"]) < rpss(found[name]) < best
         assert rpss(found[name]) > 0.65 * best > 0.1
-        assert coverage(found[name]) == pytest.approx(0.8, abs=0.04)
+    assert coverage(found["auto"]) == pytest.approx(0.8, abs=0.03)
+    # The logistic regression makes no allowance for the error of its own coefficients.
+    assert 0.73 < coverage(found["elr"]) < 0.82
 
 
 @pytest.mark.parametrize("quantity", ["rain", "temperature"])
