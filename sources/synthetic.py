@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 from scipy.ndimage import gaussian_filter
 
-from ..studies.months import days_in, month_number, to_dates
+from ..studies.months import days_in, in_year, month_number, to_dates, year_of
 
 PLANTED_CORRELATION = 0.7
 FIRST_YEAR, LAST_YEAR = 1981, 2024
@@ -36,14 +36,18 @@ def write_world(folder: Path, *, seed: int = 0) -> None:
     # Three months that share a signal of this weight sum to a total with the planted correlation.
     weight = np.sqrt(PLANTED_CORRELATION**2 / (3 - 2 * PLANTED_CORRELATION**2))
     loading, driver = np.zeros((len(months), 1, len(_LON))), np.zeros((len(months), 1, 1))
-    for start in np.flatnonzero(np.isin(months % 12 + 1, _RAINY_SEASONS)):
+    for start in np.flatnonzero(np.isin(in_year(months) + 1, _RAINY_SEASONS)):
         loading[start : start + 3, :, _LON < _BORDER_LON] = weight
         driver[start : start + 3] = ocean[start - 2]
-    mean = _MEAN_MM[months % 12, None, None] * (1 + 0.04 * (_LAT - _LAT.mean()))[:, None] * np.ones(len(_LON))
+    mean = (
+        _MEAN_MM[in_year(months), None, None]
+        * (1 + 0.04 * (_LAT - _LAT.mean()))[:, None]
+        * np.ones(len(_LON))
+    )
     anomaly = loading * driver + np.sqrt(1 - loading**2) * _weather(rng, len(months))
     rain = np.maximum(mean * (1 + _RELATIVE_SD * anomaly), 0)
     rain[:, :2, -2:] = rng.exponential(3, (len(months), 2, 2)) * (rng.random((len(months), 2, 2)) < 0.05)
-    years = 1970 + months // 12
+    years = year_of(months)
     imputed = (years >= IMPUTED_YEARS[0]) & (years <= IMPUTED_YEARS[1])
     for lat, lon in IMPUTED_PLACES:
         at = imputed, np.searchsorted(_LAT, lat), np.searchsorted(_LON, lon)
@@ -102,7 +106,7 @@ def _write_system(
     driver: np.ndarray,
 ) -> None:
     """A model that is too wet, too sure of itself, and sees the signal dimly, in the IRI's NMME layout."""
-    starts = np.flatnonzero(np.isin(months % 12 + 2, _RAINY_SEASONS))[len(_RAINY_SEASONS) :]
+    starts = np.flatnonzero(np.isin(in_year(months) + 2, _RAINY_SEASONS))[len(_RAINY_SEASONS) :]
     target = starts[:, None] + np.arange(4)
     seen = driver[target] + rng.normal(0, 0.6, (len(starts), 1, 1, 1))
     anomaly = (loading[target] * seen)[:, :, None] + 0.6 * _weather(rng, len(starts), 4, _MEMBERS)

@@ -24,7 +24,7 @@ from .keys.indices import IndexSource
 from .keys.sources import Source
 from .keys.subseasonal import Subseasonal
 from .keys.weekly import Weekly
-from .months import DAYS, MONTHS, Clock
+from .months import DAYS, MONTHS, Clock, in_year
 from .quantities import QUANTITIES, RAIN, Quantity, quantity_named
 from .seasons import ALL_SEASONS, Season, Task
 from .section import AnyCase, FilePath, Names, OneOrMany, Section, Years, validate
@@ -278,7 +278,7 @@ class Study(Section):
         dates = {f"thresholds.{name}": one.before or one.after for name, one in self.thresholds.items()}
         for key, day in (dates | {"daily.cessation_from": self.daily.cessation_from}).items():
             for season in map(Season.parse, self.seasons):
-                if day and (int(day[:2]) - season.first) % 12 >= season.length:
+                if day and in_year(int(day[:2]) - season.first) >= season.length:
                     raise ValueError(f"in {key}: '{day}' (month, then day) lies outside {season.name}")
         return self
 

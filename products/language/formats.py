@@ -7,6 +7,7 @@ from babel.dates import format_date, format_skeleton
 from babel.lists import format_list
 from babel.numbers import get_decimal_symbol, get_group_symbol
 
+from ...studies.months import in_year
 from ...studies.seasons import Season
 from .messages import _, current_language, ngettext
 
@@ -57,7 +58,7 @@ def month_name(day: date, *, year: bool = True) -> str:
 def season_name(name: str) -> str:
     """A season's initials, or a month's short name: DJF is DEF in Spanish."""
     season = Season.parse(name)
-    months = [date(2000, (season.first + n - 1) % 12 + 1, 1) for n in range(season.length)]
+    months = [date(2000, in_year(season.first + n - 1) + 1, 1) for n in range(season.length)]
     locale = current_language().locale
     if locale.language == "en":
         return season.name

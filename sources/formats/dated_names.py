@@ -135,7 +135,7 @@ def _steps(fields: _Fields, source: Source, origin: str) -> Steps | None:
         real = [day.year for day in days] == year.tolist()
         return replace(Steps.of_dates(np.array(days, dtype="datetime64[D]")), daily=True) if real else None
     if "month" not in given:
-        return Steps.of_months((year - 1970) * 12) if source.season else None
+        return Steps.of_months(month_number(year)) if source.season else None
     month = given["month"]
     if "part" not in given:
         return _of_days(year, month, np.ones_like(month), months=1)

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...studies.cells import Cells
-from ...studies.months import label, to_numbers
+from ...studies.months import in_year, label, to_numbers
 from ...studies.quantities import Quantity
 from ..records import Finding, Observed
 from ..space.domain import Area
@@ -85,7 +85,7 @@ def _zero_runs(
     cells: Cells, month: np.ndarray, months: np.ndarray, mm: np.ndarray
 ) -> Iterator[tuple[int, int, int, float]]:
     """Each run's gauge, its first and last period, and the rain that is usual in it."""
-    calendar = month % 12
+    calendar = in_year(month)
     for gauge in np.flatnonzero((months @ (mm == 0)) >= _RUN_MONTHS):
         series = mm[:, gauge]
         known, zeros = np.isfinite(series), np.flatnonzero(series == 0)
@@ -110,18 +110,18 @@ def _judged(
     # Years begin with the run, so that a season across the new year stays whole.
     since = month - month[run[0]]
     years = np.full((np.ptp(since // 12) + 1, 12), np.nan)
-    years[since // 12 - since[0] // 12, since % 12] = np.where(
+    years[since // 12 - since[0] // 12, in_year(since)] = np.where(
         np.isin(np.arange(len(month)), run), np.nan, mm[:, gauge]
     )
     usual = np.ma.median(np.ma.masked_invalid(years), axis=0).filled(0)
-    rainy = np.flatnonzero(usual[since[run] % 12] > 0)
+    rainy = np.flatnonzero(usual[in_year(since[run])] > 0)
     if not len(rainy):
         return None
     run = run[rainy[0] : rainy[-1] + 1]
-    lost, length = usual[since[run] % 12].sum(), months[run].sum()
+    lost, length = usual[in_year(since[run])].sum(), months[run].sum()
     if length < _RUN_MONTHS or lost < max(_USUAL_MM, min(_SEASON_SHARE * usual.sum(), _SEASON_MM)):
         return None
-    others = years[:, np.unique(since[run] % 12)].sum(axis=1)
+    others = years[:, np.unique(in_year(since[run]))].sum(axis=1)
     others = np.cbrt(others[np.isfinite(others)])
     if len(others) < _FEWEST_YEARS:
         return None

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from ...studies.errors import InputError
+from ...studies.months import in_year, year_of
 from ...studies.seasons import Season
 from ..formats.tables.dates import month_named, parse_dates
 from ..formats.tables.line_numbers import FILE, LINE, fault
@@ -97,8 +98,8 @@ def _times(table: pl.DataFrame) -> dict[str, np.ndarray]:
             days = parse_dates(table, dated)
             months = days.astype("datetime64[M]")
             return {
-                "year": months.astype("int64") // 12 + 1970,
-                "month": months.astype("int64") % 12 + 1,
+                "year": year_of(months.astype("int64")),
+                "month": in_year(months.astype("int64")) + 1,
                 "day": (days - months).astype("int64") + 1,
             }
     if year is None:

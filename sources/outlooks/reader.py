@@ -9,7 +9,7 @@ import polars as pl
 
 from ...studies.errors import InputError
 from ...studies.keys.sources import Source
-from ...studies.months import days_in
+from ...studies.months import days_in, in_year, year_of
 from ..formats.archives import Part, unpacked
 from ..formats.cpt.blocks import parse_blocks
 from ..formats.cpt.cubes import open_cpt
@@ -108,7 +108,7 @@ def _cube_rows(cube: Cube, amount: str | None) -> pl.DataFrame:
         where = {"lat": np.repeat(places.lat, len(places.lon)), "lon": np.tile(places.lon, len(places.lat))}
     else:
         where = {"station": places.key.astype(str), "lat": places.lat, "lon": places.lon}
-    when = steps.month // 12 + 1970, steps.month % 12 + 1, steps.day.astype("int64") + 1, steps.months
+    when = year_of(steps.month), in_year(steps.month) + 1, steps.day.astype("int64") + 1, steps.months
     values = cube.read(np.arange(len(steps)), np.arange(len(places)))
     if amount is None:
         found = dict(zip(CHANCES, values.swapaxes(0, 1), strict=True))

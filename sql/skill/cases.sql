@@ -38,5 +38,6 @@ SELECT
     CASE WHEN has_chances AND members > 1 THEN members::DOUBLE END AS members,
     CASE WHEN has_crps THEN crps END AS crps,
     CASE WHEN has_crps THEN climatology_crps END AS climatology_crps,
-    CASE WHEN isfinite(pit) THEN pit END AS pit
+    CASE WHEN isfinite(pit) THEN pit END AS pit,
+    period
 FROM usable

@@ -1,11 +1,13 @@
 -- One row per pair of models, lead, cell and metric, for each season and for all seasons pooled: the
 -- Diebold-Mariano test, as in `verification/significance/skill.py`, and false-discovery control over the map.
--- A step is a year of one season, or a single forecast where seasons are pooled.
+-- A step is a year of one period, or a single forecast where seasons are pooled. Windows are not pooled.
 WITH losses AS NOT MATERIALIZED (
     SELECT
         model,
+        period,
         season,
         lead,
+        task,
         cell_id,
         target_start,
         year,
@@ -18,9 +20,10 @@ WITH losses AS NOT MATERIALIZED (
             WHEN metric = 'mae_skill' THEN abs(forecast - observed)
             ELSE (forecast - observed) ** 2
         END AS loss
-    FROM scored_cases
-    LEFT JOIN (SELECT model, season, lead, cell_id, persistence FROM significance WHERE metric = 'rpss')
-        USING (model, season, lead, cell_id)
+    FROM (SELECT *, concat(period, ' ', lead) AS task FROM scored_cases)
+    LEFT JOIN (
+        SELECT model, concat(period, ' ', lead) AS task, cell_id, persistence FROM significance WHERE metric = 'rpss'
+    ) USING (model, task, cell_id)
     CROSS JOIN (VALUES ('mae_skill'), ('rmse_skill'), ('rmse_z_skill'), ('rps_skill')) AS metrics (metric)
 ),
 
@@ -29,15 +32,16 @@ steps AS (
         pooled,
         own.model,
         other.model AS reference,
-        CASE WHEN NOT pooled THEN season END AS tested_season,
-        lead,
+        CASE WHEN NOT pooled THEN own.season END AS tested_season,
+        CASE WHEN NOT pooled THEN own.period END AS tested_period,
+        own.lead,
         metric,
         cell_id,
         CASE WHEN pooled THEN 12 * year(target_start) + month(target_start) ELSE 12 * own.year END AS month,
         -- The months from an issue to the end of its step. A season is named by its initials, or as in Feb.
-        max(lead + CASE
-            WHEN season <> upper(season) OR pooled AND (SELECT any_value(target) FROM study) = 'months' THEN 1
-            ELSE length(season)
+        max(coalesce(own.lead, 0) + CASE
+            WHEN own.season IS NULL OR own.season <> upper(own.season) OR pooled AND (SELECT any_value(target) FROM study) = 'months' THEN 1
+            ELSE length(own.season)
         END) AS reach,
         max(greatest(own.persistence, other.persistence, 0)) AS persistence,
         count(own.loss + other.loss) AS cases,
@@ -45,10 +49,10 @@ steps AS (
         sum(other.loss + 0 * own.loss) AS other_loss,
         (other_loss - own_loss) * (abs(other_loss - own_loss) > 1e-9 * other_loss)::INTEGER AS gain
     FROM losses AS own
-    INNER JOIN losses AS other USING (season, lead, cell_id, target_start, metric)
+    INNER JOIN losses AS other USING (task, cell_id, target_start, metric)
     CROSS JOIN (VALUES (false), (true)) AS scopes (pooled)
-    WHERE own.model <> other.model
-    GROUP BY pooled, own.model, other.model, tested_season, lead, metric, cell_id, month
+    WHERE own.model <> other.model AND NOT (pooled AND own.season IS NULL)
+    GROUP BY pooled, own.model, other.model, tested_season, tested_period, own.lead, metric, cell_id, month
 ),
 
 series AS (
@@ -56,6 +60,7 @@ series AS (
         pooled,
         model,
         tested_season AS season,
+        tested_period AS period,
         lead,
         reference,
         cell_id,
@@ -70,7 +75,7 @@ series AS (
         ceil(max(reach) * count(*) / (12 * ((max(month) - min(month)) // 12 + 1)) - 1e-9)::BIGINT AS horizon,
         list({'month': month, 'gain': gain}) FILTER (WHERE pooled OR reach > 12) AS gains
     FROM steps
-    GROUP BY pooled, model, tested_season, lead, reference, cell_id, metric
+    GROUP BY pooled, model, tested_season, tested_period, lead, reference, cell_id, metric
 ),
 
 centred AS (
@@ -126,7 +131,7 @@ scaled AS (
         *,
         one_sided * count(one_sided) OVER whole_map / count(one_sided) OVER (whole_map ORDER BY one_sided) AS scaled_p
     FROM tails
-    WINDOW whole_map AS (PARTITION BY pooled, model, season, lead, reference, metric)
+    WINDOW whole_map AS (PARTITION BY pooled, model, period, lead, reference, metric)
 )
 
 SELECT
@@ -144,9 +149,10 @@ SELECT
     statistic,
     p_value,
     min(scaled_p) OVER (
-        PARTITION BY pooled, model, season, lead, reference, metric ORDER BY one_sided DESC NULLS FIRST
+        PARTITION BY pooled, model, period, lead, reference, metric ORDER BY one_sided DESC NULLS FIRST
     ) AS q_value,
     q_value <= 0.05 AS significant,
     (normal_tails + abs(normal_tails)) / 2 AS p_value_uncorrected,
-    n
+    n,
+    period
 FROM scaled

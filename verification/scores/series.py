@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...studies.months import in_year
 from ..cases import Cases
 from .losses import ratio
 
@@ -31,15 +32,18 @@ class Series:
     """The cases that are `known`. A stratum is the targets that share one climate.
 
     With `by_month`, each calendar month is a stratum. A stratum of under `fewest` cases is left out.
+    Windows of days begin all through a month, so their strata lose a straight annual cycle as well.
     """
 
     def __init__(
         self, cases: Cases, known: np.ndarray, *, by_month: bool, fewest: int = _FEWEST_YEARS
     ) -> None:
         self._cases = cases
-        month = cases.targets.astype("datetime64[M]").astype("int64") % 12
+        month = in_year(cases.targets.astype("datetime64[M]").astype("int64"))
         strata = [month == one for one in np.unique(month)] if by_month else []
         self._strata = strata if len(strata) > 1 else [slice(None)]
+        day = cases.targets.astype("datetime64[D]") - cases.targets.astype("datetime64[M]")
+        self._day = day.astype(float) if by_month and any(np.ptp(day[one]) for one in self._strata) else None
         self.known = known.copy()
         for stratum in self._strata:
             self.known[:, stratum] &= known[:, stratum].sum(axis=1, keepdims=True) >= fewest
@@ -53,6 +57,12 @@ class Series:
         for stratum in self._strata:
             count = np.maximum(self.known[:, stratum].sum(axis=1), 1)
             centred[:, stratum] -= (centred[:, stratum].sum(axis=1) / count)[:, None]
+            if self._day is not None:
+                known, day = self.known[:, stratum], self._day[stratum]
+                day = (day - (known @ day / count)[:, None]) * known
+                centred[:, stratum] -= (
+                    day * np.nan_to_num(ratio(dot(centred[:, stratum], day), dot(day, day)))[:, None]
+                )
         centred *= self.known
         centred[dot(centred, centred) <= 1e-20 * size] = 0
         return centred

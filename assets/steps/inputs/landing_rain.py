@@ -15,7 +15,7 @@ import numpy as np
 from ....sources.records import Finding, Observed
 from ....studies.cells import Cells
 from ....studies.keys.sources import Source
-from ....studies.months import first_day, to_dates
+from ....studies.months import first_day, in_year, to_dates
 from ....warehouse.receipts import hash_of
 from ....warehouse.writer import Writer
 from ...resources.project import Project
@@ -64,7 +64,7 @@ def land_rainfall(project: Project, files: Sequence[Path], writer: Writer) -> di
         "cells_hash": hash_of([column.tolist() for column in columns.values()]),
         "bands": sizes,
         "climate": climate.tolist(),
-        "calendar_months": sorted({int(month) % 12 + 1 for rain in rains for month in rain.month}),
+        "calendar_months": sorted({in_year(int(month)) + 1 for rain in rains for month in rain.month}),
     }
     return _report(project, rains, writer)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....studies.errors import InputError
-from ....studies.months import month_number
+from ....studies.months import in_year, month_number
 from ..tables.layout import fields
 
 _TAG = re.compile(r"\b(?:cpt|cf):(\w+)\s*=", re.I)
@@ -141,7 +141,7 @@ def parse_period(text: str, where: str) -> Period:
         first = month_number(year, month or 1)
         if day and not last_day:
             last = 0
-        end = month_number(last_year, last) if last_year else first + (last - month) % 12
+        end = month_number(last_year, last) if last_year else first + in_year(last - month)
         whole = not day or (day == 1 and last_day >= 28)
         if 1000 <= year <= 2999 and month <= 12 and last <= 12 and day <= 31 and end >= first:
             return Period(first, ((end - first + 1 if last else 1) if month else 12) * whole, day or 1)

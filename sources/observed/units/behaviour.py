@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ....studies.months import in_year
 from ....studies.quantities import Quantity
 
 _FEWEST, _FEWEST_TO_REFUSE, _FEWEST_DAYS = 12, 24, 60
@@ -33,7 +34,7 @@ class _Traits:
 def behaves_like(values: np.ndarray, month: np.ndarray, quantity: Quantity, *, daily: bool) -> bool | None:
     """None if it does not show. `values` and their `month` numbers are `(step,)`, in order of time."""
     known = np.isfinite(values)
-    values, calendar = values[known], month[known] % 12
+    values, calendar = values[known], in_year(month[known])
     if len(values) < _FEWEST or np.ptp(values) == 0 or quantity.name not in _TESTS:
         return None
     mean, deviation, counts = values.mean(), values.std(), np.bincount(calendar)

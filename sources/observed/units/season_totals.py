@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....studies.keys.sources import Source
-from ....studies.months import days_in
+from ....studies.months import days_in, in_year
 from ...formats.cube import Cube, Grid
 from ...space.geometry import is_wide
 from .conversion import RainUnits, parse_rain_units, without_fills
@@ -29,7 +29,7 @@ def may_be_totals(cube: Cube, source: Source) -> bool:
     steps = cube.steps
     if source.units is not None or not steps.months.all() or quantity_of(cube, source) != "rain":
         return False
-    one_month = _from_cpt(cube) and len(np.unique(steps.month % 12)) == 1
+    one_month = _from_cpt(cube) and len(np.unique(in_year(steps.month))) == 1
     return parse_rain_units(cube.units) == RainUnits(1, "day") and bool(steps.months.min() > 1 or one_month)
 
 
@@ -85,7 +85,7 @@ def _cannot_be_rates(cube: Cube, values: np.ndarray) -> bool:
 def _unlike_rates(cube: Cube, values: np.ndarray) -> bool:
     # A single month can be wetter, and varies more, than a season.
     slack = np.sqrt(3 / min(int(cube.steps.months.min()), 3))
-    same_season = values[(cube.steps.month[: len(values)] - cube.steps.month[0]) % 12 == 0]
+    same_season = values[in_year(cube.steps.month[: len(values)] - cube.steps.month[0]) == 0]
     same_season = same_season[:, np.isfinite(same_season).any(axis=0)]
     deviation = np.median(np.nanstd(same_season, axis=0)) if same_season.size else 0.0
     mean = np.nanmean(values)
