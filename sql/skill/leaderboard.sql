@@ -62,8 +62,8 @@ covered AS (
             AS beats_climatology
     FROM paired
     LEFT JOIN shared_skill AS shared
-        ON (shared.season, shared.lead, shared.region, shared.model, shared.metric)
-        = (paired.season, paired.lead, paired.region, paired.model, judged.metric)
+        ON (concat(shared.period, ' ', shared.lead), shared.region, shared.model, shared.metric)
+        = (concat(paired.period, ' ', paired.lead), paired.region, paired.model, judged.metric)
 ),
 
 -- Holm 1979: the smallest of m p-values is multiplied by m, the next by m - 1, and so on.
