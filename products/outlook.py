@@ -9,7 +9,7 @@ import polars as pl
 
 from ..warehouse.views import Connection, frame
 from .baselines import Baseline, baseline_of
-from .chances import COLUMNS, THIS_FORECAST, Chances, read_cells, whole_per_cents
+from .chances import COLUMNS, LEAN_FROM, THIS_FORECAST, Chances, read_cells, whole_per_cents
 from .confidence import ESTABLISHED, NONE, regions_of_task, shows_own_means
 from .language import DASH, _, number, with_interval
 from .names import NO_FORECAST, TOO_DRY, region_name, skill_word
@@ -83,10 +83,17 @@ class Line:
         return tuple(map(int, whole_per_cents(np.array([[below, max(1 - below - above, 0), above]]))[0]))
 
     @property
+    def baseline_lean(self) -> int | None:
+        """The tercile that the baseline alone favours, from 0, if it favours one."""
+        known = self.baseline_chances
+        second, first = sorted((0, 0, *known))[-2:]
+        return known.index(first) if first >= LEAN_FROM and first >= second + _UNEVEN_FROM else None
+
+    @property
     def usual_chances(self) -> str:
         """What one knows without the model, where a baseline or ties of days take it far from thirds."""
         if (known := self.baseline_chances) and max(known) - min(known) >= _UNEVEN_FROM:
-            return _("baseline {chances}", chances=" / ".join(map(str, known)))
+            return _("baseline {values}", values=" / ".join(map(str, known)))
         if max(self.usual, default=0) - min(self.usual, default=0) < _UNEVEN_FROM:
             return ""
         return _("usually {chances}", chances=" / ".join(map(str, self.usual)))
@@ -137,6 +144,9 @@ class Outlook:
             return _("Local skill only")
         if line.standing == ABSENT:
             return _(TOO_DRY) if line.row["flag"] == "dry" else _(NO_FORECAST)
+        if line.standing == NONE and self.baseline and line.baseline_lean is not None:
+            way = _(self.subject.words.leans[line.baseline_lean])
+            return _("{statement}, which leans {way}", statement=self.unskilled, way=way)
         if line.standing == NONE:
             return self.unskilled if self.baseline else _("No reliable forecast")
         if line.lean is None:
@@ -147,13 +157,16 @@ class Outlook:
     def entries(self, line: Line) -> dict[str, str]:
         """The texts of a line of the table."""
         if line.standing == ABSENT:
-            return dict.fromkeys(("amount", "usual", "range", "skill", "rpss"), "")
-        row = line.row
+            return dict.fromkeys(("amount", "baseline", "usual", "range", "skill", "rpss"), "")
+        row, known = line.row, line.row.get("baseline_value")
         amount, usual, low, high = (
             self.subject.value(row[name], self.target) for name in ("expected", "usual", "least", "most")
         )
         return {
             "amount": amount,
+            "baseline": ""
+            if known is None
+            else _("baseline {values}", values=self.subject.value(known, self.target)),
             "usual": usual,
             "range": DASH if row["most"] is None else f"{low}–{high}",
             "skill": skill_word(None if line.standing == UNVERIFIED else line.standing, row["rpss_baseline"]),

@@ -14,7 +14,7 @@ class Page:
     def __init__(self, study, warehouse, folder, **options):
         write_bulletin(study, warehouse, folder / "bulletin.html", **options)
         self.source = (folder / "bulletin.html").read_text(encoding="utf-8")
-        self.text = self._words(self.source.partition("<body>")[2])
+        self.text = self._words(re.sub(r"(?s)<script.*?</script>", "", self.source.partition("<body>")[2]))
         self.figures = [
             (html.unescape(title), list(ElementTree.fromstring(base64.b64decode(data)).itertext()))
             for data, title in re.findall(

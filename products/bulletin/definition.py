@@ -1,14 +1,11 @@
 """What exactly an issue forecasts, and what it calls normal, by the settings with which it was made."""
 
-import json
 from datetime import timedelta
-from typing import Any
 
 from ...studies.keys.decisions import Daily
-from ...studies.months import first_day, month_of
 from ..language import N_, _, day_name, number
+from ..normals import issued_settings, normal_in_words
 from ..outlook import Outlook
-from ..targets import Target
 from .report import Report
 
 _OVER_TIME = {
@@ -26,13 +23,11 @@ _DAILY_RULES = {
         "It is the first day on which a soil that holds {soil_mm} mm, and loses {loss_mm} mm a day, is empty."
     ),
 }
-_OBSERVED = """
-    select min(month), max(month + to_months(months - 1))::date from observations where value is not null
-"""
 
 
 def definition(report: Report, outlook: Outlook) -> str:
-    subject, target, settings = outlook.subject, outlook.target, issued_settings(report)
+    subject, target = outlook.subject, outlook.target
+    settings = issued_settings(report.con, report.model, target.issued)
     period = {"first": day_name(target.start), "last": day_name(target.end - timedelta(1))}
     if rule := _DAILY_RULES.get(subject.quantity.name):
         limits = Daily(**settings.get("daily", {})).model_dump(exclude={"cessation_from"})
@@ -40,42 +35,4 @@ def definition(report: Report, outlook: Outlook) -> str:
         what += " " + _(rule, **{name: number(value, None) for name, value in limits.items()})
     else:
         what = _(_OVER_TIME[subject.quantity.over_time], name=_(subject.name), unit=subject.unit, **period)
-    validation = settings.get("validation", {})
-    years = base_years(validation, _years_observed(report, target))
-    if not years:
-        return what
-    if validation.get("detrend"):
-        normal = N_(
-            "Normal follows the trend: it is the straight line through {first} to {last}, carried on."
-        )
-    else:
-        normal = N_("Normal is that of the years {first} to {last}.")
-    return f"{what} {_(normal, first=years[0], last=years[-1])}"
-
-
-def issued_settings(report: Report) -> dict[str, Any]:
-    """The study's settings, as the issue recorded them."""
-    return json.loads(report.issuance["settings"]).get("study", {}) if report.issuance else {}
-
-
-def base_years(validation: dict[str, Any], observed: list[int]) -> list[int]:
-    """The years of an issue's climatology, among those whose season was `observed` before it."""
-
-    def within(years: list[int], key: str) -> list[int]:
-        first, last = validation.get(key) or (0, 9999)
-        return [year for year in years if first <= year <= last]
-
-    train = within(observed, "train")
-    base = within(train, "climatology")
-    if base == train or len(base) < validation.get("min_years", 0):
-        return train[-validation.get("max_years", 0) :]
-    return base
-
-
-def _years_observed(report: Report, target: Target) -> list[int]:
-    first, last = report.read(_OBSERVED).row(0)
-    if first is None or report.issued is None:
-        return []
-    end = min(month_of(last) + 1, month_of(report.issued) - (report.study.observed.delay or 0))
-    starts = range(month_of(target.start) - 12, month_of(first) - 1, -12)
-    return [first_day(start).year for start in reversed(starts) if start + target.months <= end]
+    return f"{what} {normal_in_words(report.con, settings, target, report.study.observed.delay or 0)}".strip()

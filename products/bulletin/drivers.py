@@ -110,9 +110,8 @@ def _drivers(report: Report, outlook: Outlook) -> list[Block]:
     rows = report.read(_DRIVERS)
     if rows.is_empty():
         return []
-    names = {
-        term: _("Long-term trend") if term == "trend" else term_name(term, subject) for term in rows["term"]
-    }
+    plain = {"trend": _("Long-term trend"), subject.quantity.observed.name: _("The place's recent values")}
+    names = {term: plain.get(term) or term_name(term, subject) for term in rows["term"]}
     lines = [
         [names[term], _push(subject, mean, size), number(mean, signed=True), number(size)]
         for term, mean, size in rows.iter_rows()

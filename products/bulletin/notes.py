@@ -75,9 +75,9 @@ def check_name(expectation: str) -> str:
 
 
 def source_name(source: str, subject: Subject) -> str:
-    """The observations' source is called `rainfall`, whatever their quantity."""
-    if source.startswith("rainfall"):
-        return _observed(subject) + source.removeprefix("rainfall")
+    name, space, rest = source.partition(" ")
+    if name in ("rainfall", subject.quantity.name):
+        return _observed(subject) + space + rest
     return _matched(source, _SOURCES)
 
 

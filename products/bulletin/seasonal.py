@@ -208,6 +208,7 @@ def _by_region(report: Report) -> Table:
     # Errors are written as finely as the largest of them needs.
     largest = scores.filter(metric="mae").select(pl.max("value")).item() or 0
     decimals = max(subject.whole, sum(largest < 10 * size for size in subject.words.decimals_under))
+    decimals += largest < 1
     digits: dict[str, int] = dict.fromkeys(("mae", "bias"), int(decimals))
     rows = []
     for (region,), own in scores.group_by("region", maintain_order=True):

@@ -4,7 +4,6 @@ import numpy as np
 
 from ...models.folds.terciles import CATEGORIES
 from ..baselines import Baseline
-from ..chances import LEAN_FROM
 from ..confidence import ESTABLISHED, MINOR_SHARE, NONE, TENTATIVE
 from ..language import N_, _, listing, ngettext, number, per_cent
 from ..outlook import ABSENT, LOCAL_SHARE, Outlook
@@ -50,12 +49,12 @@ def headline(outlook: Outlook) -> str:
 
 def _baseline_headline(outlook: Outlook, baseline: Baseline) -> str:
     """Where the model adds nothing, the baseline may still say much: a low river stays low."""
-    known, words = outlook.whole.baseline_chances, outlook.unskilled
+    lean, words = outlook.whole.baseline_lean, outlook.unskilled
     if outlook.chances.shown.any():
         words = _("In most places, no better than {baseline}", baseline=baseline.name)
-    if max(known, default=0) < LEAN_FROM:
+    if lean is None:
         return words
-    outcome = _(outlook.subject.words.outcomes[known.index(max(known))])
+    outcome = _(outlook.subject.words.outcomes[lean])
     return _("{statement}. That alone favours {outcome}", statement=words, outcome=outcome)
 
 
@@ -239,7 +238,11 @@ def _sureness(outlook: Outlook) -> str:
     line = whole if whole.lean is not None else max(leaning, key=lambda one: max(one.chances), default=None)
     sentences = []
     if line is None and _forecast_area(outlook) @ (chances.lean >= 0) < MINOR_SHARE:
-        return _("All three outcomes remain plausible.")
+        return (
+            _("These are odds, not a promise.")
+            if outlook.baseline
+            else _("All three outcomes remain plausible.")
+        )
     sentences.append(_("These are odds, not a promise."))
     if line is not None:
         values = {

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from ...studies.errors import InputError
 from ..language import _, month_name
+from ..normals import issued_settings, normal_in_words
 from ..outlook import outlooks
 from ..targets import use_issued_target
 from .issue import Issue
@@ -35,7 +36,9 @@ def _picture(issue: Issue, form: str) -> bytes:
     (outlook,) = (one for one in found if one.target in issue.targets)
     atlas = Atlas(issue.places, read_outlines(study.domain), borders=study.operation.borders)
     origin = (study.operation.centre, study.title or study.name, _("Model {model}", model=model))
-    credit = [*filter(None, origin), _("Issue of {month}", month=month_name(issue.issued))]
+    credit = [*origin, _("Issue of {month}", month=month_name(issue.issued))]
+    settings = issued_settings(con, model, issue.issued)
+    credit.append(normal_in_words(con, settings, outlook.target, study.observed.delay or 0))
     with house_style():
-        sheet = tercile_map(atlas, outlook, credit=" · ".join(credit))
+        sheet = tercile_map(atlas, outlook, credit=" · ".join(filter(None, credit)))
         return sheet.save(form, synthetic=issue.synthetic, dpi=_DOTS_AN_INCH)

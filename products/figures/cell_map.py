@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ..palette import BLANK, FAINT, INK, SEA, is_dark, rgba_of
 from ..places import latitude, longitude
-from .map_frame import MOST_LISTED, MapFrame
+from .map_frame import MapFrame
 from .marks import Mark, mark_area, mark_dots
 from .sheet import short
 
@@ -34,7 +34,7 @@ class Atlas(MapFrame):
         marked = np.arange(len(places))
         if not self.mapped:
             x, y, size = np.full(len(places), 0.5), np.arange(len(places)) + 0.5, 3.0
-            ax.pcolormesh(rgba[:, None], edgecolors="white", linewidth=0.5 * (len(places) <= MOST_LISTED))
+            ax.pcolormesh(rgba[:, None], edgecolors="white", linewidth=0.5)
             ax.set(xlim=(0, 1), ylim=(len(places), 0))
         else:
             x, y = places.lon, places.lat
@@ -110,7 +110,7 @@ class Atlas(MapFrame):
 
     def name_rows(self, ax: Axes) -> None:
         """Name the places of a list, to the left of it."""
-        for row, name in enumerate(self.places.labels if len(self.places) <= MOST_LISTED else ()):
+        for row, name in enumerate(self.places.labels):
             ax.text(-0.04, row + 0.5, short(name, 22), ha="right", va="center", size=7)
 
 

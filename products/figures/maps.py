@@ -24,6 +24,7 @@ _NAMES_WIDTH = 1.35
 _KEY_WIDTH = 2.0
 _PHONE_WIDTH = 3.4
 _MOST_LABELS = 30
+_MOST_BARS_NAMED = 300
 
 
 @dataclass(frozen=True)
@@ -112,8 +113,11 @@ def _stripes_mean(chances: Chances) -> str:
 
 def _tercile_bars(atlas: Atlas, outlook: Outlook, title: str, credit: str) -> Sheet:
     subject, chances, count = outlook.subject, outlook.chances, len(atlas.places)
-    named = count <= MOST_LISTED
-    tall = min(0.3 * count, 0.13 * MOST_LISTED)
+    if count > MOST_LISTED and not credit:
+        # On a page, the table of places has the same bars.
+        return Sheet(0)
+    named = count <= _MOST_BARS_NAMED
+    tall = min(0.3 * count, 0.14 * max(min(count, _MOST_BARS_NAMED), MOST_LISTED))
     sheet = Sheet(tall + 0.55, WIDTH, credit)
     sheet.text(1.7, 0.11, title, weight="bold", size=8)
     ax = sheet.axes(1.7, 0.5, WIDTH - 1.9, tall)
@@ -144,7 +148,12 @@ def _tercile_bars(atlas: Atlas, outlook: Outlook, title: str, credit: str) -> Sh
 def small_maps(
     atlas: Atlas, panels: Sequence[Panel], *, unskilled: str = "", columns: int = 4, tallest: float = 2.6
 ) -> Sheet:
-    """Panels in rows, above a key for each scale that they use. `unskilled` names the masked cells."""
+    """Panels in rows, above a key for each scale that they use. `unskilled` names the masked cells.
+
+    The sheet is blank for places that have no coordinates and are too many to name.
+    """
+    if not atlas.mapped and len(atlas.places) > MOST_LISTED:
+        return Sheet(0)
     columns = min(columns, len(panels))
     margin = 0 if atlas.mapped else _NAMES_WIDTH
     pitch = (WIDTH - margin) / columns

@@ -72,6 +72,11 @@ class Sheet:
         for row, line in enumerate(lines):
             self.text(0.1, height + 0.1 + 0.12 * row, line, size=6)
 
+    @property
+    def blank(self) -> bool:
+        """A page leaves such a sheet out."""
+        return not self.figure.axes
+
     def axes(self, left: float, top: float, width: float, height: float) -> Axes:
         bottom = self.height - top - height
         return self.figure.add_axes(

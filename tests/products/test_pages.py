@@ -18,11 +18,11 @@ from worlds import FIRST_YEAR, make_record, make_study
 from rainhouse.models.folds.schemes import Plan
 from rainhouse.products import palette
 from rainhouse.products.bulletin.climate import climate_answer
-from rainhouse.products.bulletin.definition import base_years
 from rainhouse.products.bulletin.report import Report
 from rainhouse.products.figures.cell_map import Atlas
 from rainhouse.products.figures.labels import label
 from rainhouse.products.figures.sheet import Sheet, house_style, short
+from rainhouse.products.normals import base_years
 from rainhouse.products.places import Places
 from rainhouse.products.subjects import RAIN
 from rainhouse.studies.months import first_day
