@@ -49,6 +49,7 @@ def hindcast(
 
     Any source may also be given as its table in a study file, with the array under `data`, as in
     `{"data": tna, "delay": 3}` or, for an index computed from a field, `{"field": "sst"}`.
+    An index's `"forecasts"` are an array over `start`, `lead` and perhaps `member` and `model`.
 
     Args:
         rain: The observations, of rain or of `quantity`: monthly or daily, with a `units` attribute, on
@@ -165,6 +166,9 @@ def _project(
         for name, data in given.items():
             table[key][name], part = as_source(data, role, f"{key}['{name}']")
             parts.append(part)
+            if (runs := table[key][name].get("forecasts")) is not None:
+                table[key][name]["forecasts"], part = as_source(runs, role, f"the forecasts of '{name}'")
+                parts.append(part)
     table["models"] = {
         name: one if isinstance(one, Mapping) else as_table(one, None, caller)[1]
         for name, one in (keys.get("models") or {}).items()

@@ -116,6 +116,7 @@ STEPS = [
     ),
     _landing("compared", "rainfall_compared", "rainfall_compared", "A second product, on the study's cells."),
     _landing("index", "index", "indices", "The climate index {}, as published."),
+    _landing("index_forecasts", "index_forecasts", "index_forecasts", "Forecasts of the index {}."),
     _landing("field", "field", "fields", "The gridded monthly predictor {}."),
     _landing("dynamical", "dynamical", "dynamical", "The runs of {} by start, lead and member."),
     Step(

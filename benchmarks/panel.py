@@ -58,13 +58,13 @@ class Scored:
         return rpss(self.chances, self.category, self.weight)
 
 
-def cases_of(file: Path, warehouses: Path, scheme: str | None) -> Iterator[Case]:
-    study = load_study(file)
-    if scheme:
-        study = study.model_copy(
-            update={"validation": study.validation.model_copy(update={"scheme": scheme})}
-        )
-    project = Project(study, warehouses / file.stem, refresh=False)
+def with_validation(study: Study, **keys: object) -> Study:
+    return study.model_copy(update={"validation": study.validation.model_copy(update=keys)})
+
+
+def cases_of(study: Study, warehouses: Path, scheme: str | None) -> Iterator[Case]:
+    study = with_validation(study, scheme=scheme) if scheme else study
+    project = Project(study, warehouses / study.file.stem, refresh=False)
     with project.warehouse.locked(print):
         for work in plan.with_upstream(project, [*names.landed(study), *map(names.dry, study.tasks)]):
             work.ensure()
@@ -158,7 +158,7 @@ def main() -> None:
     print("|---|" + "--:|" * len(models))
     groups: dict[str, list[dict[str, Scored]]] = {"Without systems": [], "With systems": []}
     for file in files:
-        for case in cases_of(file, options.warehouses, options.scheme):
+        for case in cases_of(load_study(file), options.warehouses, options.scheme):
             case = with_useless_indices(case, options.useless, rng)
             case = case if options.shuffled is None else with_shuffled_years(case, rng)
             scores = {name: score(case, name) for name in models if name in case.study.models}

@@ -28,21 +28,29 @@ class Settings(Section):
 
 
 class IndexSettings(Settings):
-    indices: Names | None = None
-    months: int = Field(default=1, ge=1, le=12)
+    indices: Names | None = Field(
+        default=None, description="The indices to read. By default, all the study's."
+    )
+    months: int = Field(
+        default=1, ge=1, le=12, description="How many of the newest months are averaged in each predictor."
+    )
 
 
 @dataclass(frozen=True)
 class Needs:
-    """The sources that a model reads besides the rain. A change in any other leaves it fresh."""
+    """The sources that a model reads besides the rain. A change in any other leaves it fresh.
+
+    `forecasts` names the indices whose forecasts it reads.
+    """
 
     indices: tuple[str, ...] = ()
     fields: tuple[str, ...] = ()
     systems: tuple[str, ...] = ()
+    forecasts: tuple[str, ...] = ()
 
     @classmethod
     def of_all(cls, needs: Iterable["Needs"]) -> "Needs":
-        each = [(one.indices, one.fields, one.systems) for one in needs]
+        each = [(one.indices, one.fields, one.systems, one.forecasts) for one in needs]
         return cls(*(tuple(sorted(set().union(*names))) for names in zip(*each, strict=True)))
 
 

@@ -14,6 +14,7 @@ from ..studies.quantities import Quantity
 from ..studies.seasons import Task
 from .folds.climate import Climate, among_driest, moments
 from .folds.forecast_field import ForecastField
+from .folds.index_forecasts import IndexForecasts
 from .folds.record import Monthly, Record, Trend, daily_change, mean_of_known, seasonal_cycle
 from .folds.schemes import Fold
 from .predictors import Predictor
@@ -90,6 +91,8 @@ class Cases:
         """`(row,)` for an index, `(row, cell)` otherwise; NaN where missing or hidden."""
         if predictor.kind == "system":
             return self.ensemble_anomaly(predictor.source)
+        if predictor.kind == "forecast":
+            return self.index_forecast(self.record.index_forecasts[predictor.source])
         window = self.window(predictor)
         if (stored := self.record.features.get((self.task, predictor))) is not None:
             values = np.where(window[:, -1] < self.record.until, stored.at(self.target_start), np.nan)
@@ -195,6 +198,19 @@ class Cases:
     def ensemble_anomaly(self, system: str) -> np.ndarray:
         """The ensemble mean less the system's own mean in the training years: `(row, cell)`."""
         return self._anomaly(("system", system), lambda cases: cases.ensemble_mean(system))
+
+    def index_forecast(self, forecasts: IndexForecasts) -> np.ndarray:
+        """`(row,)`: the anomaly in the target's months, as a mean over the systems that have a run.
+
+        A system that gives no anomalies loses its own mean in the training years.
+        """
+        values = forecasts.of_targets(self.task, self.target_start)
+        if forecasts.raw.any():
+            past = self.of_years(self.fold.train)
+            runs = past.pooled(forecasts.of_targets(self.task, past.target_start), self.fold.train)
+            usual = moments(runs, self.fold.fewest_years)[1]
+            values -= np.where(forecasts.raw, usual[self.position], 0)
+        return mean_of_known(values, axis=1)
 
     def field_anomaly(self, name: str, months: int = 1) -> np.ndarray:
         """A field's mean anomaly over the months before the issue: `(row, point)`.

@@ -259,14 +259,15 @@ def missing_predictors(model: Model[Any], cases: Cases, row: int) -> list[str]:
     missing: dict[str, str] = {}
     clock, issued = cases.task.clock, cases.issued[row]
     for predictor in model.predictors(cases):
-        if predictor.source in missing or np.isfinite(cases.values(predictor)[row]).any():
+        source = predictor.name if predictor.kind == "forecast" else predictor.source
+        if source in missing or np.isfinite(cases.values(predictor)[row]).any():
             continue
-        if predictor.kind == "system":
-            missing[predictor.source] = f"the run of {predictor.source} for {clock.label(issued)}"
+        if predictor.kind in ("system", "forecast"):
+            missing[source] = f"the run of {source} for {clock.label(issued)}"
         else:
             window, label = cases.window(predictor)[row], cases.clock_of(predictor).label
             months = " to ".join(dict.fromkeys(label(month) for month in (window[0], window[-1])))
-            missing[predictor.source] = f"{predictor.source} for {months}"
+            missing[source] = f"{source} for {months}"
     for name in model.needs().fields:
         if np.isfinite(cases.field_anomaly(name)[row]).any():
             continue

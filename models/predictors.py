@@ -10,10 +10,15 @@ TermKind = Literal[
 ]
 
 
+def forecast_name(index: str) -> str:
+    """What the forecasts of an index are called, as a predictor and as a source."""
+    return f"{index}_forecast"
+
+
 @dataclass(frozen=True)
 class Predictor:
-    """An index, the place's own monthly anomaly (the kind `rain`, whatever the quantity), or
-    a dynamical system's ensemble-mean anomaly.
+    """An index, a forecast of an index for the target's months, the place's own monthly anomaly (the kind
+    `rain`, whatever the quantity), or a dynamical system's ensemble-mean anomaly.
 
     `source` names the index or system. `lag` counts months back from the target's first month; None is
     the newest month known at the issue. `months` averages that many months, ending there. With `change`,
@@ -21,7 +26,7 @@ class Predictor:
     count days in place of months. `component` is 1 for the second of the MJO's two.
     """
 
-    kind: Literal["index", "rain", "system"]
+    kind: Literal["index", "forecast", "rain", "system"]
     source: str = "rain"
     lag: int | None = None
     months: int = 1
@@ -31,7 +36,7 @@ class Predictor:
     @property
     def name(self) -> str:
         return (
-            self.source
+            (forecast_name(self.source) if self.kind == "forecast" else self.source)
             + (f"_{self.component + 1}" if self.component else "")
             + (f"_lag{self.lag}" if self.lag is not None else "")
             + (f"_mean{self.months}" if self.months > 1 else "")

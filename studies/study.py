@@ -20,7 +20,7 @@ from .errors import InputError, suggest
 from .keys.decisions import Daily, Threshold
 from .keys.domain import Domain
 from .keys.fields import FieldSource
-from .keys.indices import IndexSource
+from .keys.indices import IndexForecastSource, IndexSource
 from .keys.sources import Source
 from .keys.subseasonal import Subseasonal
 from .keys.weekly import Weekly
@@ -32,7 +32,7 @@ from .text import decode
 
 Scheme = Literal["leave-one-year-out", "leave-window-out", "expanding", "split"]
 TargetName = Literal["total", "months", "wet_days", "longest_dry_spell", "onset", "cessation"]
-Role = Literal["rainfall", "index", "field", "dynamical"]
+Role = Literal["rainfall", "index", "index_forecasts", "field", "dynamical"]
 
 
 def _unset(value: object) -> bool:
@@ -307,12 +307,17 @@ class Study(Section):
         monthly = self.target == "months"
         return tuple(Task(Season.parse(name), lead, monthly) for name in self.seasons for lead in self.leads)
 
+    @property
+    def index_forecasts(self) -> dict[str, IndexForecastSource]:
+        return {name: index.forecasts for name, index in self.indices.items() if index.forecasts}
+
     def sources(self) -> list[tuple[Role, str, Source]]:
         """Every table that names data, with its role and name. A computed index has no files of its own."""
         found: list[tuple[Role, str, Source]] = [("rainfall", "rainfall", self.observed)]
         if self.quality.compare:
             found.append(("rainfall", "compared", self.quality.compare))
         found.extend(("index", name, index) for name, index in self.indices.items() if not index.fields)
+        found.extend(("index_forecasts", name, one) for name, one in self.index_forecasts.items())
         found.extend(("field", name, field) for name, field in self.fields.items())
         found.extend(("dynamical", name, system) for name, system in self.dynamical.items())
         return found

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from rainhouse.models.folds.index_forecasts import IndexForecasts
 from rainhouse.models.folds.record import FieldSeries, IndexSeries, Monthly, Published, Record, System
 from rainhouse.models.folds.schemes import Plan
 from rainhouse.models.forecasting import Forecasts, hindcast_fold
@@ -41,6 +42,14 @@ def red_noise(rng, months, memory=0.8):
     for month in range(1, months):
         series[month] = memory * series[month - 1] + np.sqrt(1 - memory**2) * series[month]
     return series
+
+
+def forecasts_of(series, error, *, first=0, offsets=(0,), seed=0):
+    """Monthly runs, from the month `first` on, that see `series` 12 months ahead with an error each."""
+    start, lead = (axis.ravel() for axis in np.meshgrid(np.arange(first, len(series) - 12), np.arange(12)))
+    errors = np.random.default_rng(seed).normal(0, error, (len(series), len(offsets)))
+    values = series[start + lead, None] + errors[start] + offsets
+    return IndexForecasts(FIRST + start, lead, np.ones_like(lead), values, np.abs(offsets) > 10)
 
 
 def make_record(study, *, years=36, shape=(4, 5), signal=0.7, seed=0):
@@ -81,6 +90,9 @@ def make_record(study, *, years=36, shape=(4, 5), signal=0.7, seed=0):
         fields=fields,
         systems=systems,
         quantity=study.quantity,
+        index_forecasts={
+            name: forecasts_of(series[name], 0.3, offsets=(0, 27)) for name in study.index_forecasts
+        },
     )
 
 

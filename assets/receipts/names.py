@@ -31,6 +31,10 @@ def index(name: str) -> Unit:
     return ("source", "index", name)
 
 
+def index_forecasts(name: str) -> Unit:
+    return ("source", "index_forecasts", name)
+
+
 def field(name: str) -> Unit:
     return ("source", "field", name)
 
@@ -61,13 +65,16 @@ def sources(study: Study, needs: Needs) -> list[Unit]:
     return [
         RAINFALL,
         *(index(name) for name in needs.indices if not study.indices[name].fields),
+        *(index_forecasts(name) for name in needs.forecasts),
         *(field(name) for name in sorted(fields)),
         *(system(name) for name in systems),
     ]
 
 
 def everything(study: Study) -> Needs:
-    return Needs(tuple(study.indices), tuple(study.fields), tuple(study.dynamical))
+    return Needs(
+        tuple(study.indices), tuple(study.fields), tuple(study.dynamical), tuple(study.index_forecasts)
+    )
 
 
 def landed(study: Study) -> list[Unit]:

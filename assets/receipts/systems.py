@@ -65,8 +65,9 @@ def fold_settings(study: Study) -> dict[str, Any]:
 
 
 def source_settings(source: Source) -> dict[str, Any]:
-    """How a source is read, apart from where its files are."""
-    return source.model_dump(mode="json", exclude={"path", "url", "coordinates"}, exclude_defaults=True)
+    """How a source is read, apart from where its files are. An index's forecasts are another source."""
+    apart = {"path", "url", "coordinates", "forecasts"}
+    return source.model_dump(mode="json", exclude=apart, exclude_defaults=True)
 
 
 def index_settings(study: Study, indices: Iterable[str]) -> dict[str, Any]:

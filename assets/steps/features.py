@@ -82,7 +82,7 @@ def _write_tile(fold: Fold, project: Project, tile: Tile, writer: Writer) -> lis
     predictors = list({predictor.name: predictor for predictor in predictors}.values())
     for predictor in predictors:
         # What is the same in every cell is stored with the first tile.
-        if tile.number == 0 or not (predictor.kind == "index" or _is_one_month(predictor)):
+        if tile.number == 0 or not (predictor.kind in ("index", "forecast") or _is_one_month(predictor)):
             _add_feature(writer, cases, predictor)
     if record.indices and record.clock == MONTHS:
         _add_correlations(writer, training)

@@ -10,9 +10,11 @@ import numpy as np
 import polars as pl
 
 from ...models.base import Needs
-from ...models.dynamical.forecast_field import ForecastField, usual_lead
+from ...models.folds.forecast_field import ForecastField
+from ...models.folds.index_forecasts import IndexForecasts, usual_lead
 from ...models.folds.record import FieldSeries, IndexSeries, Monthly, Published, Record, System
 from ...models.folds.schemes import Plan
+from ...sources.indices.computed.usual import usual_indices, usual_name
 from ...sources.records import Field
 from ...sql import query
 from ...studies.cells import Cells
@@ -53,6 +55,7 @@ def load_record(
         monthly=load_days(project, tile) if project.study.weekly else rain.monthly,
         imputed=None if project.study.quality.keep_imputed else _load_imputed(project, tile, rain, before),
         indices={name: _load_index(project, name) for name in needs.indices},
+        index_forecasts={name: _load_index_forecasts(project, name) for name in needs.forecasts},
         fields={name: _load_points(project, name) for name in needs.fields},
         systems={name: _load_system(project, name, tile, task) for name in needs.systems if task},
     )
@@ -227,12 +230,13 @@ def load_published(project: Project, index: str) -> Monthly:
 
 def _load_index(project: Project, name: str) -> IndexSeries:
     spec = project.study.indices[name]
+    usual = usual_name(name, spec)
     if not spec.fields:
         info = project.receipt(names.index(name)).info
         if project.receipt(names.index(name)).rows.get("indices_daily"):
             days = remembered(project, names.index(name), "days", read_daily_index)
             return IndexSeries(Published(days, info["raw"]), info["delay"], DAYS, days.values[0].size)
-        return IndexSeries(Published(load_published(project, name), info["raw"]), info["delay"])
+        return IndexSeries(Published(load_published(project, name), info["raw"]), info["delay"], usual=usual)
     from ...sources.indices.computed import computed_index
 
     key = ("computed", name, *(project.receipt(names.field(field)).digest for field in spec.fields))
@@ -240,7 +244,25 @@ def _load_index(project: Project, name: str) -> IndexSeries:
         fields = {field: _load_field(project, field) for field in spec.fields}
         project.memory[key] = computed_index(name, spec, fields, study_file=project.study.file)
     index = project.memory[key]
-    return IndexSeries(_Computed(index.learn), index.delay if spec.delay is None else spec.delay)
+    return IndexSeries(_Computed(index.learn), index.delay if spec.delay is None else spec.delay, usual=usual)
+
+
+def _load_index_forecasts(project: Project, name: str) -> IndexForecasts:
+    info = project.receipt(names.index_forecasts(name)).info
+
+    def read(con: Connection) -> IndexForecasts:
+        rows = frame(con, "select start, lead, months, system, value from index_forecasts")
+        periods = np.column_stack([to_numbers(rows["start"].to_numpy()), rows["lead"], rows["months"]])
+        periods, period = np.unique(periods, axis=0, return_inverse=True)
+        systems, system = np.unique(rows["system"].to_numpy(), return_inverse=True)
+        values = np.full((len(periods), len(systems)), np.nan)
+        values[period.ravel(), system] = rows["value"].to_numpy()
+        start, lead, months = periods.T
+        return IndexForecasts(
+            start, lead, months, values, np.isin(systems, info["raw_systems"]), info["delay"]
+        )
+
+    return remembered(project, names.index_forecasts(name), info["delay"], read)
 
 
 def _read_grids(
@@ -280,7 +302,14 @@ def _load_points(project: Project, name: str) -> FieldSeries | ForecastField:
     def forecasts(con: Connection) -> ForecastField:
         periods, values = _read_grids(con, "forecast_fields", info, "start", "lead", "months")
         start, lead, months = (column.to_numpy() for column in periods)
-        return ForecastField(to_numbers(start), lead, months, *points(values))
+        start, (lat, lon) = to_numbers(start), (np.array(info["axes"][axis]) for axis in ("lat", "lon"))
+        indices = {
+            index: IndexForecasts(
+                start, lead, months, means[:, None], np.ones(1, bool), info.get("delay") or 0
+            )
+            for index, means in usual_indices(Field(start, lat, lon, values, info["units"])).items()
+        }
+        return ForecastField(start, lead, months, *points(values), indices=indices)
 
     if project.study.fields[name].forecast:
         return remembered(project, names.field(name), "forecasts", forecasts)

@@ -1,8 +1,10 @@
 """`auto` behind the model interface: going on without a late source, and saying what drove a forecast."""
 
 from dataclasses import fields
+from typing import Literal
 
 import numpy as np
+from pydantic import Field
 
 from ...studies.seasons import Task
 from ...studies.section import Names
@@ -17,90 +19,94 @@ from .inputs import Inputs
 
 
 class AutoSettings(Settings):
-    """Each list is by default all that the study has."""
-
-    indices: Names | None = None
-    fields: Names | None = None
-    dynamical: Names | None = None
+    indices: Names | None = Field(
+        default=None, description="The indices to read, with any forecasts of them. By default, all."
+    )
+    fields: Names | None = Field(default=None, description="The fields to read. By default, all.")
+    dynamical: Names | None = Field(default=None, description="The systems to read. By default, all.")
+    version: Literal[1, 2] = Field(
+        default=2,
+        # The declared version carries this into the identity of a forecast system.
+        exclude=True,
+        description="1 gives the numbers of release 0.2, which reads no forecasts of indices. The versions "
+        "differ only where the model has systems, forecast fields or forecasts of indices.",
+    )
 
 
 class Auto(Model[AutoSettings]):
     """The state keeps the training sample, so that a forecast can be refitted without a late source."""
 
-    version = 1
     settings_type = AutoSettings
     optional_sources = True
 
+    @property
+    def version(self) -> int:
+        """With observations alone the versions give the same numbers, and so count as one."""
+        needs = self.needs()
+        forecast_field = any(one.forecast for name, one in self.study.fields.items() if name in needs.fields)
+        return self.settings.version if needs.systems or needs.forecasts or forecast_field else 1
+
     def needs(self) -> Needs:
         settings, study = self.settings, self.study
+        indices = self.chosen_indices(settings.indices)
         return Needs(
-            self.chosen_indices(settings.indices),
+            indices,
             tuple(dict.fromkeys(study.fields if settings.fields is None else settings.fields)),
             tuple(dict.fromkeys(study.dynamical if settings.dynamical is None else settings.dynamical)),
+            tuple(name for name in indices if name in study.index_forecasts and settings.version > 1),
         )
 
     def predictors(self, cases: Cases) -> list[Predictor]:
-        needs = self.needs()
-        indices = [Predictor("index", name) for name in needs.indices]
-        return indices + [Predictor("system", name) for name in needs.systems]
+        return predictors_of(self.needs())
 
     def fit(self, training: Training) -> None:
-        inputs = Inputs.learn(self.needs(), training)
+        inputs = Inputs.learn(self.needs(), training, derive=self.settings.version > 1)
         sample = inputs.sample(training)
         self.state = inputs.state | nest(
             {"sample": {part.name: getattr(sample, part.name) for part in fields(sample)}}
         )
         if sample.neighbours.anchors.size:
-            self.state |= nest(
-                {"fit": fit(sample, np.asarray(_present(sample, sample.x, sample.systems).any(axis=0)))}
-            )
+            self.state |= nest({"fit": fit(sample, _learned(inputs, sample), self.settings.version)})
 
     def predict(self, cases: Cases) -> Distribution:
         climate = cases.climate
-        if not unnest(self.state, "fit"):
-            return or_climatology(Climatological(climate), climate, {"rain never varies": np.array(True)})
-        needs, sample = self.needs(), Sample(**unnest(self.state, "sample"))
-        inputs = Inputs(needs, self.state)
-        x, systems = inputs.known(cases), inputs.systems(cases)
-        names = [*needs.indices, *needs.fields, *needs.systems]
-        learned = np.asarray(_present(sample, sample.x, sample.systems).any(axis=0))
-        arrived = _present(sample, x, systems) & learned
+        if not (whole_fit := unnest(self.state, "fit")):
+            return or_climatology(Climatological(climate), climate, {climate.never_varies: np.array(True)})
+        inputs, sample = Inputs(self.needs(), self.state), Sample(**unnest(self.state, "sample"))
+        x, systems, names = inputs.known(cases), inputs.systems(cases), inputs.sources
+        learned = _learned(inputs, sample)
+        arrived = _present(inputs, sample, x, systems) & learned
         # By source, the trend last.
         shifts = np.zeros((len(names) + 1, *climate.mean.shape), "float32")
         scale = np.ones(climate.mean.shape)
         for kept in {row.tobytes(): row for row in arrived}.values():
-            rows, state = (arrived == kept).all(axis=1), unnest(self.state, "fit")
-            if (kept != learned).any():
-                state = fit(sample, kept)
+            rows = (arrived == kept).all(axis=1)
+            state = whole_fit if (kept == learned).all() else fit(sample, kept, self.settings.version)
             anomaly = anomalies(state, x[rows], cases.year[rows])
-            for column, source in enumerate([*sample.source, *sample.source, -1]):
-                shifts[source, rows] += np.outer(anomaly[:, column], state["coefficients"][:, column])
-            shifts[len(names) - len(systems) : -1, rows] = system_shifts(state, sample, systems[:, rows])
-            scale[rows] = spread(state, anomaly)
+            own = np.zeros((len(shifts), *scale[rows].shape), "float32")
+            for column, source in enumerate([*sample.column_source.tolist(), -1]):
+                own[source] += anomaly[:, column, None] * state["coefficients"][:, column]
+            own[len(names) - len(systems) : -1] = system_shifts(state, sample, systems[:, rows])
+            shifts[:, rows], scale[rows] = own, spread(state, anomaly)
         shifts = np.where(climate.varies, shifts, np.nan)
         present = np.column_stack([arrived, np.ones(len(cases), bool)]).T
-        note = absence_notes([*names, "trend"], present[..., None])
+        note = None if present.all() else absence_notes([*names, "trend"], present[..., None])
         forecast = NormalScores(
             shifts.sum(axis=0, dtype=float),
             scale,
             climate,
-            note=np.repeat(note, len(cases.cells), axis=1),
+            note=None if note is None else np.repeat(note, len(cases.cells), axis=1),
             terms=_drivers(names, shifts, present, cases),
         )
-        return or_climatology(forecast, climate, {"rain never varies": ~climate.varies})
+        return or_climatology(forecast, climate, {climate.never_varies: ~climate.varies})
 
     def terms(self, task: Task) -> list[Term]:
         """The rain's normal score per deviation of each predictor."""
         if not (state := unnest(self.state, "fit")):
             return []
         varies = np.where(np.isfinite(self.state["sample.scores"]).any(axis=0), 1, np.nan)
-        needs = self.needs()
-        series = Inputs(needs, self.state).series
-        named: list[tuple[str, str | None]] = [
-            *((name + form, source) for form in ("", "_earlier") for name, source in series),
-            ("trend", None),
-            *((name, name) for name in needs.systems),
-        ]
+        inputs = Inputs(self.needs(), self.state)
+        named = [*inputs.columns, ("trend", None), *((name, name) for name in inputs.needs.systems)]
         slopes = [*state["coefficients"].T, *np.outer(state["system_weights"], state["system_slope"])]
         return [
             Term(name, slope * varies, source=source)
@@ -109,10 +115,23 @@ class Auto(Model[AutoSettings]):
         ]
 
 
-def _present(sample: Sample, x: np.ndarray, systems: np.ndarray) -> np.ndarray:
-    """`(row, source)`: whether each row has an index's newest month, a field's first EOF, a system's run."""
-    first_columns = np.unique(sample.source, return_index=True)[1]
-    return np.hstack([np.isfinite(x[:, first_columns]), np.isfinite(systems).any(axis=2).T])
+def predictors_of(needs: Needs) -> list[Predictor]:
+    return [
+        *(Predictor("index", name) for name in needs.indices),
+        *(Predictor("forecast", name) for name in needs.forecasts),
+        *(Predictor("system", name) for name in needs.systems),
+    ]
+
+
+def _present(inputs: Inputs, sample: Sample, x: np.ndarray, systems: np.ndarray) -> np.ndarray:
+    """`(row, source)`: whether each row has a series' newest month, a forecast, or a system's run."""
+    columns = np.concatenate([sample.source, np.full(len(sample.source), -1), sample.forecast_source])
+    own = columns[:, None] == np.arange(len(inputs.sources) - len(systems))
+    return np.hstack([np.isfinite(x) @ own, np.isfinite(systems).any(axis=2).T])
+
+
+def _learned(inputs: Inputs, sample: Sample) -> np.ndarray:
+    return np.asarray(_present(inputs, sample, sample.x, sample.systems).any(axis=0))
 
 
 def _drivers(names: list[str], shifts: np.ndarray, present: np.ndarray, cases: Cases) -> list[Term]:
@@ -120,7 +139,7 @@ def _drivers(names: list[str], shifts: np.ndarray, present: np.ndarray, cases: C
     area = np.where(cases.climate.dry | np.isnan(shifts[0]), 0, cases.cells.area)
     means = (np.nan_to_num(shifts) * area).sum(axis=2) / np.maximum(area.sum(axis=1), 1e-30)
     terms = []
-    for number, row in np.argwhere(present):
+    for number, row in np.argwhere(present).tolist():
         source = names[number] if number < len(names) else None
         weights = [float(means[number, row])] + [shifts[number, row]] * (not cases.fold.test)
         start = int(cases.target_start[row])

@@ -10,6 +10,8 @@ from ..folds.record import mean_of_known
 
 _MOST_ANCHORS = 200
 _BLOCK = 256
+# The weight of the domain's likelihood beside the neighbourhood's, where it has many independent cells.
+_DOMAIN_WEIGHT = 1.5
 
 Smooth = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """From values in a block of cells `(..., cell)` and at the anchors `(..., anchor)`, the local means."""
@@ -52,6 +54,11 @@ class Neighbours:
         rain, df = self.rain[:, self.anchors], len(self.rain) - 1
         shared = float(self.domain_mean(self.domain_mean((rain.T @ rain) ** 2)))
         return 1 / max((shared * df - 1) / max(df - 1, 1), 1 / len(self.anchors))
+
+    @cached_property
+    def domain_weight(self) -> float:
+        """How much the domain's mean likelihood counts beside a cell's own. A lone place has no domain."""
+        return _DOMAIN_WEIGHT * (1 - 1 / self.independent_cells())
 
     def blocks(self) -> Iterator[tuple[slice, Smooth]]:
         """Each block of cells, with its local mean: an anchor counts by its squared positive correlation."""

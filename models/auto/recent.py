@@ -10,11 +10,11 @@ from ..combined.combination import absence_notes
 from ..distributions import Distribution
 from ..predictors import Predictor
 from .inputs import Inputs
-from .model import Auto, AutoSettings, _drivers
+from .model import Auto, AutoSettings, _drivers, predictors_of
 
 # Penalties on the latest 1, 3 and 12 months, by baseline. A river's last month says far more than the air's.
 _OWN = {"persistence": {1: 2.0, 3: 10.0, 12: 10.0}, "trend": {1: 15.0, 3: 15.0, 12: 15.0}}
-# The indices share one prior, and so do the systems: the more there are, the more each is shrunk.
+# The indices share one prior, as do their forecasts and the systems: the more, the more each is shrunk.
 _PER_SERIES, _PER_SYSTEM = 60 / 7, 3.0
 
 
@@ -36,24 +36,24 @@ class AutoRecent(OwnPast[AutoSettings]):
         return _OWN[self.study.quantity.baseline]
 
     def predictors(self, cases: Cases) -> list[Predictor]:
-        needs = self.needs()
-        indices = [Predictor("index", name) for name in needs.indices]
-        return [cases.own_past(), *indices, *(Predictor("system", name) for name in needs.systems)]
+        return [cases.own_past(), *predictors_of(self.needs())]
 
     def named(self) -> list[tuple[str, str]]:
-        needs = self.needs()
+        inputs = Inputs(self.needs(), self.state)
+        columns = [inputs.columns[at] for group in _columns_read(inputs) for at in group]
         return [
             *super().named(),
-            *Inputs(needs, self.state).series,
-            *((name, name) for name in needs.systems),
+            *((name, str(source)) for name, source in columns),
+            *((name, name) for name in inputs.needs.systems),
         ]
 
     def others(self, cases: Cases) -> tuple[np.ndarray, Sequence[float]]:
         inputs = Inputs(self.needs(), self.state)
-        count, systems = len(inputs.series), inputs.systems(cases)
-        series = np.broadcast_to(inputs.known(cases).T[:count, :, None], (count, *systems.shape[1:]))
-        penalties = [_PER_SERIES * max(count, 2)] * count + [_PER_SYSTEM * len(systems)] * len(systems)
-        return np.concatenate([series, systems]), penalties
+        groups, systems = _columns_read(inputs), inputs.systems(cases)
+        known = inputs.known(cases).T[[at for group in groups for at in group], :, None]
+        penalties = [_PER_SERIES * max(len(group), 2) for group in groups for _ in group]
+        penalties += [_PER_SYSTEM * len(systems)] * len(systems)
+        return np.concatenate([np.broadcast_to(known, (len(known), *systems.shape[1:])), systems]), penalties
 
     def fit(self, training: Training) -> None:
         self.state = dict(Inputs.learn(self.needs(), training).state)
@@ -77,3 +77,9 @@ class AutoRecent(OwnPast[AutoSettings]):
         moves = np.where(cases.climate.varies, np.stack([*by_source, shifts.line]), np.nan)
         forecast.terms = _drivers(names, moves, counted, cases)
         return forecast
+
+
+def _columns_read(inputs: Inputs) -> tuple[list[int], list[int]]:
+    """The columns of the observed series' newest months, and those of the forecasts."""
+    observed = [at for at, (_, source) in enumerate(inputs.series) if source >= 0]
+    return observed, list(range(2 * len(inputs.series), len(inputs.columns)))

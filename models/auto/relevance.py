@@ -37,18 +37,26 @@ def ties(x: np.ndarray, neighbours: Neighbours) -> np.ndarray:
 
 
 def relevance(
-    forms: np.ndarray, shares: np.ndarray, mode: np.ndarray, other_ties: np.ndarray, neighbours: Neighbours
+    forms: np.ndarray,
+    shares: np.ndarray,
+    mode: np.ndarray,
+    other_ties: np.ndarray,
+    skill: np.ndarray,
+    neighbours: Neighbours,
 ) -> np.ndarray:
     """`(form, series)`: the factor, of mean 1, on the `shares` `(form,)` of the prior; 0 leaves a form out.
 
     `forms` `(row, form, series)` are centred: the newest month, earlier months and the target's months.
-    `mode` `(series,)` counts a field's EOFs from 0, and is 0 for an index.
+    `mode` `(series,)` counts a field's EOFs from 0, and is 0 for an index. `skill` `(series,)` is the
+    squared correlation of each one's forecast, if it has one.
     """
     forms = _unit(forms)
     share = shares[:, None] * forms.any(axis=0)
     total = share.sum(axis=0)
     tie = np.clip(_best_ties(forms, share / np.maximum(total, 1e-30), neighbours), *_IN_SEASON_RANGE)
-    weight = (total > 0) * _credibility(forms, other_ties) * np.exp(_IN_SEASON * tie) / np.sqrt(1 + mode)
+    weight = (
+        (total > 0) * _credibility(forms, other_ties, skill) * np.exp(_IN_SEASON * tie) / np.sqrt(1 + mode)
+    )
     weight[np.argsort(-weight, kind="stable")[_MOST_SERIES:]] = 0
     return weight * (share > 0) * total[weight > 0].sum() / max(weight @ total, 1e-30)
 
@@ -76,18 +84,20 @@ def _without(values: np.ndarray, series: np.ndarray) -> np.ndarray:
     return _unit(flat - series[:, None] * (series @ flat)).reshape(values.shape)
 
 
-def _credibility(forms: np.ndarray, other_ties: np.ndarray) -> np.ndarray:
+def _credibility(forms: np.ndarray, other_ties: np.ndarray, skill: np.ndarray) -> np.ndarray:
     """`(series,)`, at most 1: how far each behaves as a driver of climate does.
 
-    A driver persists into the target's months, moves with some other series, and is tied to the rain of
-    other seasons. A series that has no past to judge by, such as a forecast, gets 1.
+    A driver persists into the target's months or is well forecast, moves with some other series, and is tied
+    to the rain of other seasons. A series with nothing to judge by, such as a forecast field's EOF, gets 1.
     """
     persistence = np.maximum((forms[:, 0] * forms[:, 2]).sum(axis=0), 0)
     links = len(forms) * (np.tensordot(forms, forms, (0, 0)) ** 2).mean(axis=(0, 2))
     np.fill_diagonal(links, 0)
     link = np.clip(links.max(axis=1, initial=0), 1, _STRONGEST_LINK)
     weight = (
-        (persistence**2 + 0.1) * link * np.exp(_OUT_OF_SEASON * np.clip(other_ties, *_OUT_OF_SEASON_RANGE))
+        (np.maximum(persistence**2, skill) + 0.1)
+        * link
+        * np.exp(_OUT_OF_SEASON * np.clip(other_ties, *_OUT_OF_SEASON_RANGE))
     )
     judged = forms[:, 2].any(axis=0)
     return np.where(judged, weight / weight[judged].max(initial=1e-30), 1)

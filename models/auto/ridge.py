@@ -14,8 +14,6 @@ _PRIORS = 128
 _CHANCE_OF_NO_SIGNAL = 0.3
 # The range of the Dirichlet's concentration. The smaller it is, the fewer predictors share a prior's signal.
 _EVENNESS = (2.0, 20.0)
-# The weight of the domain's likelihood beside the neighbourhood's, where it has many independent cells.
-_DOMAIN_WEIGHT = 1.5
 # The share of a cell's covariances with the predictors that comes from its neighbourhood.
 _BORROWED = 0.8
 
@@ -79,8 +77,8 @@ def average_over_priors(
     chances = np.r_[
         _CHANCE_OF_NO_SIGNAL, np.full(len(root) - 1, (1 - _CHANCE_OF_NO_SIGNAL) / (len(root) - 1))
     ]
-    weight = _DOMAIN_WEIGHT * (1 - 1 / neighbours.independent_cells())
-    prior = (np.log(chances) + weight * neighbours.domain_mean(anchor_likelihood)).astype("float32")
+    in_domain = neighbours.domain_weight * neighbours.domain_mean(anchor_likelihood)
+    prior = (np.log(chances) + in_domain).astype("float32")
 
     def posterior_mean(weights: np.ndarray, products: np.ndarray) -> np.ndarray:
         return length * ((weights.T @ covariance).reshape(-1, size, size) @ products.T[..., None])[..., 0]

@@ -24,7 +24,12 @@ _FARTHEST = float(ndtri(0.999))
 
 
 class BlendSettings(CombinationSettings):
-    folds: int = Field(default=6, ge=2, le=100)
+    folds: int = Field(
+        default=6,
+        ge=2,
+        le=100,
+        description="Inner folds. Each fit of the blend fits every member this many times, and once more.",
+    )
 
     @property
     def member_names(self) -> tuple[str, ...]:

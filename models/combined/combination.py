@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import TypeVar
 
 import numpy as np
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
 from ...studies.section import Names
 from ..base import Model, Needs, Settings
@@ -18,7 +18,11 @@ from .mixture import Mixture
 
 
 class CombinationSettings(Settings):
-    members: Names = ()
+    members: Names = Field(
+        default=(),
+        description="The models to combine. By default, the study's other models, combinations aside, or "
+        "else its systems.",
+    )
 
     @field_validator("members")
     @classmethod

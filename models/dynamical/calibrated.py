@@ -3,6 +3,7 @@
 from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import Field
 
 from ...studies.seasons import Task
 from ...studies.section import AnyCase
@@ -17,7 +18,10 @@ from .raw import SourceModel, SystemSettings, in_climatology, mean_and_sd, poole
 
 
 class CalibratedSettings(SystemSettings):
-    method: Annotated[Literal["regression", "quantile_mapping"], AnyCase] = "regression"
+    method: Annotated[Literal["regression", "quantile_mapping"], AnyCase] = Field(
+        default="regression",
+        description="`regression` on the ensemble mean, or `quantile_mapping` of each member.",
+    )
 
 
 class Calibrated(SourceModel[CalibratedSettings]):

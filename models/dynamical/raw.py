@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Annotated, Literal, TypeVar
 
 import numpy as np
+from pydantic import Field
 
 from ...studies.section import AnyCase, Names
 from ..base import Model, Needs, Settings
@@ -20,7 +21,11 @@ from ..state import State, nest, unnest
 
 
 class SystemSettings(Settings):
-    dynamical: Names | None = None
+    dynamical: Names | None = Field(
+        default=None,
+        description="The systems to read. By default, all. Each is fitted apart, and their forecasts are "
+        "averaged.",
+    )
 
 
 D = TypeVar("D", bound=SystemSettings)
@@ -64,7 +69,10 @@ class SourceModel(Model[D]):
 
 
 class DynamicalSettings(SystemSettings):
-    bias: Annotated[Literal["keep", "remove"], AnyCase] = "keep"
+    bias: Annotated[Literal["keep", "remove"], AnyCase] = Field(
+        default="keep",
+        description="`remove` takes the system's mean error in the climatology years from its amounts.",
+    )
 
 
 class Dynamical(SourceModel[DynamicalSettings]):

@@ -38,12 +38,25 @@ Modes = Annotated[tuple[int, int], BeforeValidator(_as_range), AfterValidator(_i
 
 
 class CcaSettings(SystemSettings):
-    fields: Names | None = None
-    months: int = Field(default=1, ge=1, le=12)
-    x_modes: Modes = (1, 8)
-    y_modes: Modes = (1, 5)
-    cca_modes: Modes = (1, 3)
-    selection: Annotated[Literal["average", "best"], AnyCase] = "average"
+    fields: Names | None = Field(
+        default=None,
+        description="Fields that each get a CCA of their own. By default, all if there is no system, and "
+        "otherwise none.",
+    )
+    months: int = Field(
+        default=1, ge=1, le=12, description="How many of an observed field's newest months are averaged."
+    )
+    x_modes: Modes = Field(
+        default=(1, 8),
+        description="The predictor's EOFs: a number, or [fewest, most]. Each needs three training rows.",
+    )
+    y_modes: Modes = Field(default=(1, 5), description="The observations' EOFs: a number, or [fewest, most].")
+    cca_modes: Modes = Field(default=(1, 3), description="The canonical pairs: a number, or [fewest, most].")
+    selection: Annotated[Literal["average", "best"], AnyCase] = Field(
+        default="average",
+        description="`average` weighs each choice of modes by how often it wins. `best` keeps the one "
+        "with the least error.",
+    )
 
 
 class Cca(SourceModel[CcaSettings]):

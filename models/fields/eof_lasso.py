@@ -37,16 +37,37 @@ Ratios = Annotated[tuple[Annotated[float, Field(ge=0.01, le=1)], ...], OneOrMany
 
 
 class EofLassoSettings(IndexSettings):
-    eofs: int = Field(default=7, ge=1, le=50)
-    tendencies: Names = ()
-    trend: bool = True
-    interactions: bool = False
-    screening: float = Field(default=0.1, gt=0, le=1)
-    l1_ratio: Ratios = Field(default=(1.0,), min_length=1)
-    inner_folds: int = Field(default=5, ge=2)
-    fields: Names = ()
-    field_eofs: int = Field(default=5, ge=1, le=50)
-    boxes: dict[str, Box] = Field(default_factory=dict)
+    eofs: int = Field(default=7, ge=1, le=50, description="How many EOFs of the observations are forecast.")
+    tendencies: Names = Field(
+        default=(), description="Indices whose latest one-month change is a candidate too."
+    )
+    trend: bool = Field(default=True, description="Whether (year - 2000) / 10 is offered, without screening.")
+    interactions: bool = Field(
+        default=False,
+        description="Whether each kept candidate is also offered only where a kept one is in its lower, "
+        "or its upper, tercile.",
+    )
+    screening: float = Field(
+        default=0.1,
+        gt=0,
+        le=1,
+        description="The significance level at which a candidate must correlate with a loading. 1 keeps all.",
+    )
+    l1_ratio: Ratios = Field(
+        default=(1.0,),
+        min_length=1,
+        description="1 is the LASSO, and less is an elastic net. With a list, or `tuned` (1, 0.9, 0.7, "
+        "0.5, 0.3, 0.1), the inner folds choose.",
+    )
+    inner_folds: int = Field(default=5, ge=2, description="Inner folds, which choose the penalty.")
+    fields: Names = Field(
+        default=(), description="Fields, observed or forecast, whose EOF loadings are candidates."
+    )
+    field_eofs: int = Field(default=5, ge=1, le=50, description="The EOFs of each field or box.")
+    boxes: dict[str, Box] = Field(
+        default_factory=dict,
+        description="Named parts of the fields, each with EOFs of its own. By default, the whole field.",
+    )
 
 
 class EofLasso(Model[EofLassoSettings]):

@@ -1,11 +1,13 @@
 """A dynamical system's forecasts of a field on its own grid, such as tropical SST or rain over a wide box."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ...studies.months import in_year
 from ...studies.seasons import Task
+from .index_forecasts import IndexForecasts, usual_lead
 
 
 @dataclass(frozen=True)
@@ -13,7 +15,8 @@ class ForecastField:
     """`values` is `(period, point)`: ensemble means, averaged over each period. `lat`, `lon` are `(point,)`.
 
     `start`, `lead` and `months` are `(period,)`: the number of the month in which the run started, the
-    months from then to the period, and the period's length.
+    months from then to the period, and the period's length. `indices` are the usual ocean indices that a
+    field of temperature covers.
     """
 
     start: np.ndarray
@@ -22,6 +25,7 @@ class ForecastField:
     values: np.ndarray
     lat: np.ndarray
     lon: np.ndarray
+    indices: Mapping[str, IndexForecasts] = field(default_factory=dict)
 
     def of_targets(self, task: Task, target_starts: np.ndarray) -> np.ndarray:
         """`(target, point)`: the mean over each target's months, NaN where its run is absent.
@@ -54,8 +58,3 @@ class ForecastField:
             elif all(key in period for key in singles):
                 covered[first, lead] = [period[key] for key in singles]
         return covered
-
-
-def usual_lead(starts_by_lead: dict[int, int]) -> int:
-    """The shortest lead that a system offers in most years, since a calibration holds for one lead only."""
-    return min(lead for lead, count in starts_by_lead.items() if 2 * count >= max(starts_by_lead.values()))

@@ -12,6 +12,7 @@ from ...studies.quantities import RAIN, Quantity
 from ...studies.seasons import Task
 from ..predictors import Predictor
 from .forecast_field import ForecastField
+from .index_forecasts import IndexForecasts
 
 _NO_MONTHS = np.empty(0, dtype="int64")
 _NO_LIMIT = 10**6
@@ -68,12 +69,14 @@ class IndexSeries:
     """`learn` takes the months that a fold may learn from and gives the index's anomalies in all steps.
 
     The steps and the `delay` are those of `clock`. The MJO has two `components`, along a last axis.
+    `usual` is the index's name among the usual ocean indices, if it is one of them.
     """
 
     learn: Callable[[np.ndarray], Monthly]
     delay: int = 0
     clock: Clock = MONTHS
     components: int = 1
+    usual: str | None = None
 
 
 @dataclass(frozen=True)
@@ -220,6 +223,7 @@ class Record:
     quantity: Quantity = RAIN
     delay: int = 0
     issues: np.ndarray | None = None
+    index_forecasts: Mapping[str, IndexForecasts] = field(default_factory=dict)
 
     @property
     def clock(self) -> Clock:

@@ -20,13 +20,23 @@ _TERCILE = 0.43
 
 
 class EannSettings(RegressionSettings):
-    members: int = Field(default=30, ge=1, le=1000)
-    hidden: int = Field(default=3, ge=1, le=500)
-    rate: float = Field(default=0.1, gt=0, le=10)
-    penalty: float = Field(default=0.001, ge=0, le=10)
-    tolerance: float = Field(default=0.01, ge=0)
-    epochs: int = Field(default=10_000, ge=1, le=1_000_000)
-    probabilities: Annotated[Literal["calibrated", "counted"], AnyCase] = "calibrated"
+    members: int = Field(default=30, ge=1, le=1000, description="The networks in each cell.")
+    hidden: int = Field(default=3, ge=1, le=500, description="The tanh units in each network.")
+    rate: float = Field(default=0.1, gt=0, le=10, description="The step size of gradient descent.")
+    penalty: float = Field(
+        default=0.001, ge=0, le=10, description="The weight of the squared weights in the loss."
+    )
+    tolerance: float = Field(
+        default=0.01, ge=0, description="Training stops when the gradient's norm falls under this."
+    )
+    epochs: int = Field(
+        default=10_000, ge=1, le=1_000_000, description="Training stops after this many epochs at most."
+    )
+    probabilities: Annotated[Literal["calibrated", "counted"], AnyCase] = Field(
+        default="calibrated",
+        description="`calibrated` allows for the noise. `counted` is the paper's share of the networks in "
+        "each tercile.",
+    )
 
 
 class Eann(Regression[EannSettings]):

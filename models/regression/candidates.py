@@ -19,11 +19,30 @@ RUN_OF_CELLS = 200
 
 
 class CandidateSettings(IndexSettings):
-    dynamical: Names | None = None
-    index_lags: int = Field(default=7, ge=0, le=36)
-    rain_lags: int = Field(default=12, ge=0, le=36)
-    folds: int = Field(default=5, ge=2, le=100)
-    amount: Annotated[Literal["fitted", "calibrated"], AnyCase] = "fitted"
+    dynamical: Names | None = Field(
+        default=None, description="Systems whose ensemble means are candidates. By default, all."
+    )
+    index_lags: int = Field(
+        default=7,
+        ge=0,
+        le=36,
+        description="The longest lag of an index, in months before the target. 0 offers none.",
+    )
+    rain_lags: int = Field(
+        default=12,
+        ge=0,
+        le=36,
+        description="The longest lag of the place's own observations, in months before the target. 0 "
+        "offers none.",
+    )
+    folds: int = Field(
+        default=5, ge=2, le=100, description="Inner folds, each a run of consecutive whole seasons."
+    )
+    amount: Annotated[Literal["fitted", "calibrated"], AnyCase] = Field(
+        default="fitted",
+        description="The forecast amount: the method's own (`fitted`), or the mean of the `calibrated` "
+        "distribution.",
+    )
 
 
 class Design(NamedTuple):

@@ -3,6 +3,7 @@
 from typing import TypeVar
 
 import numpy as np
+from pydantic import Field
 
 from ...studies.seasons import Task
 from ...studies.section import Names
@@ -14,7 +15,9 @@ from .least_squares import fit_least_squares, predict_least_squares
 
 
 class RegressionSettings(IndexSettings):
-    dynamical: Names = ()
+    dynamical: Names = Field(
+        default=(), description="Systems whose ensemble means are predictors too. By default, none."
+    )
 
 
 R = TypeVar("R", bound=RegressionSettings)

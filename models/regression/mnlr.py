@@ -14,7 +14,12 @@ from .mlr import Regression, RegressionSettings
 
 
 class MnlrSettings(RegressionSettings):
-    penalty: float = Field(default=1.0, ge=0)
+    penalty: float = Field(
+        default=1.0,
+        ge=0,
+        description="The ridge penalty on standardised predictors, as scikit-learn's 1/C. Without it, a "
+        "short record often gives chances of 0 or 1.",
+    )
 
 
 class Mnlr(Regression[MnlrSettings]):

@@ -16,11 +16,18 @@ from .out_of_sample import blocks_of_years, calibrate, calibrated
 
 
 class ScikitLearnSettings(RegressionSettings):
-    estimator: str
-    params: dict[str, Any] = Field(default_factory=dict)
-    pooled: bool = False
-    pooled_cells: int = Field(default=200, ge=1)
-    inner_folds: int = Field(default=5, ge=2, le=100)
+    estimator: str = Field(description="A scikit-learn regressor's name, such as `Ridge`.")
+    params: dict[str, Any] = Field(default_factory=dict, description="The arguments of the regressor.")
+    pooled: bool = Field(
+        default=False,
+        description="Whether one regressor is fitted to many cells together, and not one to each cell.",
+    )
+    pooled_cells: int = Field(
+        default=200, ge=1, description="The most cells that a pooled regressor learns from."
+    )
+    inner_folds: int = Field(
+        default=5, ge=2, le=100, description="Inner folds, whose errors calibrate the probabilities."
+    )
 
     @model_validator(mode="after")
     def _can_be_built(self) -> Self:

@@ -14,9 +14,22 @@ from .candidates import CandidateSettings, Design, Selecting
 
 
 class StepwiseSettings(CandidateSettings):
-    alpha_enter: float = Field(default=0.05, gt=0, lt=1)
-    alpha_remove: float | None = Field(default=None, gt=0, le=1)
-    max_predictors: int | None = Field(default=None, ge=1, le=10_000)
+    alpha_enter: float = Field(
+        default=0.05, gt=0, lt=1, description="A candidate enters if its p-value is under this."
+    )
+    alpha_remove: float | None = Field(
+        default=None,
+        gt=0,
+        le=1,
+        description="A predictor leaves if its p-value is over this. By default, and at least, "
+        "`alpha_enter`.",
+    )
+    max_predictors: int | None = Field(
+        default=None,
+        ge=1,
+        le=10_000,
+        description="The most predictors. They always number fewer than half the training rows.",
+    )
 
     @model_validator(mode="after")
     def _cannot_cycle(self) -> Self:

@@ -21,13 +21,32 @@ _Offsets = Annotated[tuple[Annotated[float, Field(ge=-100, le=100)], ...], OneOr
 class SvmSettings(CandidateSettings):
     """`gamma` is divided by the number of selected predictors. Lists are tuned in each cell."""
 
-    kernel: Annotated[Literal["sigmoid", "rbf", "polynomial", "linear"], AnyCase] = "sigmoid"
-    min_correlation: float = Field(default=0.2, ge=0, lt=1)
-    gamma: _Scales = (0.03, 0.1, 0.3)
-    coef0: _Offsets = (-1.0, -0.5, 0.0)
-    cost: _Scales = (1.0,)
-    epsilon: float = Field(default=0.1, ge=0)
-    degree: int = Field(default=3, ge=1, le=5)
+    kernel: Annotated[Literal["sigmoid", "rbf", "polynomial", "linear"], AnyCase] = Field(
+        default="sigmoid", description="The kernel of the support vector regression."
+    )
+    min_correlation: float = Field(
+        default=0.2,
+        ge=0,
+        lt=1,
+        description="A candidate needs a larger absolute correlation with the observations.",
+    )
+    gamma: _Scales = Field(
+        default=(0.03, 0.1, 0.3),
+        description="The kernel's scale, which is divided by the number of predictors. A list is tuned in "
+        "each cell.",
+    )
+    coef0: _Offsets = Field(
+        default=(-1.0, -0.5, 0.0),
+        description="The offset of the sigmoid and polynomial kernels. A list is tuned in each cell. Give "
+        "the polynomial kernel [0, 1] or the like.",
+    )
+    cost: _Scales = Field(
+        default=(1.0,), description="The weight of errors, often called C. A list is tuned in each cell."
+    )
+    epsilon: float = Field(
+        default=0.1, ge=0, description="Errors under this many standard deviations cost nothing."
+    )
+    degree: int = Field(default=3, ge=1, le=5, description="The degree of the polynomial kernel.")
 
     @property
     def grid(self) -> np.ndarray:

@@ -12,19 +12,70 @@ _OWN_DEFINITION = ("box", "minus", "eof", "mca", "positive")
 _COMPUTED_ONLY = (*_OWN_DEFINITION, "index", "paired", "standardise", "detrend")
 
 
+class IndexForecastSource(Source):
+    """Forecasts of an index, by start and lead, of one or several systems."""
+
+    months: int | None = Field(
+        default=None,
+        ge=1,
+        le=12,
+        description="The months that each value covers, where the file does not say. By default 1, or 3 if "
+        "a table's dates are headed as seasons.",
+    )
+
+    @model_validator(mode="after")
+    def _is_a_file(self) -> Self:
+        if self.provider is not None:
+            raise ValueError(
+                "forecasts of an index are not downloaded. Give path, or download a system's sea "
+                "temperature under [fields], with forecast = true"
+            )
+        return self
+
+
 class IndexSource(Source):
     """With `field`, the index is a named one (`index`, or else its own name) or is defined by `box`."""
 
-    field: str | None = None
-    index: str | None = None
-    box: Box | None = None
-    minus: tuple[Box, ...] = ()
-    eof: int | None = Field(default=None, ge=1, le=10)
-    mca: int | None = Field(default=None, ge=1, le=10)
-    paired: Names = ()
-    positive: Box | None = None
-    standardise: bool | None = None
-    detrend: bool | None = None
+    field: str | None = Field(
+        default=None, description="The `[fields]` table that the index is computed from, in place of a file."
+    )
+    index: str | None = Field(
+        default=None,
+        description="The known definition to compute, such as `nino34`. By default, the table's own name.",
+    )
+    box: Box | None = Field(
+        default=None, description="The box whose mean anomaly is the index, or in which its mode is found."
+    )
+    minus: tuple[Box, ...] = Field(default=(), description="Boxes whose mean is taken from that of `box`.")
+    eof: int | None = Field(
+        default=None, ge=1, le=10, description="The index is this EOF of the field in `box`, from 1."
+    )
+    mca: int | None = Field(
+        default=None,
+        ge=1,
+        le=10,
+        description="The index is this mode of maximum covariance with the `paired` fields, from 1.",
+    )
+    paired: Names = Field(
+        default=(), description="The other fields of a maximum covariance analysis, such as the two winds."
+    )
+    positive: Box | None = Field(
+        default=None,
+        description="A box in which the mode is positive. It fixes the sign, and modes after the first "
+        "need it.",
+    )
+    standardise: bool | None = Field(
+        default=None,
+        description="Whether each box mean is divided by its deviation in the calendar month. By default, "
+        "as the definition says.",
+    )
+    detrend: bool | None = Field(
+        default=None, description="Whether a straight line is taken out. By default, as the definition says."
+    )
+    forecasts: IndexForecastSource | None = Field(
+        default=None,
+        description="Forecasts of this index, which `auto` reads: a path, or a table with a source's keys.",
+    )
 
     def origins(self) -> dict[str, bool]:
         return {**super().origins(), "field": self.field is not None}

@@ -46,6 +46,7 @@ def setting(kind, scheme, *, detrend=False, **keys):
     study = make_study(
         {name: SETTINGS.get(name, {}) for name in KINDS},
         seasons=["NDJ"],
+        indices={"driver": {"path": "driver.data", "forecasts": "driver.nc"}, "noise": "noise.data"},
         dynamical={"system": "system.nc"},
         fields={"sst": "sst.nc"},
         domain={"drop_driest": 0.25 * (keys.get("quantity", "rain") == "rain")},
@@ -102,6 +103,10 @@ def test_under_expanding_nothing_from_the_issue_month_on_matters_and_earlier_mon
             name: replace(one, series=disturbed(one.series, later)) for name, one in record.fields.items()
         },
         systems={"system": System(runs)},
+        index_forecasts={
+            name: replace(one, values=one.values + 3 * (one.start > issue)[:, None])
+            for name, one in record.index_forecasts.items()
+        },
     )
     before = hindcast_fold(model, record, fold)
     assert_same_forecast(before, hindcast_fold(model, changed, fold))

@@ -70,7 +70,7 @@ TABLES = (
             Column(
                 "kind",
                 "VARCHAR",
-                "`rainfall` or another quantity, `index`, `field` or `dynamical`",
+                "`rainfall` or another quantity, `index`, `index_forecasts`, `field` or `dynamical`",
                 required=True,
             ),
             Column("name", "VARCHAR", "The name in the study file", required=True),
@@ -142,6 +142,20 @@ TABLES = (
             Column("second_value", "DOUBLE", "For the MJO, RMM2"),
         ),
         key=("name", "day"),
+        partition_by=("name",),
+    ),
+    Table(
+        "index_forecasts",
+        "Forecasts of an index: a row per index, system, start and period.",
+        (
+            Column("name", "VARCHAR", "The index's name in the study file", required=True),
+            Column("system", "VARCHAR", "The model that made the forecast, as its file names it", True),
+            Column("start", "DATE", "The month in which the run started", required=True),
+            _RUN_LEAD,
+            _MONTHS,
+            Column("value", "DOUBLE", "The ensemble mean, as published", required=True),
+        ),
+        key=("name", "system", "start", "lead", "months"),
         partition_by=("name",),
     ),
     Table(

@@ -30,7 +30,16 @@ from ..tiles import Tile, tiles_of
 from .levels import find_step, sample_query
 
 _NO_STEP = "no step in units or level"
-_CHECKED = ("cells", "rainfall", "observed_values", "indices", "fields", "forecast_fields", "dynamical")
+_CHECKED = (
+    "cells",
+    "rainfall",
+    "observed_values",
+    "indices",
+    "fields",
+    "index_forecasts",
+    "forecast_fields",
+    "dynamical",
+)
 # A larger table is summed up, and read, in parts.
 _MOST_ROWS_READ = 200_000
 _PART_ROWS = 2_500_000

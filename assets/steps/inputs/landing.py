@@ -46,6 +46,9 @@ def landings(study: Study) -> dict[Unit, Landing]:
     for name, index in study.indices.items():
         if not index.fields:
             found.append(Landing(names.index(name), "index", index, partial(_land_index, name)))
+    for name, runs in study.index_forecasts.items():
+        write = partial(_land_index_forecasts, name)
+        found.append(Landing(names.index_forecasts(name), "index_forecasts", runs, write))
     for name, field in study.fields.items():
         found.append(Landing(names.field(name), "field", field, partial(_land_field, name)))
     for name, system in study.dynamical.items():
@@ -148,6 +151,20 @@ def _land_index(name: str, project: Project, files: Sequence[Path], writer: Writ
         known_late = _DAYS_LATE * bool(source.provider)
     delay = known_late if source.delay is None else source.delay
     return {"months": index.month, "delay": int(delay), "raw": bool(index.raw)}
+
+
+def _land_index_forecasts(
+    name: str, project: Project, files: Sequence[Path], writer: Writer
+) -> dict[str, Any]:
+    from ....sources.indices.forecasts import read_index_forecasts
+
+    source, warnings = project.study.index_forecasts[name], []
+    found = read_index_forecasts(files, source, name, warn=warnings.append)
+    columns = {column.name: column.to_numpy() for column in found.rows}
+    writer.add("index_forecasts", columns | {"start": to_dates(columns["start"])}, name=name)
+    add_findings(project, writer, [], warnings)
+    writer.info["raw_systems"] = list(found.raw)
+    return {"months": columns["start"], "delay": source.delay or 0, "raw": bool(found.raw)}
 
 
 def _land_field(name: str, project: Project, files: Sequence[Path], writer: Writer) -> dict[str, Any]:

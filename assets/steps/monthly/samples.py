@@ -14,7 +14,7 @@ from ...resources.project import Project
 from ..inputs.levels import sample_query
 
 _Test = Callable[[pl.DataFrame, pl.DataFrame], bool]
-_SAMPLED = ("indices", "fields", "forecast_fields", "dynamical", "dynamical_windows")
+_SAMPLED = ("indices", "index_forecasts", "fields", "forecast_fields", "dynamical", "dynamical_windows")
 _KEY = ["series", "period", "month"]
 # A revision's root mean square, in units of the anomalies' own: such series still correlate by 0.97.
 _LARGEST_REVISION = 0.25
