@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Mapping
 from pathlib import Path
 
 from .errors import InputError, suggest
@@ -42,20 +43,28 @@ def _full_name(given: str) -> str:
 
 
 def write_template(name: str, folder: Path) -> Path:
-    """Write the template as `study.toml` in `folder`, which is made if need be. Never overwrites.
+    """Write the template of this name as `study.toml` in `folder`. See `write_study`."""
+    return write_study(_text(_full_name(name)), folder)
+
+
+def write_study(text: str, folder: Path, beside: Mapping[str, str] | None = None) -> Path:
+    """Write `study.toml` in `folder`, which is made if need be, and the files `beside` it. Never overwrites.
 
     The study takes the folder's name, so that two studies from one template do not share a warehouse.
     """
-    text = _text(_full_name(name))
     if own := folder.resolve().name.strip()[:100]:
         line = f"name = {json.dumps(own, ensure_ascii=False)}"
         text = re.sub(r'^name = ".*"', lambda _: line, text, count=1, flags=re.MULTILINE)
-    file = folder / "study.toml"
+    files = {folder / name: content for name, content in {"study.toml": text, **(beside or {})}.items()}
+    if there := [file for file in files if file.exists()]:
+        raise InputError(f"{there[0]} exists already, so nothing was written. Choose another folder.")
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with file.open("x", encoding="utf-8") as output:
-            output.write(text)
+        for file, content in files.items():
+            with file.open("x", encoding="utf-8") as output:
+                output.write(content)
     except OSError as error:
-        cause = "it exists already" if file.exists() else f"{error.strerror} ({error.filename})"
-        raise InputError(f"{file} was not written: {cause}. Choose another folder.") from None
-    return file
+        raise InputError(
+            f"{error.filename} cannot be written: {error.strerror}. Choose another folder."
+        ) from None
+    return folder / "study.toml"
