@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo digests test quick lint check benchmarks docs soak fuzz lowest false-alarms panel
+.PHONY: demo digests test quick lint check benchmarks docs downloads soak fuzz lowest false-alarms panel
 
 demo: $(VENV)/.installed
 	$(BIN)/rainhouse demo
@@ -25,8 +25,11 @@ benchmarks: $(VENV)/.installed-dev
 	$(BIN)/python benchmarks/run_all.py
 
 soak: $(VENV)/.installed-dev
-	$(BIN)/pytest tests/soak
+	$(BIN)/pytest tests/soak --ignore tests/soak/test_downloaded_studies.py
 	RAINHOUSE_DAMAGE=all $(BIN)/pytest tests/pipeline/test_record.py -k any_file
+
+downloads: $(VENV)/.installed-dev
+	$(BIN)/pytest -s tests/soak/test_downloaded_studies.py
 
 fuzz: $(VENV)/.installed-dev
 	$(BIN)/python tests/soak/fuzz_tables.py --minutes 5

@@ -1,5 +1,7 @@
 """A study with one downloaded source, and what its provider may serve."""
 
+import os
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -28,6 +30,22 @@ def netcdf(year=2000, months=12):
     return bytes(rain.to_netcdf(engine="scipy"))
 
 
+def geotiff(values, *, north=60.0, step=1.0, west=-180.0, **options):
+    """As GDAL writes it. With `window`, the values are only that part of a grid of `height` and `width`."""
+    import rasterio
+
+    window = options.pop("window", None)
+    profile = {"driver": "GTiff", "height": values.shape[0], "width": values.shape[1], "compress": "lzw"}
+    place = {"crs": "EPSG:4326", "transform": rasterio.Affine(step, 0, west, 0, -step, north)}
+    with rasterio.MemoryFile() as memory:
+        with memory.open(count=1, dtype="float32", **place, **profile | options) as file:
+            file.write(values.astype("float32"), 1, window=window)
+            if not options.get("tiled") and "driver" not in options:
+                # Moves the index of the strips to the file's end, where CHIRPS has it.
+                file.update_tags(note="synthetic")
+        return memory.read()
+
+
 class User:
     """Someone with a study file of one downloaded source, a cache and a provider on loopback."""
 
@@ -46,7 +64,7 @@ class User:
         self.source = sources if role == "rainfall" else sources[name]
 
     def fetch(self, refresh=False):
-        assert self.source.url.startswith("http://127.0.0.1:")
+        assert (self.source.url or os.environ["RAINHOUSE_MIRROR"]).startswith("http://127.0.0.1:")
         self.provider.asked.clear()
         self.told.clear()
         context = {"role": self.role, "name": self.name, "study": self.study, "cache": self.cache}

@@ -71,6 +71,10 @@ def issue_notices(
     if len(late):
         lacks.append(_("The forecast went without {sources}.", sources=listing(late.to_list())))
     notices += [" ".join(lacks)] * bool(lacks)
+    early = frame(con, "select min(first_month) from quality_flags where flag = 'preliminary'").item()
+    if early and early < issued:
+        message = N_("The observed rain from {month} on is preliminary, and may still change.")
+        notices.append(_(message, month=month_name(early)))
     keys = {"model": model, "issued": issued}
     if frame(con, "from kept_skill where model = $model and issued = $issued", keys).height:
         notices.append(

@@ -34,6 +34,7 @@ _MEANINGS = {
     N_("outlier"): N_("An extreme value, which was kept"),
     N_("negative"): N_("A value under zero, which was kept"),
     N_("stale"): N_("The source has not been updated lately"),
+    N_("preliminary"): N_("Early values, which the provider will replace with final ones"),
     N_("disagreement"): N_("Two sets of observations often disagree"),
     N_("zero_run"): N_("A run of zeros that may stand for missing data"),
     N_("swapped_coordinates"): N_("A gauge's latitude and longitude seem to be swapped"),

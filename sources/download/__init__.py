@@ -10,13 +10,16 @@ from ...studies.study import Role, Study
 from ..formats.files import sniff
 from ..indices.published import read_index
 from ..inspection import verify_opens
-from . import cds, nmme, orders, pieces
+from . import boxes, cds, nmme, orders, pieces
 from .catalogue import choose
+from .delays import replaced
+from .host import Host
 from .store import Store
 
 __all__ = ["Role", "check_provider", "fetch"]
 
-# The layouts whose pieces are known without asking the provider. NMME's are read from its folders' pages.
+# The layouts whose pieces are known without asking the provider. The two others are `nmme`, whose pieces
+# are read from its folders' pages, and `box`, which keeps a part of each file.
 LAYOUTS = {
     "single": pieces.single,
     "yearly": pieces.yearly,
@@ -40,6 +43,9 @@ def check_provider(source: Source, role: Role, name: str, study: Study) -> None:
     entry = choose(source, role, name, study)
     if entry.layout in LAYOUTS:
         LAYOUTS[entry.layout](entry, study, _today())
+    elif entry.layout == "box":
+        boxes.box_of(entry, study, name)
+        boxes.address(entry, boxes.steps_of(entry, _today())[0])
     else:
         nmme.targets(entry, study)
     if entry.environment:
@@ -72,10 +78,29 @@ def fetch(
             raise InputError(f"{file} is plain text, not a grid.")
 
     entry = choose(source, role, name, study)
-    store = Store(entry, cache, refresh, _today(), report, verify)
+    host = Host(entry, cache, report)
+    store = Store(host, refresh, _today(), verify)
+    if entry.successor and refresh:
+        host.say(replaced(entry))
+    if entry.layout == "box":
+        record = boxes.Record(host, boxes.box_of(entry, study, name), store.today)
+        whole = _whole_files(source, name, study, store) if record.checked is None else {}
+        cached = [path for path in whole if path.exists()]
+        if cached and not refresh and all(piece.optional or path in cached for path, piece in whole.items()):
+            return cached
+        return record.files(refresh=refresh, whole_files=cached)
     layout = LAYOUTS.get(entry.layout)
     wanted = layout(entry, study, store.today) if layout else nmme.listed(study, store)
     files = [path for at, piece in enumerate(wanted) if (path := store.obtain(piece, wanted[at + 1 :]))]
     if not files:
-        raise InputError(f"{entry.place}: {entry.provider} has published nothing for these years yet.")
+        cause = store.unreachable or f"{entry.provider} has published nothing for these years yet"
+        raise InputError(f"{entry.place}: nothing could be downloaded: {cause}.")
     return files
+
+
+def _whole_files(source: Source, name: str, study: Study, store: Store) -> dict[Path, pieces.Piece]:
+    """Where an earlier release kept the global files of monthly CHIRPS."""
+    if (source.provider, store.entry.step, source.url) != ("chirps", "month", None):
+        return {}
+    whole = choose(source.model_copy(update={"product": "global"}), "rainfall", name, study)
+    return {store.path(piece): piece for piece in pieces.yearly(whole, study, store.today)}

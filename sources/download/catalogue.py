@@ -1,5 +1,6 @@
 """The catalogue of providers, and the entry that a study's table chooses from it."""
 
+import os
 import re
 import tomllib
 import unicodedata
@@ -10,6 +11,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from ...studies.errors import InputError, suggest
+from ...studies.keys.providers import web_address
 from ...studies.keys.sources import Source
 from ...studies.study import Role, Study
 
@@ -41,17 +43,29 @@ class Entry:
     pause: float = 0.5
     environment: str | None = None
     datasets: dict[str, str] = field(default_factory=dict)
+    variable: str = ""
+    step: str = "month"
+    preliminary: str = ""
+    ban_hours: int = 0
+    began: str = ""
+    ended: str = ""
+    successor: str = ""
 
-    def address(self, **parts: object) -> str:
-        """One file's address. An override that names a folder keeps the provider's file names."""
-        template = self.own_url or self.url
-        if self.own_url and (urlsplit(template).path or "/").endswith("/"):
-            template = f"{template.rstrip('/')}/{self.url.rpartition('/')[2]}"
+    def address(self, usual: str = "", /, **parts: object) -> str:
+        """One file's address, from `usual` or else `url`. An override that names a folder keeps the names."""
+        usual = usual or self.url
+        template = self.own_url or usual
+        if _is_folder(self.own_url):
+            template = f"{template.rstrip('/')}/{usual.rpartition('/')[2]}"
         values = {"code": self.code, "version": self.version, **parts}
         named = set(re.findall(r"{(.*?)}", template))
         if unknown := sorted(named - set(values)):
             raise InputError(f"{self.place}: url has {{{unknown[0]}}}. {suggest(unknown[0], values)}")
         return re.sub(r"{(.*?)}", lambda found: str(values[found[1]]), template)
+
+
+def _is_folder(url: str | None) -> bool:
+    return url is not None and (urlsplit(url).path or "/").endswith("/")
 
 
 @cache
@@ -70,22 +84,31 @@ def choose(source: Source, role: Role, name: str, study: Study) -> Entry:
         )
     table = dict(offered[provider])
     keys = table.pop("keys", [])
-    for key in ("product", "version", "grid", "years"):
+    for key in ("product", "version", "grid", "years", "preliminary"):
         if getattr(source, key) is not None and key not in keys:
             raise InputError(f"{place}: {key} has no effect with provider '{provider}'. Remove it.")
 
-    table |= _product(table, source, name, place)
-    table["version"] = source.version or table.get("version", "")
-    if versions := table.get("versions"):
-        if table["version"] not in versions:
-            raise InputError(f"{place}: {provider} has no such version. Choose from: {', '.join(versions)}.")
-        table |= versions[table["version"]]
-    elif "version" in keys and not table["version"]:
-        raise InputError(f"{place}: give the number of the centre's forecast system, as in version = 51.")
+    if "whole" in table and not _box_will_do(source, study):
+        table["product"] = table["whole"]
+    if role == "field" and "suffixes" in table:
+        table |= _forecast_field(table, source, name, place)
+    else:
+        table |= _product(table, source, name, place)
+    if role in ("rainfall", "dynamical"):
+        table["variable"] = _variable(table, role, study, place)
+    table |= _version(table, source, place)
     if source.grid is not None:
         if source.grid not in table.get("grids", [source.grid]):
             raise InputError(f"{place}: there is no grid of {source.grid:g}. Choose from: {table['grids']}.")
+        if source.grid < table.get("finest", 0):
+            raise InputError(f"{place}: the finest grid is {table['finest']:g} degrees. Raise grid.")
         table["grid"] = source.grid
+        table["url"] = table.get("grid_urls", {}).get(f"{source.grid:g}", table["url"])
+    # An address of the study's own can hold preliminary files only if it is a folder.
+    if source.preliminary is False or not (source.url is None or _is_folder(source.url)):
+        table |= {"preliminary": ""} | table.get("final_only", {})
+    if "environment" not in table:
+        table |= {key: _mirrored(table[key]) for key in ("url", "preliminary") if table.get(key)}
 
     first, last = [*table.get("years", [1000]), 2999][:2]
     wanted = source.years or (first, last)
@@ -95,6 +118,61 @@ def choose(source: Source, role: Role, name: str, study: Study) -> Entry:
         raise InputError(f"{place}: years is {list(wanted)}, but this record {span}. Change years.")
     settings = {key: value for key, value in table.items() if key in Entry.__dataclass_fields__}
     return Entry(place=place, own_url=source.url, **settings)
+
+
+def _box_will_do(source: Source, study: Study) -> bool:
+    """Whether the study has a domain, and no address of its own for the files of whole years."""
+    limited = study.domain.box is not None or study.domain.regions is not None
+    return limited and (source.url is None or "{month}" in source.url)
+
+
+def _mirrored(url: str) -> str:
+    """`https://host/path` is `MIRROR/host/path` where the environment names a mirror."""
+    if not (mirror := os.environ.get("RAINHOUSE_MIRROR", "").strip()):
+        return url
+    try:
+        return f"{web_address(mirror).rstrip('/')}/{url.partition('://')[2]}"
+    except ValueError as error:
+        raise InputError(f"In the environment variable RAINHOUSE_MIRROR: {error}.") from None
+
+
+def _variable(table: dict[str, Any], role: Role, study: Study, place: str) -> str:
+    """The provider's name for the study's quantity."""
+    quantity = study.quantity.observed
+    if quantity.name in (variables := table.get("variables", {"rain": ""})):
+        return variables[quantity.name]
+    others = [
+        entry["provider"]
+        for entry in _entries()
+        if role in entry["roles"] and quantity.name in entry.get("variables", ["rain"])
+    ]
+    remedy = f"Providers of it: {', '.join(others)}." if others else "Give a file of your own as path."
+    raise InputError(f"{place}: this product of {table['provider']} has no {quantity.noun}. {remedy}")
+
+
+def _forecast_field(table: dict[str, Any], source: Source, name: str, place: str) -> dict[str, Any]:
+    """A model and one of its variables, as in `cfsv2_sst`. A model alone stands for the first variable."""
+    if not getattr(source, "forecast", False):
+        raise InputError(f"{place}: {table['provider']} gives forecasts. Add forecast = true.")
+    model, _, suffix = (wanted := source.product or name).rpartition("_")
+    if (variable := table["suffixes"].get(suffix.lower())) is None:
+        model, variable = wanted, next(iter(table["suffixes"].values()))
+    model = model or table["provider"]
+    chosen = source.model_copy(update={"product": source.product and model})
+    return _product(table, chosen, model, place) | {"variable": variable}
+
+
+def _version(table: dict[str, Any], source: Source, place: str) -> dict[str, Any]:
+    version, versions = source.version or table.get("version", ""), table.get("versions", {})
+    if table.get("any_version"):
+        if not version:
+            running = " or ".join(key for key, system in versions.items() if "successor" not in system)
+            raise InputError(f"{place}: this centre runs several systems. Choose one: version = {running}.")
+    elif versions and version not in versions:
+        raise InputError(
+            f"{place}: {table['provider']} has no such version. Choose from: {', '.join(versions)}."
+        )
+    return {"version": version} | versions.get(version, {})
 
 
 def _product(table: dict[str, Any], source: Source, name: str, place: str) -> dict[str, Any]:

@@ -14,8 +14,19 @@ from urllib.parse import urlsplit
 
 from ...studies.errors import InputError
 from .catalogue import Entry
-from .pieces import AbsentError, FailedError, LostError, Order, OutageError, RefusedError
+from .pieces import (
+    AbsentError,
+    FailedError,
+    LostError,
+    Order,
+    OutageError,
+    QueueFullError,
+    RefusedError,
+    TooLargeError,
+)
 from .web import retry_after
+
+_KEY_FILES = {"CDSAPI": "~/.cdsapirc", "ECDS": "~/.cdsapirc.ecds"}
 
 
 def store_address(entry: Entry) -> str:
@@ -54,13 +65,15 @@ def _is_loopback(host: str) -> bool:
 
 
 def _key(entry: Entry) -> str:
+    """The store's own key, from the environment or its file. ECDS falls back on the other store's."""
     from cdsapi.api import read_config
 
-    variable = f"{entry.environment}_KEY"
-    key = (os.environ.get(variable) or os.environ.get("CDSAPI_KEY") or "").strip()
-    settings = Path(os.environ.get("CDSAPI_RC", "~/.cdsapirc")).expanduser()
-    if not key and settings.is_file():
-        key = read_config(settings).get("key", "")
+    variable, key = f"{entry.environment}_KEY", ""
+    for store in dict.fromkeys([entry.environment or "CDSAPI", "CDSAPI"]):
+        settings = Path(os.environ.get(f"{store}_RC", _KEY_FILES[store])).expanduser()
+        key = os.environ.get(f"{store}_KEY", "").strip()
+        if key or (settings.is_file() and (key := read_config(settings).get("key", ""))):
+            break
     if not key:
         raise InputError(
             f"{entry.place}: provider '{entry.provider}' needs a key. Set the environment variable "
@@ -127,17 +140,23 @@ class DataStore:
         said = " ".join(str(error).replace(_key(self._entry), "[key]").split())[:400] or type(error).__name__
         reply = error.response if isinstance(error, requests.HTTPError) else None
         status = 0 if reply is None else reply.status_code
+        # These two come with statuses that otherwise mean a wrong key or a wrong request.
+        if re.search(r"queued requests", said, re.IGNORECASE):
+            return QueueFullError("your queue at the data store is full")
+        if re.search(r"cost limits? exceeded|request is too large", said, re.IGNORECASE):
+            return TooLargeError("the order is too large for the data store (cost limits exceeded)")
         if status in (401, 403):
+            host = urlsplit(self._entry.url).hostname
             return RefusedError(
-                f"the data store refused ({said}). Check {self._entry.environment}_KEY, and accept the "
-                f"licence on the page of the data set {order.dataset}"
+                f"the data store refused ({said}). Check {self._entry.environment}_KEY, which must be your "
+                f"key for {host}, and accept the licence of the data set {order.dataset} there"
             )
         # Without a status: a broken connection, or a maintenance page in place of JSON.
         if status in (408, 429) or status >= 500 or (not status and isinstance(error, OSError)):
             wait = 0 if reply is None else retry_after(reply.headers)
             return OutageError(f"the data store does not answer ({said})", wait=wait)
         cause = f"the data store answered: {said}"
-        if placed and (status in (404, 410) or re.search(r"rejected|queued requests", said, re.IGNORECASE)):
+        if placed and (status in (404, 410) or re.search(r"rejected", said, re.IGNORECASE)):
             return LostError(cause)
         no_data = re.search(r"no ?data|not (yet )?available|valid combination", said, re.IGNORECASE)
         return (AbsentError if no_data else FailedError)(cause)

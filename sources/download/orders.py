@@ -3,20 +3,18 @@
 A piece's name says all that it holds, except how far an open-ended period has come, so it grows in place.
 """
 
-import math
 from collections.abc import Iterable
 from datetime import date, timedelta
 
-import shapely
-
 from ...studies.errors import InputError
 from ...studies.keys.subseasonal import Subseasonal
-from ...studies.months import NAMES, first_day, month_number, month_of
+from ...studies.months import NAMES, first_day, month_number, month_of, parse_month
+from ...studies.seasons import Window
 from ...studies.study import Study
-from ..space.domain import Area
 from .catalogue import Entry
 from .cds import store_address
-from .pieces import Order, Piece, issue_months
+from .pieces import Order, Piece, issue_months, seasonal_tasks
+from .windows import Bounds, bounds_of
 
 _LAST_HINDCAST_YEAR = 2016
 _SEASONAL_MONTHS = 6
@@ -25,6 +23,8 @@ _DAILY = 'provider = "seas5" with product = "daily"'
 _ERA5_REVISED_MONTHS = 4
 _S2S_DAYS = 46
 _REFORECAST_YEARS = 20
+# A run appears about 52 hours after its start.
+_S2S_EMBARGO = timedelta(2)
 _ODD_DAYS_SINCE = date(2024, 11, 12)
 
 
@@ -32,49 +32,33 @@ def _texts(numbers: Iterable[int], digits: int = 1) -> list[str]:
     return [f"{number:0{digits}}" for number in numbers]
 
 
-def _area(entry: Entry, study: Study) -> list[float]:
-    """North, west, south and east on the provider's grid, with a margin for interpolation."""
-    domain = study.domain
-    if box := domain.box:
-        south, north, west = box.south, box.north, (box.west + 180) % 360 - 180
-        east = west + box.width
-    elif domain.regions:
-        outlines = [outline for _, outline in Area.of(domain).regions]
-        west, south, east, north = shapely.total_bounds(outlines).tolist()
-    else:
-        raise InputError(
-            f"{entry.place}: provider '{entry.provider}' is asked for one area only. Add [domain] with "
-            "box = { south = ..., north = ..., west = ..., east = ... }, or with regions."
-        )
-    step = entry.grid
-    margin = max(2 * step, domain.resolution or 0)
-    south, west = (math.floor((edge - margin) / step) * step for edge in (south, west))
-    north, east = (math.ceil((edge + margin) / step) * step for edge in (north, east))
-    if east - west >= 360:
-        west, east = -180, 180 - step
-    return [round(edge, 4) for edge in (min(north, 90), west, max(south, -90), east)]
+def _last_day(plan: Subseasonal) -> int:
+    last = plan.task(plan.weeks)
+    return last.lead + last.length
 
 
-def _label(area: list[float]) -> str:
-    return "_".join(f"{side}{edge:g}" for side, edge in zip("NWSE", area, strict=True))
+def _area(entry: Entry, study: Study) -> Bounds:
+    """The domain on the provider's grid, with a margin for interpolation."""
+    return bounds_of(entry, study, step=entry.grid, margin=max(2 * entry.grid, study.domain.resolution or 0))
 
 
 def reanalysis(entry: Entry, study: Study, today: date) -> list[Piece]:
-    """A piece a decade. Rain is cut to the domain; a field is global, since indices lie anywhere."""
+    """A piece a decade. Observations are cut to the domain; a field is global, since indices lie anywhere."""
     request: dict[str, object] = {
         "product_type": ["monthly_averaged_reanalysis"],
-        "variable": [entry.code],
+        "variable": [entry.variable or entry.code],
         "time": ["00:00"],
         "grid": [entry.grid, entry.grid],
         "data_format": "netcdf",
         "download_format": "unarchived",
     }
-    name = f"{entry.code}{entry.level or ''}_{entry.grid:g}deg"
+    name = f"{entry.variable or entry.code}{entry.level or ''}_{entry.grid:g}deg"
     if entry.level:
         request["pressure_level"] = [str(entry.level)]
     if "levels" not in entry.datasets:
-        request["area"] = area = _area(entry, study)
-        name += f"_{_label(area)}"
+        area = _area(entry, study)
+        request["area"] = list(area)
+        name += f"_{area.label}"
     dataset = entry.datasets["levels" if entry.level else "surface"]
     newest = first_day(month_of(today) - 1)
     pieces = []
@@ -90,18 +74,21 @@ def reanalysis(entry: Entry, study: Study, today: date) -> list[Piece]:
 
 def _start_months(entry: Entry, study: Study, longest: int, remedy: str) -> set[int]:
     """The calendar months in which the study issues, if runs of `longest` months reach all its targets."""
-    for task in study.tasks:
-        if task.lead + task.months > longest:
+    for task in seasonal_tasks(study):
+        if task.lead + task.length > longest:
             raise InputError(
-                f"{entry.place}: {task} needs {task.lead + task.months} months of a run, and the data store "
-                f"has {longest}. Drop that lead, or {remedy}."
+                f"{entry.place}: {task} needs {task.lead + task.length} months of a run, and the data store "
+                f"has {longest}. Remove that lead, or {remedy}."
             )
     return issue_months(study)
 
 
 def seasonal(entry: Entry, study: Study, today: date) -> list[Piece]:
-    """For each month in which the study issues, its hindcasts and its forecasts, which have more members."""
-    if not study.tasks:
+    """For each month in which the study issues, its hindcasts and its forecasts, which have more members.
+
+    All are of one system, and each file's name has its number.
+    """
+    if not seasonal_tasks(study):
         raise InputError(
             f"{entry.place}: provider '{entry.provider}' gives monthly means, chosen by season and lead. "
             f'Add seasons and leads, or use {_DAILY} or provider = "s2s" for daily runs.'
@@ -111,13 +98,18 @@ def seasonal(entry: Entry, study: Study, today: date) -> list[Piece]:
     request = {
         "originating_centre": entry.code,
         "system": entry.version,
-        "variable": ["total_precipitation"],
+        "variable": [entry.variable],
         "product_type": ["monthly_mean"],
         "leadtime_month": _texts(range(1, _SEASONAL_MONTHS + 1)),
-        "area": area,
+        "area": list(area),
         "data_format": "netcdf",
     }
     first, last = entry.years
+    running = range(
+        parse_month(entry.began) if entry.began else 0,
+        (parse_month(entry.ended) if entry.ended else month_of(today)) + 1,
+    )
+    system = f"{entry.code}{entry.version}" + f"_{entry.variable}" * (entry.variable != "total_precipitation")
     pieces = []
     for month in sorted(starts):
         newest = min(last, today.year - (month > today.month))
@@ -125,11 +117,12 @@ def seasonal(entry: Entry, study: Study, today: date) -> list[Piece]:
             "hindcast": range(first, min(newest, _LAST_HINDCAST_YEAR) + 1),
             "forecast": range(max(first, _LAST_HINDCAST_YEAR + 1), newest + 1),
         }
-        for kind, years in periods.items():
+        for kind, span in periods.items():
+            years = [year for year in span if kind == "hindcast" or month_number(year, month) in running]
             if not years:
                 continue
             until = min(last, _LAST_HINDCAST_YEAR) if kind == "hindcast" else last
-            name = f"{entry.code}{entry.version}_{NAMES[month - 1][:3]}_{years[0]}-{until}_{_label(area)}.nc"
+            name = f"{system}_{NAMES[month - 1][:3]}_{span[0]}-{until}_{area.label}.nc"
             period = {"year": _texts(years), "month": _texts([month], 2)}
             # The store leaves out a start that is not released yet, and does not say so.
             order = Order(
@@ -144,12 +137,13 @@ def seasonal_daily(entry: Entry, study: Study, today: date) -> list[Piece]:
     """A piece a start, as long as the study needs: the rain since the start, at each midnight."""
     plan = study.subseasonal
     starts = _start_months(entry, study, _SEAS5_DAYS // 30, "give longer runs of your own as path")
-    days = min(31 * max((task.lead + task.months for task in study.tasks), default=0), _SEAS5_DAYS)
+    days = min(31 * max((task.lead + task.length for task in seasonal_tasks(study)), default=0), _SEAS5_DAYS)
+    days = max([days, *(task.season.last_day for task in study.tasks if isinstance(task.season, Window))])
     first, last = entry.years
     if plan is not None:
-        days = max(days, plan.days(plan.weeks)[-1])
+        days = max(days, _last_day(plan))
         target = date.fromisoformat(f"2001-{plan.target_week}")
-        for_target = (target - timedelta(plan.days(week + 1)[0] - 1) for week in range(plan.weeks))
+        for_target = (target - timedelta(plan.task(week + 1).lead) for week in range(plan.weeks))
         starts |= {*plan.start_months, *(start.month for start in for_target if start.day == 1)}
         if not study.tasks:
             # A real-time year's climatology is as many years before it as there are hindcast years.
@@ -157,8 +151,8 @@ def seasonal_daily(entry: Entry, study: Study, today: date) -> list[Piece]:
             first, last = max(first, min(begin, live - (end - begin + 1))), min(last, max(end, newest))
     if not starts or days > _SEAS5_DAYS:
         raise InputError(
-            f"{entry.place}: daily runs last {_SEAS5_DAYS} days, and are chosen by seasons and leads or by "
-            "the table [subseasonal]. Add one of those, or shorten it."
+            f"{entry.place}: daily runs last {_SEAS5_DAYS} days. Give seasons and leads, or a table "
+            "[subseasonal], that end within those days."
         )
     area = _area(entry, study)
     request = {
@@ -167,7 +161,7 @@ def seasonal_daily(entry: Entry, study: Study, today: date) -> list[Piece]:
         "variable": ["total_precipitation"],
         "day": ["01"],
         "leadtime_hour": _texts(range(24, 24 * days + 1, 24)),
-        "area": area,
+        "area": list(area),
         "data_format": "netcdf",
     }
     pieces = []
@@ -175,7 +169,7 @@ def seasonal_daily(entry: Entry, study: Study, today: date) -> list[Piece]:
         if start <= today:
             when = {"year": [f"{start:%Y}"], "month": [f"{start:%m}"]}
             dataset = entry.datasets["hindcast" if start.year <= _LAST_HINDCAST_YEAR else "forecast"]
-            name = f"{entry.code}{entry.version}_{start}_{days}d_{_label(area)}.nc"
+            name = f"{entry.code}{entry.version}_{start}_{days}d_{area.label}.nc"
             order, new = Order(dataset, request | when, start), month_of(start) == month_of(today)
             pieces.append(Piece(store_address(entry), name, order, optional=new))
     return pieces
@@ -186,10 +180,13 @@ def s2s(entry: Entry, study: Study, today: date) -> list[Piece]:
     its forecasts with their own re-forecasts, which give their climatology."""
     plan = study.subseasonal
     if plan is None:
-        raise InputError(f"{entry.place}: S2S runs are chosen by the table [subseasonal]. Add one.")
+        raise InputError(
+            f"{entry.place}: S2S runs are fetched only for the table [subseasonal]. Add one, use {_DAILY}, "
+            "or give runs of your own as path."
+        )
     version_year = plan.hindcast[1] + 1
     real_time = range(plan.realtime[0], plan.realtime[1] + 1) if plan.realtime else range(0)
-    days = plan.days(plan.weeks)[-1]
+    days = _last_day(plan)
     if (
         min([version_year, *real_time]) < entry.years[0]
         or version_year > today.year
@@ -198,7 +195,7 @@ def s2s(entry: Entry, study: Study, today: date) -> list[Piece]:
     ):
         raise InputError(
             f"{entry.place}: ECMWF's S2S runs begin in {entry.years[0]} and last {_S2S_DAYS} days, and each "
-            f"year's re-forecasts cover the {_REFORECAST_YEARS} years before it. Fit [subseasonal] to that, "
+            f"year's re-forecasts cover the {_REFORECAST_YEARS} years before it. Change [subseasonal], "
             "as in hindcast = [1996, 2015] and realtime = [2016, 2017]."
         )
     area = _area(entry, study)
@@ -208,14 +205,14 @@ def s2s(entry: Entry, study: Study, today: date) -> list[Piece]:
         "variable": ["total_precipitation"],
         "time": ["00:00"],
         "leadtime_hour": _texts(range(0, 24 * days + 1, 24)),
-        "area": area,
+        "area": list(area),
         "data_format": "grib",
     }
     orders: list[tuple[str, date, str, dict[str, list[str]]]] = []
     ordered: set[tuple[int, int, int]] = set()
     for year in dict.fromkeys([version_year, *real_time]):
         past = range(year - _REFORECAST_YEARS if year in real_time else plan.hindcast[0], year)
-        for start in (start for start in _s2s_starts(plan, year) if start <= today):
+        for start in (start for start in _s2s_starts(plan, year) if start + _S2S_EMBARGO <= today):
             if year in real_time:
                 orders.append(("forecast", start, "", {}))
                 ordered.add((year, start.month, start.day))
@@ -231,7 +228,7 @@ def s2s(entry: Entry, study: Study, today: date) -> list[Piece]:
             order = Order(
                 entry.datasets[kind], request | when | {"forecast_type": f"{members}_forecast"}, start
             )
-            name = f"{kind}_{start}{span}_{members}_{days}d_{_label(area)}.grib"
+            name = f"{kind}_{start}{span}_{members}_{days}d_{area.label}.grib"
             pieces.append(Piece(store_address(entry), name, order, optional=(today - start).days < 30))
     return pieces
 

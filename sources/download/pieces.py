@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
+from pathlib import Path
 
-from ...studies.errors import InputError
-from ...studies.months import first_day, month_number, month_of
+from ...studies.errors import InputError, MachineError
+from ...studies.months import first_day, in_year, month_number, month_of
+from ...studies.seasons import Season, Task, Window
 from ...studies.study import Study
 from .catalogue import Entry
 
@@ -61,9 +63,34 @@ class LostError(FailedError):
     """A data store has dropped an order or its result, so the order has to be placed again."""
 
 
+class QueueFullError(FailedError):
+    """A data store takes no more orders until some in the user's queue have finished."""
+
+
+class TooLargeError(FailedError):
+    """A data store refuses an order for its size."""
+
+
+def unwritable(path: Path, error: OSError) -> MachineError:
+    return MachineError(
+        f"{path} cannot be written: {error.strerror}. Free some space, check the folder's permissions, "
+        "and close any program that has the file open."
+    )
+
+
+def seasonal_tasks(study: Study) -> list[Task]:
+    """What the study forecasts in whole months. Of a season under way, that is the rest."""
+    return [task.rest for task in study.tasks if isinstance(task.season, Season)]
+
+
 def issue_months(study: Study) -> set[int]:
     """The calendar months, 1 to 12, in which the study issues, and so needs a system's runs to start."""
-    return {(first - task.lead) % 12 + 1 for task in study.tasks for first in task.target_starts(1970)}
+    months = {
+        month for task in study.tasks if isinstance(task.season, Window) for month in task.season.start_months
+    }
+    return months | {
+        in_year(first - task.lead) + 1 for task in seasonal_tasks(study) for first in task.target_starts(1970)
+    }
 
 
 def single(entry: Entry, study: Study, today: date) -> list[Piece]:

@@ -4,22 +4,23 @@ import filecmp
 import hashlib
 import json
 import re
-import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from datetime import date
 from functools import cached_property
+from itertools import count
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 from filelock import FileLock, Timeout
 from rich.filesize import decimal
 
-from ...studies.errors import InputError, MachineError
+from ...studies.errors import InputError
 from . import web
 from .catalogue import Entry
 from .cds import DataStore
+from .host import Host
 from .pieces import (
     AbsentError,
     FailedError,
@@ -27,13 +28,16 @@ from .pieces import (
     Order,
     OutageError,
     Piece,
+    QueueFullError,
     RefusedError,
+    TooLargeError,
     UnreachableError,
+    unwritable,
 )
 from .tickets import Queue, Ticket
 
-# The data stores turn away users who queue very many orders.
-_QUEUED_AT_ONCE = 10
+# The data stores let a user queue about this many orders.
+_QUEUED_AT_ONCE = 5
 
 
 @dataclass(frozen=True)
@@ -49,18 +53,17 @@ class Receipt:
 class Store:
     """One fetch's use of the cache. `verify` raises `InputError` for a file that is not good data."""
 
-    entry: Entry
-    cache: Path
+    host: Host
     refresh: bool
     today: date
-    report: Callable[[str], None]
     verify: Callable[[Path], object]
-    _unreachable: UnreachableError | None = None
+    unreachable: UnreachableError | None = None
     _placed: set[Path] = field(default_factory=set)
+    _ahead: int = _QUEUED_AT_ONCE - 1
 
     @property
-    def folder(self) -> Path:
-        return self.cache / self.entry.provider
+    def entry(self) -> Entry:
+        return self.host.entry
 
     def path(self, piece: Piece) -> Path:
         """The provider's file name, in a folder named for where it came from: versions share file names."""
@@ -68,11 +71,11 @@ class Store:
         parent, _, own_name = parts.path.rpartition("/")
         origin = piece.url if piece.order else f"{parts.netloc}{parent}?{parts.query}"
         name = re.sub(r"[^\w.-]", "_", piece.name or unquote(own_name)).strip(".")[-120:] or "download"
-        return self.folder / hashlib.sha256(origin.encode()).hexdigest()[:10] / name
+        return self.host.cache / self.entry.provider / hashlib.sha256(origin.encode()).hexdigest()[:10] / name
 
     @cached_property
     def _queue(self) -> Queue:
-        return Queue(DataStore(self.entry), self._say)
+        return Queue(DataStore(self.entry), self.host.say)
 
     def obtain(self, piece: Piece, later: Sequence[Piece] = ()) -> Path | None:
         """The piece's file, downloaded if need be. None for an optional piece that is not to be had.
@@ -89,10 +92,7 @@ class Store:
                 if not self._settled(piece, path):
                     self._update(piece, path, later)
         except OSError as error:
-            raise MachineError(
-                f"{path} cannot be written: {error.strerror}. Free some space, check the folder's "
-                "permissions, and close any program that has the file open."
-            ) from None
+            raise unwritable(path, error) from None
         return path if path.exists() else None
 
     def _settled(self, piece: Piece, path: Path) -> bool:
@@ -104,46 +104,47 @@ class Store:
         return not self.refresh or (piece.order is not None and receipt.asked >= str(piece.order.final))
 
     def _update(self, piece: Piece, path: Path, later: Sequence[Piece]) -> None:
-        what, told = _shown(piece), self._unreachable is not None
+        what, told = _shown(piece), self.unreachable is not None
         try:
-            if self._unreachable:
-                raise self._unreachable
+            if self.unreachable:
+                raise self.unreachable
             if piece.order:
                 self._collect(piece.order, piece, path, later)
             else:
-                self._with_retries(piece, piece.url, path, str(self.today))
+                more = sum(not (other.optional or self.path(other).exists()) for other in later)
+                self._with_retries(piece, piece.url, path, str(self.today), more)
         except FailedError as failure:
             if isinstance(failure, UnreachableError):
-                self._unreachable = failure
+                self.unreachable = failure
             has_copy = path.exists() and self._flaw(piece, path) is None
-            if not has_copy and not piece.optional:
-                advice = "Try again later, give its new address as url" if not piece.order else "Mend that"
-                if isinstance(failure, OutageError):
-                    advice = "Run again later, which also collects the orders that are queued"
+            if not has_copy and (not piece.optional or isinstance(failure, TooLargeError)):
                 raise InputError(
                     f"{self.entry.place}: {what} could not be downloaded: {str(failure).rstrip('.')}. "
-                    f"{advice}, or download it yourself and give its path."
+                    f"{_order_advice(failure) if piece.order else self.host.advice(failure)}"
                 ) from None
             if not has_copy:
                 path.unlink(missing_ok=True)
             if isinstance(failure, AbsentError) and not has_copy:
                 _write_receipt(path, Receipt(str(self.today), None))
-                self._say(f"{path.name} is not published yet.")
-            elif not told:
+                self.host.say(f"{path.name} is not published yet.")
+            elif not (told and has_copy):
                 instead = "with the cached copy" if has_copy else "without it"
-                self._say(f"{what}: {str(failure).rstrip('.')}. Going on {instead}.")
+                self.host.say(f"{what}: {str(failure).rstrip('.')}. Going on {instead}.")
 
     def _order_ahead(self, pieces: Sequence[Piece]) -> None:
         """Queue orders behind the one that is waited for. A failure shows again when their turn comes."""
         for piece in pieces:
             path = self.path(piece)
-            if self._unreachable or piece.order is None:
+            if self.unreachable or piece.order is None:
                 return
             try:
                 path.parent.mkdir(parents=True, exist_ok=True)
                 with suppress(Timeout), FileLock(_beside(path, "lock"), timeout=0):
                     if not self._settled(piece, path):
                         self._ticket(piece.order, piece, path)
+            except QueueFullError:
+                self._ahead = 0
+                return
             except FailedError:
                 return
 
@@ -152,17 +153,28 @@ class Store:
         file = _beside(path, "order")
         if ticket := Ticket.read(file, order):
             return ticket
-        self._say(f"ordering {piece.name}; the data store's queue can be long.")
-        self._pace(piece.url)
+        self.host.say(
+            f"ordering {piece.name}." + " The data store's queue can take hours." * (not self._placed)
+        )
+        self.host.pace(piece.url)
         self._placed.add(path)
         return self._queue.place(order, file, self.today)
 
     def _collect(self, order: Order, piece: Piece, path: Path, later: Sequence[Piece]) -> None:
+        """Download the order's result. While the user's queue is full, wait and order it again."""
+        for refusals in count():
+            try:
+                return self._collect_once(order, piece, path, later)
+            except QueueFullError as full:
+                self._ahead = 0
+                self._queue.wait_for_room(full, refusals, piece.name)
+
+    def _collect_once(self, order: Order, piece: Piece, path: Path, later: Sequence[Piece]) -> None:
         """Wait for the order and download its result. An order that the store has lost is placed again."""
         for last_try in (False, True):
             ticket = self._ticket(order, piece, path)
             inherited = path not in self._placed
-            self._order_ahead(later[: _QUEUED_AT_ONCE - 1])
+            self._order_ahead(later[: self._ahead])
             url = ""
             try:
                 url = self._queue.wait(order, ticket, piece.name)
@@ -172,7 +184,8 @@ class Store:
                 if isinstance(failure, UnreachableError) and not expired:
                     raise
                 _beside(path, "order").unlink()
-                if last_try or not (expired or inherited or isinstance(failure, LostError)):
+                again = expired or inherited or isinstance(failure, LostError)
+                if last_try or not again or isinstance(failure, QueueFullError):
                     raise
             else:
                 _beside(path, "order").unlink()
@@ -180,31 +193,35 @@ class Store:
                 if ticket.placed >= str(min(order.final, self.today)):
                     return
 
-    def _with_retries(self, piece: Piece, url: str, path: Path, asked: str) -> None:
+    def _with_retries(self, piece: Piece, url: str, path: Path, asked: str, more: int = 0) -> None:
+        """`more` is the number of files like this one that are still to be downloaded."""
         # The name keeps its ending, and the lock makes it this process's own.
         partial = web.Partial(path.with_name(f".partial-{path.name}"))
-        attempt, furthest = 0, partial.kept(url)[0]
-        while True:
-            try:
-                self._download(piece, url, path, partial, asked)
-                return partial.discard()
-            except FailedError as failure:
-                kept = partial.kept(url)[0]
-                # On a poor line a large file takes many tries. Those that get further are not counted.
-                attempt, furthest = (1, kept) if kept > furthest else (attempt + 1, furthest)
-                if not kept:
-                    partial.discard()
-                if attempt >= failure.tries:
-                    raise
-                wait = max(2 ** (attempt - 1), failure.wait)
-                self._say(f"{_shown(piece)}: {failure}. Trying again in {wait:g} s.")
-                time.sleep(wait)
+        try:
+            self.host.retrying(
+                url,
+                _shown(piece),
+                lambda: self._download(piece, url, path, partial, asked, more),
+                lambda: partial.kept(url)[0],
+            )
+        except FailedError:
+            if not partial.kept(url)[0]:
+                partial.discard()
+            raise
+        partial.discard()
 
-    def _download(self, piece: Piece, url: str, path: Path, partial: web.Partial, asked: str) -> None:
+    def _download(
+        self, piece: Piece, url: str, path: Path, partial: web.Partial, asked: str, more: int
+    ) -> None:
         receipt = _read_receipt(path)
         if not piece.order:
-            self._pace(url)
-        conditions = web.get(url, partial, receipt.conditions if receipt else {})
+            self.host.pace(url)
+        conditions = web.get(
+            url,
+            partial,
+            receipt.conditions if receipt else {},
+            lambda size: self.host.announce(size, 1 + more),
+        )
         if conditions is None:
             return
         if not (receipt and receipt.size and filecmp.cmp(partial.file, path, shallow=False)):
@@ -213,15 +230,12 @@ class Store:
                 raise FailedError(f"the reply is not usable data ({flaw})", tries=2)
             verb = "updated" if path.exists() else "downloaded"
             partial.file.replace(path)
-            self._say(f"{verb} {path.name} ({decimal(path.stat().st_size)}).")
+            self.host.say(f"{verb} {path.name} ({decimal(path.stat().st_size)}).")
         _write_receipt(path, Receipt(asked, path.stat().st_size, {} if piece.order else conditions))
-
-    def _say(self, message: str) -> None:
-        self.report(f"{self.entry.provider}: {message}")
 
     def _flaw(self, piece: Piece, file: Path) -> str | None:
         if piece.listing:
-            return None if b"_precip_" in file.read_bytes() else "the page lists no rainfall files"
+            return None if re.search(rb"_[hf]cst_", file.read_bytes()) else "the page lists no forecast files"
         try:
             self.verify(file)
         except InputError as error:
@@ -229,16 +243,13 @@ class Store:
             return str(error).replace(str(file), "it").removeprefix("it: ").split(". ")[0].rstrip(".")
         return None
 
-    def _pace(self, url: str) -> None:
-        """Wait for the provider's pause since any process that shares the cache last asked this host."""
-        host = re.sub(r"\W", "_", urlsplit(url).netloc)
-        stamp = self.cache / f".last-request-{host}"
-        with FileLock(f"{stamp}.lock"):
-            if stamp.exists():
-                time.sleep(
-                    min(max(stamp.stat().st_mtime + self.entry.pause - time.time(), 0), self.entry.pause)
-                )
-            stamp.touch()
+
+def _order_advice(failure: FailedError) -> str:
+    if isinstance(failure, TooLargeError):
+        return "Your key and licence are not at fault. Ask for fewer years, or for a smaller domain."
+    if isinstance(failure, OutageError | QueueFullError):
+        return "Run again later: the next run collects the orders that are queued."
+    return "Correct that and run again, or download the data yourself and give its path."
 
 
 def _shown(piece: Piece) -> str:

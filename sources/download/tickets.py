@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from .cds import DataStore
-from .pieces import Order, OutageError
+from .pieces import Order, OutageError, QueueFullError
 
 T = TypeVar("T")
 _LONGEST_PAUSE = 30
@@ -18,6 +18,8 @@ _SECONDS_BETWEEN_REPORTS = 600
 # An order that is not placed yet has no place in the queue to lose, so its run need not be held up.
 _OUTAGE_BEFORE_PLACING = 10
 _OUTAGE_WHILE_QUEUED = 3600
+# Seconds between tries at a full queue: they grow to five minutes, and end after about a day.
+_WAITS_FOR_ROOM = (15, 30, 60, 120, *[300] * 288)
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,14 @@ class Queue:
             if waited % _SECONDS_BETWEEN_REPORTS < pause:
                 self.report(f"{name} has waited {waited // 60} minutes in the data store's queue.")
         return url
+
+    def wait_for_room(self, full: QueueFullError, refusals: int, name: str) -> None:
+        """Pause before an order is placed again that the store has refused `refusals` times before."""
+        if refusals >= len(_WAITS_FOR_ROOM):
+            raise full
+        if refusals % 6 == 0:
+            self.report(f"{full}. {name} will be ordered when there is room.")
+        time.sleep(_WAITS_FOR_ROOM[refusals])
 
     def _outlasting(self, seconds: float, ask: Callable[[], T]) -> T:
         """Ask again and again while the store is down, for this long."""

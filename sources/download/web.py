@@ -2,7 +2,8 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
@@ -18,6 +19,8 @@ from .pieces import AbsentError, FailedError, RefusedError, UnreachableError
 
 TRIES = 4
 _LONGEST_WAIT = 120
+# Seconds to wait after "too many requests", if the server does not say how long.
+_SLOW_DOWN = 30
 _TIMEOUT = httpx.Timeout(120, connect=20)
 _BYTES_BETWEEN_MARKS = 1 << 24
 # Loading them takes longer than a conditional request.
@@ -61,35 +64,50 @@ class Partial:
         self.file.unlink(missing_ok=True)
 
 
-def get(url: str, target: Partial, conditions: Mapping[str, str]) -> dict[str, str] | None:
-    """Complete the file `target`, and return the headers that ask for it only if it changes.
+def client() -> httpx.Client:
+    """Keeps its connection open between requests."""
+    headers = {"User-Agent": f"rainhouse/{__version__}"}
+    return httpx.Client(headers=headers, timeout=_TIMEOUT, follow_redirects=True, verify=_certificates())
 
-    Returns None, and writes nothing, if the `conditions` of an earlier reply still hold.
-    """
-    headers = {"User-Agent": f"rainhouse/{__version__}", **conditions}
-    kept, version = target.kept(url)
-    if kept:
-        headers |= {"Range": f"bytes={kept}-", "If-Range": version, "Accept-Encoding": "identity"}
+
+@contextmanager
+def explained() -> Iterator[None]:
+    """Turns httpx's errors into a `FailedError`."""
     try:
-        with httpx.stream(
-            "GET", url, headers=headers, timeout=_TIMEOUT, follow_redirects=True, verify=_certificates()
-        ) as reply:
-            if reply.status_code == httpx.codes.NOT_MODIFIED and conditions:
-                return None
-            if not (kept and reply.status_code in (206, 416)):
-                _check_status(reply)
-                target.discard()
-                kept, version = 0, _version(reply.headers)
-            elif not _continues(reply, kept, version):
-                target.discard()
-                raise FailedError("the server cannot go on where the download stopped", tries=TRIES)
-            _write(reply, target, url, kept, version)
-            return _conditions(reply.headers)
+        yield
     except (httpx.TransportError, httpx.DecodingError) as error:
         cause = f"the connection failed ({str(error) or type(error).__name__})"
         raise UnreachableError(cause, tries=TRIES) from None
     except (httpx.TooManyRedirects, httpx.InvalidURL) as error:
-        raise FailedError(f"the address leads nowhere ({error})") from None
+        raise FailedError(f"the address is not valid ({error})") from None
+
+
+def get(
+    url: str, target: Partial, conditions: Mapping[str, str], expect: Callable[[int], None] | None = None
+) -> dict[str, str] | None:
+    """Complete the file `target`, and return the headers that ask for it only if it changes.
+
+    Returns None, and writes nothing, if the `conditions` of an earlier reply still hold. `expect` is told
+    how many bytes will come, before they do.
+    """
+    headers = dict(conditions)
+    kept, version = target.kept(url)
+    if kept:
+        headers |= {"Range": f"bytes={kept}-", "If-Range": version, "Accept-Encoding": "identity"}
+    with explained(), client() as session, session.stream("GET", url, headers=headers) as reply:
+        if reply.status_code == httpx.codes.NOT_MODIFIED and conditions:
+            return None
+        if not (kept and reply.status_code in (206, 416)):
+            check_status(reply)
+            target.discard()
+            kept, version = 0, _version(reply.headers)
+        elif not _continues(reply, kept, version):
+            target.discard()
+            raise FailedError("the server cannot go on where the download stopped", tries=TRIES)
+        if expect and (size := reply.headers.get("Content-Length", "")).isdecimal():
+            expect(int(size))
+        _write(reply, target, url, kept, version)
+        return _conditions(reply.headers)
 
 
 def retry_after(headers: Mapping[str, str]) -> float:
@@ -121,7 +139,8 @@ def _write(reply: httpx.Response, target: Partial, url: str, kept: int, version:
             target.mark(stream, url, version)
 
 
-def _check_status(reply: httpx.Response) -> None:
+def check_status(reply: httpx.Response) -> None:
+    """Raise the `FailedError` that the status stands for, unless it is 200."""
     status = reply.status_code
     if status == httpx.codes.OK:
         return
@@ -129,7 +148,9 @@ def _check_status(reply: httpx.Response) -> None:
     if status in (404, 410):
         raise AbsentError(cause)
     if status in (408, 425, 429) or status >= 500:
-        wait = retry_after(reply.headers)
+        wait = retry_after(reply.headers) or _SLOW_DOWN * (status == httpx.codes.TOO_MANY_REQUESTS)
+        if status == httpx.codes.TOO_MANY_REQUESTS and wait > _LONGEST_WAIT:
+            raise RefusedError(f"{cause}, and asks us to wait {wait / 60:.0f} minutes")
         raise UnreachableError(cause, tries=TRIES if wait <= _LONGEST_WAIT else 1, wait=wait)
     # A host that has banned a client answers 403 to everything, and more requests prolong the ban.
     raise (RefusedError if status in (401, 403) else FailedError)(cause)

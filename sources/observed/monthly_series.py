@@ -103,8 +103,10 @@ def implausible(
             f"{cube.origin}: much of '{cube.variable}' is negative, so it holds anomalies, not rain totals. "
             "Get the provider's file of totals."
         )
+    # Only the domain of a download may be kept, so its file cannot show that rain elsewhere is heavy.
     if source.units is None and (
-        too_dry(values, units) or too_wet(values, days_in(month, months), wide=wide)
+        (source.provider is None and too_dry(values, units))
+        or too_wet(values, days_in(month, months), wide=wide)
     ):
         return wrong_units(cube, units, values, month, months, daily=series.kind != "monthly")
     return None

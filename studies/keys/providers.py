@@ -8,7 +8,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from ..section import AnyCase, Section, Years
 
 
-def _web_address(url: str) -> str:
+def web_address(url: str) -> str:
+    """The address without spaces around it. Raises `ValueError` if it is none."""
     # The messages leave the address out, since it may hold a password.
     parts = urlsplit(url.strip())
     if parts.scheme not in ("http", "https") or not parts.hostname:
@@ -24,14 +25,26 @@ def _version(given: object) -> object:
 
 
 class ProviderKeys(Section):
-    """`product` is what to take from the provider: an index, a variable or a model. `grid` is in degrees."""
+    """The keys of a source that is downloaded. Each provider takes some of them."""
 
-    provider: Annotated[str, AnyCase] | None = None
-    product: str | None = None
-    version: Annotated[str | None, BeforeValidator(_version)] = None
-    grid: float | None = Field(default=None, ge=0.25, le=10)
-    url: Annotated[str, AfterValidator(_web_address)] | None = None
-    years: Years | None = None
+    provider: Annotated[str, AnyCase] | None = Field(
+        default=None, description="Download the data from this provider, in place of `path`."
+    )
+    product: str | None = Field(
+        default=None, description="The provider's index, variable, model or time step."
+    )
+    version: Annotated[str | None, BeforeValidator(_version)] = Field(
+        default=None, description="The product's version, or the number of a forecast system."
+    )
+    grid: float | None = Field(default=None, ge=0.05, le=10, description="The grid to fetch, in degrees.")
+    url: Annotated[str, AfterValidator(web_address)] | None = Field(
+        default=None, description="Another address for the provider's files."
+    )
+    years: Years | None = Field(default=None, description="The years to fetch, as `[first, last]`.")
+    preliminary: bool | None = Field(
+        default=None,
+        description="With `false`, wait for CHIRPS's final values. By default preliminary ones come first.",
+    )
 
     @model_validator(mode="after")
     def _has_provider(self) -> Self:

@@ -92,7 +92,11 @@ def flag_gaps(project: Project, writer: Writer) -> None:
 
 
 def flag_stale(project: Project, writer: Writer, **limits: Any) -> None:
-    with project.connect(*names.landed(project.study)) as con:
+    study = project.study
+    # Runs are downloaded for the months of issue only. The check `on_time` knows which those are.
+    runs = [names.system(name) for name, system in study.dynamical.items() if system.provider]
+    runs += [names.field(name) for name, field in study.fields.items() if field.provider and field.forecast]
+    with project.connect(*(unit for unit in names.landed(study) if unit not in runs)) as con:
         writer.add("quality_flags", frame(con, query("checks/stale"), limits), found_by="stale")
 
 

@@ -33,6 +33,13 @@ def today(monkeypatch):
 
 
 @pytest.fixture
+def mirrored(user, provider, monkeypatch):
+    """A user whose providers' own addresses lead to the local server."""
+    monkeypatch.setenv("RAINHOUSE_MIRROR", provider.url)
+    return user
+
+
+@pytest.fixture
 def user(tmp_path, provider, waits, today, monkeypatch):
     resolve = socket.getaddrinfo
 
@@ -41,8 +48,9 @@ def user(tmp_path, provider, waits, today, monkeypatch):
         return resolve(host, *rest, **options)
 
     monkeypatch.setattr(socket, "getaddrinfo", loopback_only)
-    for variable in ("CDSAPI_URL", "ECDS_URL", "ECDS_KEY"):
+    for variable in ("CDSAPI_URL", "ECDS_URL", "ECDS_KEY", "RAINHOUSE_MIRROR"):
         monkeypatch.delenv(variable, raising=False)
     for variable, value in {"CDSAPI_KEY": KEY, "CDSAPI_RC": str(tmp_path / "rc"), "no_proxy": "*"}.items():
         monkeypatch.setenv(variable, value)
+    monkeypatch.setenv("ECDS_RC", str(tmp_path / "rc.ecds"))
     return User(tmp_path, provider)

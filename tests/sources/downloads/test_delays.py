@@ -32,10 +32,12 @@ def test_a_download_has_its_providers_delay_and_a_file_has_none(user, name, keys
         ("index", "nino34", 'provider = "psl"', "2026-09-11", "2026-08"),
         ("index", "tna", 'provider = "psl"', "2026-01-20", "2025-08"),
         ("field", "sst", 'provider = "ersst"', "2026-09-11", "2026-08"),
-        ("rainfall", "rainfall", 'provider = "chirps"', "2026-09-20", "2026-07"),
+        ("rainfall", "rainfall", 'provider = "chirps"', "2026-09-10", "2026-08"),
+        ("rainfall", "rainfall", 'provider = "chirps"\npreliminary = false', "2026-09-20", "2026-07"),
         ("rainfall", "rainfall", 'provider = "cpc"\nyears = [2000, 2010]', "2026-09-20", "2010-12"),
         ("rainfall", "rainfall", 'provider = "gpcc"', "2026-09-20", "2020-12"),
         ("rainfall", "rainfall", 'provider = "gpcc"\nproduct = "monitoring"', "2026-09-20", "2026-06"),
+        ("field", "nmme_sst", 'provider = "nmme"\nforecast = true', "2026-09-20", "2026-01"),
         ("dynamical", "ecmwf", 'provider = "seas5"', "2026-01-03", "2025-01"),
         ("dynamical", "ecmwf", 'provider = "seas5"', "2026-09-20", "2026-01"),
     ],
@@ -73,3 +75,24 @@ def test_cpcs_qbo_is_read_from_its_standardised_table(user, provider):
     ).encode()
     user.write("index", "qbo", 'provider = "cpc"')
     assert read_index(user.fetch(), user.source, "qbo").value.tolist() == [1.25] * 17
+
+
+@pytest.mark.parametrize(
+    ("keys", "file", "header", "row"),
+    [
+        (
+            'provider = "bom"',
+            "rmm.74toRealtime.txt",
+            " RMM values up to real time.\n year, month, day, RMM1, RMM2, phase, amplitude.\n",
+            "  2024  {month}  {day}  1.5  -0.5  4  1.58  Gottschalk10_method:_OLR_&_ACCESS_wind\n",
+        ),
+        ('provider = "psl"', "romi.cpcolr.1x.txt", "", "2024  {month}  {day}  0  0.5  1.5  1.58\n"),
+    ],
+)
+def test_either_providers_mjo_comes_as_the_two_daily_components_of_rmm(
+    user, provider, keys, file, header, row
+):
+    rows = (row.format(month=month, day=day) for month in (1, 3) for day in range(1, 32))
+    provider.files[f"/{file}"] = (header + "".join(rows)).encode()
+    user.write("index", "mjo", keys)
+    assert read_index(user.fetch(), user.source, "mjo").daily_values.tolist() == [[1.5, -0.5]] * 62

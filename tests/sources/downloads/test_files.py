@@ -7,6 +7,7 @@ from email.utils import formatdate
 import pytest
 from download_users import FMA, netcdf
 
+from rainhouse.sources.download import host
 from rainhouse.sources.download.web import retry_after
 from rainhouse.sources.observed.reader import read_observed
 from rainhouse.studies.errors import InputError, MachineError
@@ -272,3 +273,29 @@ def test_nmme_makes_other_seasons_from_single_months(user, provider):
     provider.files |= {f"/monthly_nmme_hindcast_in_cpt_format/{name}": cpt(1992) for name in names}
     user.write("dynamical", "cfsv2", 'provider = "nmme"', rest='seasons = ["DJ"]')
     assert [file.name for file in user.fetch()] == names
+
+
+@pytest.mark.parametrize(
+    ("role", "name", "keys", "rest", "series"),
+    [
+        ("field", "nmme_sst", "forecast = true", FMA, "nmme_sst"),
+        ("field", "sst", "forecast = true", FMA, "nmme_sst"),
+        ("field", "cfsv2", "forecast = true", FMA, "cfsv2_sst"),
+        ("field", "x", 'forecast = true\nproduct = "ccsm4_t2m"', FMA, "ncar_ccsm4_tmp2m"),
+        ("dynamical", "cfsv2", "", f'quantity = "temperature"\n{FMA}', "cfsv2_tmp2m"),
+    ],
+)
+def test_nmme_gives_sea_and_air_temperature_too(user, provider, role, name, keys, rest, series):
+    for model in ("nmme", "cfsv2", "ncar_ccsm4"):
+        for variable in ("precip", "sst", "tmp2m"):
+            file = f"{model}_{variable}_hcst_Janic_2-4_1991-2020.txt"
+            provider.files[f"/seasonal_nmme_hindcast_in_cpt_format/{file}"] = cpt(1991)
+    user.write(role, name, f'provider = "nmme"\n{keys}', rest=rest)
+    assert [file.name for file in user.fetch()] == [f"{series}_hcst_Janic_2-4_1991-2020.txt"]
+
+
+def test_the_size_of_a_large_download_is_said_before_its_first_byte(cpc, provider, monkeypatch):
+    monkeypatch.setattr(host, "_LARGE_BYTES", 2 * len(netcdf()))
+    cpc.fetch()
+    assert cpc.told[0].startswith(f"cpc: about {3 * len(netcdf()) / 1000:.0f} kB to download, from 3 files.")
+    assert sum("to download" in message for message in cpc.told) == 1

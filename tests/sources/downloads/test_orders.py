@@ -1,17 +1,20 @@
 import logging
 import time
 import zipfile
+from datetime import date
 from io import BytesIO
 
 import numpy as np
 import pytest
 import xarray as xr
-from download_users import FMA, WEEKS, netcdf
+from download_users import BOX, FMA, WEEKS, netcdf
 from provider_files import cells_at
-from providers import KEY
+from providers import KEY, QUEUE_FULL
 
+from rainhouse.sources.download.delays import lateness
 from rainhouse.sources.dynamical.runs import read_runs
 from rainhouse.studies.errors import InputError
+from rainhouse.studies.months import parse_month
 
 
 @pytest.fixture
@@ -165,13 +168,13 @@ def daily_run(_, request):
     return bytes(xr.DataArray(metres, axes, tuple(axes), "tp", {"units": "m"}).to_netcdf(engine="scipy"))
 
 
-def test_daily_seas5_reaches_a_seventh_month_and_ten_orders_wait_at_once(user, provider):
+def test_daily_seas5_reaches_a_seventh_month_and_five_orders_wait_at_once(user, provider):
     provider.result = daily_run
     keys = 'provider = "seas5"\nproduct = "daily"\nyears = [2005, 2016]'
     user.write("dynamical", "ecmwf", keys, url="/api", rest=FMA.replace("[1]", "[4]"))
     files = user.fetch()
     paths = [path for path, _ in provider.asked]
-    assert sum(path.endswith("execution") for path in paths[: paths.index(JOB)]) == 10
+    assert sum(path.endswith("execution") for path in paths[: paths.index(JOB)]) == 5
     assert {dataset for dataset, _ in provider.orders} == {"seasonal-original-single-levels"}
     runs = list(read_runs(files, user.source, cells_at(-4.5, -39.5)))
     assert [str(run.start) for run in runs] == [f"{year}-10-01" for year in range(2005, 2017)]
@@ -185,6 +188,16 @@ def test_daily_seas5_follows_the_subseasonal_table(user, provider):
     runs = list(read_runs(user.fetch(), user.source, cells_at(-4.5, -39.5), daily=True))
     assert [str(run.start) for run in runs] == [f"{y}-0{m}-01" for y in range(2012, 2017) for m in (3, 4)]
     assert runs[0].daily_mm[:, 0, 0] == pytest.approx(np.full(32, 2))
+
+
+def test_daily_seas5_follows_the_windows_of_a_weekly_study(user, provider):
+    provider.result = daily_run
+    weekly = f"{BOX}[weekly]\nperiods = {{ week2 = [8, 14] }}\nstart_months = [10, 11]"
+    keys = 'provider = "seas5"\nproduct = "daily"\nyears = [2015, 2015]'
+    user.write("dynamical", "ecmwf", keys, url="/api", rest=weekly)
+    user.fetch()
+    ordered = [(*order["month"], order["leadtime_hour"][-1]) for _, order in provider.orders]
+    assert ordered == [("10", "336"), ("11", "336")]
 
 
 def test_the_key_appears_nowhere_even_if_the_store_echoes_it(era5, monkeypatch, caplog, capfd, recwarn):
@@ -217,3 +230,88 @@ def test_a_study_file_alone_cannot_name_another_host_for_the_key(user, monkeypat
         user.check()
     monkeypatch.setenv("CDSAPI_URL", "https://store.invalid/api")
     user.check()
+
+
+@pytest.mark.parametrize("room", [1, 3])
+def test_a_small_queue_is_used_as_far_as_it_goes(era5, provider, room):
+    provider.room = room
+    era5.write("field", "u850", 'provider = "era5"\nyears = [1960, 2099]', url="/api")
+    assert len(era5.fetch()) == 7
+    assert provider.failures
+
+
+@pytest.mark.parametrize("refusal", [QUEUE_FULL, (400, {"title": QUEUE_FULL}), (403, {"title": QUEUE_FULL})])
+def test_a_full_queue_is_waited_for_also_by_an_optional_file(user, provider, waits, refusal):
+    replies = [netcdf(), *[refusal] * 12, netcdf()]
+    provider.result = lambda *_: replies.pop(0)
+    user.write("dynamical", "ecmwf", 'provider = "seas5"\nyears = [2015, 2099]', url="/api", rest=FMA)
+    assert len(user.fetch()) == 2
+    assert sum(waits) > 1800
+    assert any("queue at the data store is full" in message for message in user.told)
+
+
+def test_an_order_that_costs_too_much_is_not_blamed_on_the_key_and_never_skipped(user, provider):
+    costly = (403, {"title": "cost limits exceeded", "detail": "Your request is too large"})
+    provider.result = lambda _, request: costly if "2020" in request["year"] else netcdf()
+    user.write("dynamical", "ecmwf", 'provider = "seas5"\nyears = [2015, 2099]', url="/api", rest=FMA)
+    with pytest.raises(InputError, match=r"too large.*fewer years") as error:
+        user.fetch()
+    assert "CDSAPI_KEY" not in str(error.value)
+
+
+def test_ecds_has_its_own_key_which_outranks_the_other_stores(user, provider, monkeypatch, today):
+    pytest.importorskip("cfgrib")
+    provider.result = lambda *_: netcdf()
+    monkeypatch.setenv("CDSAPI_KEY", "the-other-stores-key")
+    today(2016, 3, 27)
+    user.write("dynamical", "ecmwf", 'provider = "s2s"', url="/api", rest=WEEKS.replace("realtime", "#"))
+    with pytest.raises(InputError, match=r"ECDS_KEY, which must be your key for ecds.ecmwf.int"):
+        user.fetch()
+    (user.folder / "rc.ecds").write_text(f"key: {KEY}\n")
+    assert len(user.fetch()) == 2
+
+
+def test_a_centres_system_is_known_by_default_and_an_ended_one_is_told_and_never_joined(
+    user, provider, today
+):
+    provider.result = lambda *_: netcdf()
+    today(2027, 1, 20)
+
+    def ordered(version):
+        provider.orders.clear()
+        user.write("dynamical", "ukmo", f'provider = "c3s"\n{version}', url="/api", rest=FMA)
+        files = user.fetch(refresh=True)
+        return set(files), [
+            (order["system"], order["year"][0], order["year"][-1]) for _, order in provider.orders
+        ]
+
+    old, orders = ordered("version = 604")
+    assert orders == [("604", "1993", "2016"), ("604", "2017", "2026")]
+    assert "ended with its run of 2026-02" in user.told[0]
+    when = {"last_month": parse_month("2026-01"), "today": date(2027, 1, 20)}
+    assert "set version = 610" in lateness(user.study, "dynamical", "ukmo", user.source, **when)
+    new, orders = ordered("")
+    assert orders == [("610", "1993", "2016"), ("610", "2027", "2027")]
+    assert not old & new
+    assert "may have replaced its system 610" in lateness(
+        user.study, "dynamical", "ukmo", user.source, **when
+    )
+    assert ordered("version = 700")[1][0][0] == "700"
+
+
+@pytest.mark.parametrize(
+    ("role", "keys"), [("rainfall", 'provider = "era5"'), ("dynamical", 'provider = "seas5"')]
+)
+def test_a_study_of_temperature_orders_temperature_into_files_of_its_own(user, provider, role, keys):
+    provider.result = lambda *_: netcdf()
+    files = set()
+    for quantity in ("rain", "temperature"):
+        user.write(
+            role, "x", f"{keys}\nyears = [2001, 2002]", url="/api", rest=f'quantity = "{quantity}"\n{FMA}'
+        )
+        files.update(user.fetch())
+    assert [order["variable"] for _, order in provider.orders] == [
+        ["total_precipitation"],
+        ["2m_temperature"],
+    ]
+    assert len(files) == 2
