@@ -24,7 +24,7 @@ _GPCC = '''provider = "gpcc"  # gauges on a grid of 1 degree, since CHIRPS ends 
 product = "monitoring"'''
 _GPCC_GRIDS = (1, 2)
 # For the size of a first download. CHIRPS comes in square tiles, which count from 180 W and 60 N.
-_TILE_DEGREES, _TILE_BYTES, _GPCC_BYTES, _HINDCAST_BYTES = 25.6, 800_000, 1_000_000, 20_000_000
+_TILE_DEGREES, _TILE_BYTES, _GPCC_BYTES, _HINDCAST_BYTES = 25.6, 850_000, 1_000_000, 25_000_000
 
 
 def write_country_study(country: Country, folder: Path, today: date) -> Path:

@@ -66,6 +66,10 @@ def land_rainfall(project: Project, files: Sequence[Path], writer: Writer) -> di
         "climate": climate.tolist(),
         "calendar_months": sorted({in_year(int(month)) + 1 for rain in rains for month in rain.month}),
     }
+    if project.study.observed.provider:
+        from ....sources.download.boxes import preliminary_findings
+
+        rains[0] = replace(rains[0], findings=(*rains[0].findings, *preliminary_findings(files)))
     return _report(project, rains, writer)
 
 
