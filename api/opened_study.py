@@ -69,6 +69,9 @@ class OpenStudy:
             force: Redo the work though it is fresh.
             offline: Do not ask providers whether downloads have changed.
             scheduler: The address of a Dask scheduler to fit on.
+
+        Example:
+            >>> study.run(models=["mlr"], season="OND")
         """
         from ..orchestration.runner import run_study
 
@@ -89,6 +92,9 @@ class OpenStudy:
             month: The month of issue, as in "2016-09".
             through: The last month of a backfill.
             models, offline, scheduler: As for `run`.
+
+        Example:
+            >>> study.issue("2016-09")
         """
         from ..orchestration.runner import issue_months
 
@@ -116,6 +122,10 @@ class OpenStudy:
             interactive: Add the explorer to the page.
             others: More opened studies for the same page.
             title: The page's title; by default the study's.
+
+        Example:
+            >>> study.report("bulletin.html", language="fr").name
+            'bulletin.html'
         """
         from ..products.bulletin.page import write_bulletin
 
@@ -144,6 +154,10 @@ class OpenStudy:
             model: Only this model.
             regions: In CSV and CPT, the forecasts of the regions' own means in place of the cells'.
             **options: `hindcasts`, `season`, `lead`, `split` and `language`, as the command has them.
+
+        Example:
+            >>> study.export("forecast.csv", month="2016-09").name
+            'forecast.csv'
         """
         from ..products.exports.forecasts import export_forecasts
 
@@ -157,6 +171,10 @@ class OpenStudy:
         Args:
             query: DuckDB's SQL, as in "from skill".
             parameters: A list of values for each `?`, or a dict of them for each `$name`.
+
+        Example:
+            >>> study.sql("select count(*) as n from cells")["n"].tolist()
+            [12]
         """
         import duckdb
 
@@ -173,7 +191,12 @@ class OpenStudy:
     ) -> "xr.Dataset":
         """One model's stored hindcasts of one season and lead, as `rainhouse.hindcast` gives them.
 
-        An argument may be left out where there is only one choice, climatology aside.
+        Args:
+            model, season, lead: Each may be left out where there is only one choice, climatology aside.
+
+        Example:
+            >>> study.hindcasts("mlr", "OND", 1).sizes["target_start"]
+            30
         """
         from ..warehouse.catalogue import open_catalogue
         from .layout import forecast_dataset
@@ -194,6 +217,10 @@ class OpenStudy:
         Args:
             model, season, lead: As for `hindcasts`.
             issued: One month of issue; by default all, along `target_start`.
+
+        Example:
+            >>> study.forecasts("mlr", issued="2016-09").sizes["target_start"]
+            1
         """
         from ..warehouse.catalogue import open_catalogue
         from ..warehouse.issue_view import as_issued

@@ -16,11 +16,14 @@ _TINY = 1e-9
 
 
 def threshold_value(threshold: Threshold, cases: Cases) -> np.ndarray:
-    """`(row, cell)` in the target's unit. A percentile or an SPI comes from the fold's climatology.
+    """`(row, cell)` in the target's unit. A normal, a percentile or an SPI comes from the fold's climatology.
 
     A threshold in days lies between two possible values. NaN where nothing can fall below it.
     """
     climate, given = cases.climate, getattr(threshold, threshold.key)
+    if threshold.key.endswith("percent_of_normal"):
+        normal = cases.with_trend(climate.mean)
+        return np.where(normal > 0, given / 100 * normal, np.nan)
     if threshold.key == "below_spi":
         value = rain_at_spi(climate.ordered, given)[climate.position]
     elif threshold.key.endswith("percentile"):

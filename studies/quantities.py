@@ -12,6 +12,7 @@ from .errors import suggest
 from .words import Words
 
 Check = Literal["imputed", "dry", "gauge", "negative", "gap", "outlier", "stale", "disagreement"]
+_OF_NORMAL = ("below_percent_of_normal", "above_percent_of_normal")
 _ANY_RECORD: tuple[Check, ...] = ("gap", "outlier", "stale", "disagreement")
 
 
@@ -95,7 +96,7 @@ RAIN = Quantity(
     converts={"mm": (1, 0), "kg m-2": (1, 0), "cm": (10, 0), "in": (25.4, 0), "m": (1000, 0)},
     plausible=(0, 10_000),
     checks=("imputed", "dry", "gauge", *_ANY_RECORD),
-    thresholds=("below", "above", "below_mm", "above_mm", "below_spi"),
+    thresholds=("below", "above", "below_mm", "above_mm", "below_spi", *_OF_NORMAL),
     words=Words(
         "Rainfall outlook",
         ("below-normal rain", "near-normal rain", "above-normal rain"),
@@ -146,6 +147,7 @@ FLOW = Quantity(
     plausible=(-50_000, 500_000),
     transform="log",
     baseline="persistence",
+    thresholds=("below", "above", *_OF_NORMAL),
     checks=("negative", *_ANY_RECORD),
     words=Words(
         "River flow outlook",

@@ -24,7 +24,7 @@ from .keys.indices import IndexForecastSource, IndexSource
 from .keys.sources import Source
 from .keys.subseasonal import Subseasonal
 from .keys.weekly import Weekly
-from .months import DAYS, MONTHS, Clock, in_year
+from .months import DAYS, MONTHS, Clock
 from .quantities import QUANTITIES, RAIN, Quantity, quantity_named
 from .seasons import ALL_SEASONS, Season, Task
 from .section import AnyCase, FilePath, Names, OneOrMany, Section, Years, validate
@@ -267,18 +267,25 @@ class Study(Section):
         if quantity.observed is not RAIN and (given := [key for key, is_set in for_rain.items() if is_set]):
             raise ValueError(f"{given[0]} does not suit {target}. Remove it")
         suitable = (*quantity.thresholds, "below_percentile", "above_percentile")
+        dates: dict[str, Any] = {"daily.cessation_from": (self.daily.cessation_from, self.seasons)}
         for name, threshold in self.thresholds.items():
             if threshold.key not in suitable:
                 raise ValueError(
                     f"in thresholds.{name}: {threshold.key} does not suit {target}. "
                     f"Use one of {', '.join(suitable)}"
                 )
+            periods = list(dict.fromkeys(task.season.name for task in self.tasks))
+            chosen = (
+                periods if threshold.seasons is None else [one for one in periods if threshold.is_for(one)]
+            )
+            if threshold.seasons is not None and len(chosen) < max(len(set(threshold.seasons)), 1):
+                raise ValueError(f"in thresholds.{name}: choose its seasons from {', '.join(periods)}")
             if threshold.below is not None and threshold.below <= quantity.least:
                 raise ValueError(f"in thresholds.{name}: no {quantity.noun} is below {threshold.below:g}")
-        dates = {f"thresholds.{name}": one.before or one.after for name, one in self.thresholds.items()}
-        for key, day in (dates | {"daily.cessation_from": self.daily.cessation_from}).items():
-            for season in map(Season.parse, self.seasons):
-                if day and in_year(int(day[:2]) - season.first) >= season.length:
+            dates[f"thresholds.{name}"] = (threshold.before or threshold.after, chosen)
+        for key, (day, names) in dates.items():
+            for season in map(Season.parse, names if day and self.seasons else ()):
+                if day and (int(day[:2]) - season.first) % 12 >= season.length:
                     raise ValueError(f"in {key}: '{day}' (month, then day) lies outside {season.name}")
         return self
 

@@ -35,7 +35,8 @@ from .papers import paper_sections
 from .quality import data_sections
 from .report import Report
 from .seasonal import scored_tasks, seasonal_sections
-from .thresholds import threshold_sections, trigger_sections
+from .thresholds import threshold_sections
+from .triggers import trigger_sections
 from .weekly import weekly_sections
 
 # What follows the outlook: each part's title, and the functions that give its sections, if it has any.

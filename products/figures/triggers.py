@@ -1,10 +1,11 @@
 """What acting on a threshold's forecast would have done, for each probability at which one might act."""
 
+from typing import NamedTuple
+
 import numpy as np
-import polars as pl
 from matplotlib.colors import ListedColormap
 
-from ..language import _, number, per_cent
+from ..language import _, number
 from ..palette import FAINT, SKILL
 from .sheet import Sheet
 
@@ -15,14 +16,20 @@ _ROW, _TOP = 0.125, 0.62
 _LEFT, _YEARS_WIDTH, _COUNT_WIDTH, _VALUE_WIDTH = 0.6, 4.05, 0.26, 0.4
 
 
-def trigger_chart(years: pl.DataFrame, triggers: pl.DataFrame, now: float | None) -> Sheet:
-    """A row for each trigger: every year's result, their counts, and the value of acting.
+class TriggerRow(NamedTuple):
+    """`results` has a position in the colours for each year, or NaN. `values` go with `COST_LOSS`."""
 
-    `years` has `label`, `probability` and `happened`. `triggers` are rows of `trigger_skill` with `values`,
-    one for each of `COST_LOSS`. Those that the chance `now` reaches are marked.
-    """
-    levels = triggers["trigger"].to_numpy()
-    tall = _ROW * len(levels)
+    label: str
+    results: np.ndarray
+    counts: tuple[int, int, int]
+    values: list[float | None]
+    bold: bool
+
+
+def trigger_chart(years: list[str], rows: list[TriggerRow], *, wide_labels: bool = False) -> Sheet:
+    """For each row: every year's result, the hits, misses and false alarms, and the value of acting."""
+    tall, margin = _ROW * len(rows), _LEFT + 1.1 * wide_labels
+    width = _LEFT + _YEARS_WIDTH - margin
     sheet = Sheet(_TOP + tall + 0.42)
     kinds = (_("Rightly did nothing"), _("False alarm"), _("Miss"), _("Hit"))
     left = _LEFT
@@ -31,22 +38,18 @@ def trigger_chart(years: pl.DataFrame, triggers: pl.DataFrame, now: float | None
         sheet.text(left + 0.25, 0.105, words, size=7)
         left += 0.45 + 0.055 * len(words)
 
-    ax = sheet.axes(_LEFT, _TOP, _YEARS_WIDTH, tall)
-    result = 2 * years["happened"].to_numpy() + (years["probability"].to_numpy() >= levels[:, None])
-    ax.imshow(result.repeat(8, 0).repeat(8, 1), ListedColormap(_COLOURS), vmin=0, vmax=3, aspect="auto",
-              interpolation="none", extent=(0, len(years), len(levels), 0))  # fmt: skip
-    ax.hlines(np.arange(len(levels)), 0, len(years), color="white", lw=0.6)
-    ax.vlines(np.arange(len(years)), 0, len(levels), color="white", lw=0.4)
+    ax, results = sheet.axes(margin, _TOP, width, tall), np.array([row.results for row in rows])
+    ax.imshow(results.repeat(8, 0).repeat(8, 1), ListedColormap(_COLOURS), vmin=0, vmax=3, aspect="auto",
+              interpolation="none", extent=(0, len(years), len(rows), 0))  # fmt: skip
+    ax.hlines(np.arange(len(rows)), 0, len(years), color="white", lw=0.6)
+    pitch = width / len(years)
+    if pitch > 0.02:
+        ax.vlines(np.arange(len(years)), 0, len(rows), color="white", lw=0.4)
     ax.set_axis_off()
-    pitch = _YEARS_WIDTH / len(years)
     for column in range(0, len(years), int(np.ceil(0.085 / pitch))):
-        style = {
-            "rotation": 90,
-            "ha": "center",
-            "size": 6,
-            "weight": "bold" if result[0, column] > 1 else None,
-        }
-        sheet.text(_LEFT + (column + 0.5) * pitch, _TOP + tall + 0.22, years["label"][column], **style)
+        weight = "bold" if (results[:, column] > 1).all() else None
+        style = {"rotation": 90, "ha": "center", "size": 6, "weight": weight}
+        sheet.text(margin + (column + 0.5) * pitch, _TOP + tall + 0.22, years[column], **style)
 
     counts = _LEFT + _YEARS_WIDTH + 0.08
     values = counts + 3 * _COUNT_WIDTH + 0.06
@@ -59,13 +62,12 @@ def trigger_chart(years: pl.DataFrame, triggers: pl.DataFrame, now: float | None
         sheet.text(
             values + (column + 0.5) * _VALUE_WIDTH, _TOP - 0.1, number(ratio, None), ha="center", size=7
         )
-    for row, trigger in enumerate(triggers.iter_rows(named=True)):
-        top = _TOP + (row + 0.55) * _ROW
-        reached = "▸ " if now is not None and now >= trigger["trigger"] else ""
-        sheet.text(_LEFT - 0.05, top, reached + per_cent(trigger["trigger"]), ha="right", size=6.5)
-        for column, name in enumerate(("hits", "misses", "false_alarms")):
-            sheet.text(counts + (column + 0.5) * _COUNT_WIDTH, top, str(trigger[name]), ha="center", size=6.5)
-        for column, value in enumerate(trigger["values"]):
+    for at, row in enumerate(rows):
+        top = _TOP + (at + 0.55) * _ROW
+        sheet.text(margin - 0.05, top, row.label, ha="right", size=6.5, weight="bold" if row.bold else None)
+        for column, count in enumerate(row.counts):
+            sheet.text(counts + (column + 0.5) * _COUNT_WIDTH, top, str(count), ha="center", size=6.5)
+        for column, value in enumerate(row.values):
             style = (
                 {"color": SKILL.colours[-1], "weight": "bold"} if (value or 0) > 0.005 else {"color": FAINT}
             )

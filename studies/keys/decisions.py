@@ -4,10 +4,11 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from ..section import Section
+from ..section import Names, Section
 from .subseasonal import MonthAndDay
 
 _Percentile = Annotated[float, Field(ge=1, le=99)]
+_NOT_THE_EVENT = {"seasons", "trigger"}
 _Days = Annotated[int, Field(ge=1, le=366)]
 
 
@@ -31,7 +32,7 @@ class Daily(Section):
 
 
 class Threshold(Section):
-    """An event whose chance is forecast. Exactly one key is set, and every bound is strict."""
+    """An event whose chance is forecast. Exactly one key defines it, and every bound is strict."""
 
     below: float | None = Field(default=None, description="Less than this, in the quantity's unit.")
     above: float | None = Field(default=None, description="More than this, in the quantity's unit.")
@@ -43,6 +44,12 @@ class Threshold(Section):
     above_percentile: _Percentile | None = Field(
         default=None, description="Over this percentile of each place's climatology."
     )
+    below_percent_of_normal: float | None = Field(
+        default=None, ge=5, le=100, description="Under this per cent of each place's mean, as in 80."
+    )
+    above_percent_of_normal: float | None = Field(
+        default=None, ge=100, le=900, description="Over this per cent of each place's mean, as in 120."
+    )
     below_spi: float | None = Field(
         default=None, ge=-3, le=3, description="A Standardised Precipitation Index under this."
     )
@@ -50,17 +57,28 @@ class Threshold(Section):
     above_days: int | None = Field(default=None, ge=0, le=366, description="More days than this.")
     before: MonthAndDay | None = Field(default=None, description="Earlier than this date, as `MM-DD`.")
     after: MonthAndDay | None = Field(default=None, description="Later than this date, as `MM-DD`.")
+    seasons: Names | None = Field(
+        default=None, description="The seasons, or weekly periods, that it is for. By default all."
+    )
+    trigger: float | None = Field(
+        default=None, gt=0, lt=1, description="The agreed chance at which to act, as a share such as 0.35."
+    )
 
     @model_validator(mode="after")
     def _one_key(self) -> Self:
-        if len(self.model_dump(exclude_none=True)) != 1:
-            raise ValueError(f"give exactly one of these keys: {', '.join(type(self).model_fields)}")
+        if len(self.model_dump(exclude_none=True, exclude=_NOT_THE_EVENT)) != 1:
+            keys = (key for key in type(self).model_fields if key not in _NOT_THE_EVENT)
+            raise ValueError(f"give exactly one of these keys: {', '.join(keys)}")
         return self
 
     @property
     def key(self) -> str:
-        """The key that is set, as in `below_mm`."""
-        return next(iter(self.model_dump(exclude_none=True)))
+        """The key that defines the event, as in `below_mm`."""
+        return next(iter(self.model_dump(exclude_none=True, exclude=_NOT_THE_EVENT)))
+
+    def is_for(self, period: str) -> bool:
+        """Whether it applies to the season or window of this name."""
+        return self.seasons is None or period.lower() in (name.lower() for name in self.seasons)
 
     @property
     def is_below(self) -> bool:

@@ -13,8 +13,10 @@ import pytest
 import xarray as xr
 
 import rainhouse as rh
+from rainhouse.api import OpenStudy
 
 PAGE = Path(rh.__file__).parent / "docs" / "how-to" / "python.md"
+METHODS = [one for name, one in vars(OpenStudy).items() if callable(one) and not name.startswith("_")]
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +47,16 @@ def test_the_manuals_arrays_and_its_study_agree_and_the_docstrings_examples_hold
 
     runner = doctest.DocTestRunner()
     with contextlib.chdir(folder):
-        for function in (rh.hindcast, rh.score, rh.compare, rh.forecast, rh.chance, rh.read, rh.open_study):
+        for function in (
+            rh.hindcast,
+            rh.score,
+            rh.compare,
+            rh.forecast,
+            rh.chance,
+            rh.read,
+            rh.open_study,
+            *METHODS,
+        ):
             (example,) = doctest.DocTestFinder().find(function, globs=vars(page))
             assert example.examples
             assert not runner.run(example).failed

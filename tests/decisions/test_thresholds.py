@@ -126,13 +126,19 @@ def test_triggers_count_the_years_and_acting_has_the_value_worked_by_hand():
     ).with_columns(
         model=pl.lit("m"), season=pl.lit("FMA"), lead=1, threshold=pl.lit("t"), region=pl.lit("all")
     )
+    past = past.with_columns(period="season", trigger=0.52)
     con = duckdb.connect().execute(query("decisions/value_of_acting"))
     con.register("threshold_hindcasts", pl.concat([past, past.with_columns(region=pl.lit(None, pl.String))]))
     triggers = con.sql(query("decisions/trigger_skill"))
     value = "value_of_acting(hits, misses, false_alarms, correct_negatives, 0.25)"
-    (row,) = triggers.filter("trigger = 0.3").select(f"* exclude (model, season, lead), {value}").fetchall()
+    (row,) = (
+        triggers.filter("trigger = 0.3")
+        .select(f"* exclude (model, season, lead, period, agreed), {value}")
+        .fetchall()
+    )
     # In losses: always acting costs 8 / 4, the trigger 4 / 4 + 1, and a perfect forecast 3 / 4.
     assert row == ("t", "all", 0.3, 2, 1, 2, 3, [2001, 2002], [2003], [2004, 2005], 0)
+    assert triggers.filter("agreed").select("trigger, hits, false_alarms").fetchall() == [(0.52, 1, 0)]
     # At 0.6 the trigger costs 1 / 4 + 2.
     assert triggers.filter("trigger = 0.6").select(value).fetchall()[0] == pytest.approx(
         [(2 - 2.25) / (2 - 0.75)]
@@ -147,6 +153,11 @@ def test_triggers_count_the_years_and_acting_has_the_value_worked_by_hand():
         ({"target": "onset", "thresholds": {"t": {"below_mm": 400}}}, "below_mm does not suit"),
         ({"target": "onset", "thresholds": {"t": {"after": "07-03"}}}, "outside FMA"),
         ({"target": "onset", "thresholds": {"t": {"after": date(2020, 3, 1)}}}, "after"),
+        ({"thresholds": {"t": {"trigger": 0.3}}}, "exactly one"),
+        ({"thresholds": {"t": {"below_mm": 3, "trigger": 35}}}, "trigger"),
+        ({"thresholds": {"t": {"below_percent_of_normal": 0.8}}}, "below_percent_of_normal"),
+        ({"thresholds": {"t": {"below_mm": 3, "seasons": ["OND"]}}}, "choose its seasons from FMA"),
+        ({"target": "onset", "thresholds": {"t": {"below_percent_of_normal": 80}}}, "does not suit"),
         ({"daily": {"wet_mm": 2}}, "no effect"),
         ({"target": "wet_days", "validation": {"detrend": True}}, "detrend is for amounts"),
     ],

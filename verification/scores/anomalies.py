@@ -36,7 +36,7 @@ class Anomalies:
         self.fitted = self._cross_validated() & has_z
         # Leaving a year out moves the fold's terciles away from it. A fitted model then gives the middle
         # one a higher chance when it happens, and earns a ROC area of 0.6 for it without any skill.
-        self.flatters_normal = self.fitted & self._informed[:, 0]
+        self.flatters_normal = self.fitted & self._informed.ravel()
 
         self.outcome = _outcome_anomaly(cases)
         known = cases.by_year(~np.isnan(self.outcome))

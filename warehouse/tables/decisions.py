@@ -19,6 +19,7 @@ _CHANCE = (
     Column("side", "VARCHAR", "`below` or `above`", required=True),
     Column("threshold_value", "DOUBLE", "The threshold in this place, in the target's own unit"),
     _DEFINITION,
+    Column("trigger", "DOUBLE", "The agreed chance at which to act, if any", low=0, high=1, optional=True),
 )
 _CHANCE_KEY = ("target_start", "threshold", "cell_id", "region")
 
@@ -118,8 +119,16 @@ VIEWS = (
         "trigger_skill",
         "What acting whenever a region's chance reaches `trigger` (0.05 to 0.95) would have done in the "
         "hindcasts: `model, season, lead, threshold, region, trigger, hits, misses, false_alarms, "
-        "correct_negatives`, and the lists `hit_years, missed_years, false_alarm_years`.",
+        "correct_negatives`, and the lists `hit_years, missed_years, false_alarm_years`. The study's own "
+        "trigger has a row too, in which `agreed` is true.",
         "decisions/trigger_skill",
+    ),
+    View(
+        "triggers",
+        "Whether each agreed trigger fires: `model, issued, season, lead, threshold, region`, the `decision` "
+        "in words, `probability`, `trigger`, and its `record` at that lead in words. `fires`, `hits`, "
+        "`misses`, `false_alarms` and `correct_negatives` say the same in numbers.",
+        "decisions/triggers",
     ),
     View(
         "value_of_acting",

@@ -9,9 +9,9 @@ import pyarrow as pa
 from ....models.base import Model, Needs
 from ....models.cases import Training
 from ....models.folds.record import Record
-from ....models.folds.regions import Regions, for_regions
 from ....models.folds.schemes import Fold
-from ....models.folds.thresholds import threshold_chances
+from ....models.regions import Regions, for_regions
+from ....models.thresholds import threshold_chances
 from ....studies.seasons import Task
 from ....studies.study import Study
 from ....warehouse.writer import Writer
@@ -42,6 +42,8 @@ def threshold_rows(
     }
     observed = record.target(starts, task.months)[:, which].ravel()
     for name, threshold in study.thresholds.items():
+        if not threshold.is_for(task.season.name):
+            continue
         chances = threshold_chances(threshold, cases, quantiles)
         rows: dict[str, Any] = {key: values[:, which].ravel() for key, values in chances.items()}
         if fold.test:
@@ -53,12 +55,15 @@ def threshold_rows(
         labels = {
             "threshold": name,
             "side": side,
+            "trigger": pa.scalar(threshold.trigger, pa.float64()),
             "definition": f"{threshold.key} = {getattr(threshold, threshold.key)}",
         }
         yield where | rows | {column: pa.repeat(text, len(observed)) for column, text in labels.items()}
 
 
 def hindcast_thresholds(project: Project, model: Model[Any], task: Task, writer: Writer) -> None:
+    if not any(one.is_for(task.season.name) for one in project.study.thresholds.values()):
+        return
     folds = plan_of(project, task, shared=model.shared).hindcast_folds()
 
     def add(record: Record, fold: Fold, quantiles: np.ndarray, regions: Regions | None = None) -> None:
