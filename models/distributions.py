@@ -14,6 +14,7 @@ from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from .folds.climate import Climate
 from .folds.record import mean_of_known
+from .folds.samples import parts
 from .predictors import Term
 
 LEVELS = (np.arange(100) + 0.5) / 100
@@ -80,8 +81,8 @@ class Distribution(ABC):
         # A quantile q at level p scores max(q, observed) - p q - (1 - p) observed.
         total = -np.einsum("l,l...->...", LEVELS, self.slices) - observed * (len(LEVELS) / 2)
         # A few levels at a time, which keeps the temporaries in the processor's cache.
-        for value in np.split(self.slices, 10):
-            total += np.maximum(value, observed).sum(axis=0)
+        for levels in parts(len(LEVELS), total.size):
+            total += np.maximum(self.slices[levels], observed).sum(axis=0)
         return np.maximum(2 * total / len(LEVELS), 0)
 
     def pit(self, observed: np.ndarray, uniform: np.ndarray) -> np.ndarray:
@@ -212,9 +213,9 @@ class Climatological(Distribution):
 
     def quantiles(self, levels: np.ndarray) -> np.ndarray:
         # All rows of one calendar position share their quantiles.
-        _, first, which = np.unique(self.climate.position, return_index=True, return_inverse=True)
-        if np.array_equal(which, np.arange(len(which))):
+        if (np.diff(self.climate.position) > 0).all():
             return self.climate.at_levels(levels)
+        _, first, which = np.unique(self.climate.position, return_index=True, return_inverse=True)
         return self.climate.rows(first).at_levels(levels)[:, which]
 
     def amount(self) -> np.ndarray:

@@ -1,7 +1,9 @@
 """A fold's climatology: mean, deviation, terciles, dryness, and the map between an amount and its rank."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -17,6 +19,8 @@ _SHARE_OF_YEARS = 0.8
 _FARTHEST_SCORE = 6.0
 # The gap between terciles that tells them apart, for a quantity that has no limit of dryness.
 _DISTINCT = 2e-6
+# A season's leads and models have the same samples. Those up to this size are worked out once and kept.
+_MOST_KEPT_BYTES = 200_000
 _BY_ROW = ("count", "mean", "sd", "lower", "upper", "dry")
 
 
@@ -67,6 +71,7 @@ class Climate:
     dry: np.ndarray
     step: np.ndarray | None = None
     quantity: Quantity = RAIN
+    cache: dict[Any, np.ndarray] | None = field(default=None, repr=False, compare=False)
 
     @classmethod
     def learn(
@@ -79,6 +84,20 @@ class Climate:
         quantity: Quantity = RAIN,
     ) -> "Climate":
         """From a sample `(year, position, cell)`, with one row per position."""
+        options = fewest, dry_mm, drop_driest, quantity
+        if sample.nbytes > _MOST_KEPT_BYTES:
+            return cls._of(sample, *options)
+        return cls._kept(sample.tobytes(), sample.dtype, sample.shape, *options)
+
+    @staticmethod
+    @lru_cache(maxsize=256)
+    def _kept(values: bytes, dtype: np.dtype, shape: tuple[int, ...], *options: Any) -> "Climate":
+        return replace(Climate._of(np.frombuffer(values, dtype).reshape(shape), *options), cache={})
+
+    @classmethod
+    def _of(
+        cls, sample: np.ndarray, fewest: int, dry_mm: float, drop_driest: float, quantity: Quantity
+    ) -> "Climate":
         count, mean, sd = moments(sample, fewest)
         ordered = np.sort(sample, axis=0)
         ordered[:, count == 0] = np.nan
@@ -95,14 +114,14 @@ class Climate:
         ordered = spread_ties(self.ordered, step)
         lower, upper = between_steps(tercile_bounds(ordered, is_sorted=True), step, season_days)
         dry = too_dry(lower, upper, step)
-        return replace(self, ordered=ordered, lower=lower, upper=upper, dry=dry, step=step)
+        return replace(self, ordered=ordered, lower=lower, upper=upper, dry=dry, step=step, cache=None)
 
     def rows(self, which: np.ndarray) -> "Climate":
         return replace(self, **{name: getattr(self, name)[which] for name in ("position", *_BY_ROW)})
 
     def take(self, block: slice) -> "Climate":
         by_cell = [name for name in ("ordered", "step", *_BY_ROW) if getattr(self, name) is not None]
-        return replace(self, **{name: getattr(self, name)[..., block] for name in by_cell})
+        return replace(self, cache=None, **{name: getattr(self, name)[..., block] for name in by_cell})
 
     @cached_property
     def varies(self) -> np.ndarray:
@@ -145,7 +164,7 @@ class Climate:
 
     def at_levels(self, levels: np.ndarray) -> np.ndarray:
         """`quantile` `(level, row, cell)` at levels `(level,)` that all cells share."""
-        return self._bounded(samples.amounts_at_levels(*self._sample, levels))
+        return self._bounded(self._once(samples.amounts_at_levels, levels))
 
     def at_score(self, score: np.ndarray) -> np.ndarray:
         """The amount at a normal score `(..., row, cell)`."""
@@ -153,11 +172,20 @@ class Climate:
 
     def level(self, amount: np.ndarray) -> np.ndarray:
         """The inverse of `quantile`. Tied values share their middle level."""
-        return ndtr(samples.scores_of(*self._sample, amount))
+        return ndtr(self._once(samples.scores_of, amount))
 
     def normal_score(self, amount: np.ndarray) -> np.ndarray:
         """An amount as the standard normal value of the same rank."""
-        return samples.scores_of(*self._sample, amount).clip(-_FARTHEST_SCORE, _FARTHEST_SCORE)
+        return self._once(samples.scores_of, amount).clip(-_FARTHEST_SCORE, _FARTHEST_SCORE)
+
+    def _once(self, function: Callable[..., np.ndarray], values: np.ndarray) -> np.ndarray:
+        values = np.asarray(values)
+        if self.cache is None or values.nbytes > _MOST_KEPT_BYTES:
+            return function(*self._sample, values)
+        key = function, self.position.tobytes(), values.dtype, values.shape, values.tobytes()
+        if key not in self.cache:
+            self.cache[key] = function(*self._sample, values)
+        return self.cache[key].copy()
 
     @property
     def _sample(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

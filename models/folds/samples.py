@@ -53,7 +53,7 @@ def amounts_at_scores(
     stacked = np.broadcast_to(scores, shape).reshape(prod(shape[:-2]), *count.shape)
     place, size, edge = _places(position, count), np.maximum(count, 1), _edge(count)
     last, stride, amounts = (size - 1) * ordered[0].size + place, ordered[0].size, np.empty(stacked.shape)
-    for part in _parts(len(stacked), count.size):
+    for part in parts(len(stacked), count.size):
         score = stacked[part]
         # `fmax` gives a missing score the first rank. Its tail then makes the amount missing.
         rank = np.fmax(_rank(ndtr(score), size), 0)
@@ -70,7 +70,7 @@ def scores_of(
     """The inverse of `amounts_at_scores`. Tied values share their middle level."""
     shape = np.broadcast_shapes(np.shape(amounts), count.shape)
     under, not_over = np.zeros((2, *shape), "uint8" if len(ordered) < 256 else "uint16")
-    for years in _parts(len(ordered), under.size // 10):
+    for years in parts(len(ordered), under.size // 10):
         sample = ordered[years] if ordered.shape[1] == 1 else ordered[years, position]
         sample = sample.reshape(len(sample), *[1] * (len(shape) - 2), *sample.shape[1:])
         under += (sample < amounts).view("uint8").sum(axis=0, dtype=under.dtype)
@@ -87,7 +87,7 @@ def scores_of(
     return ndtri(middle + (share - middle) * _squeeze(count)) + beyond
 
 
-def _parts(length: int, size: int) -> list[slice]:
+def parts(length: int, size: int) -> list[slice]:
     """Slices of an axis, each of whose entries has `size` values."""
     step = max(_AT_A_TIME // max(size, 1), 1)
     return [slice(first, first + step) for first in range(0, length, step)]

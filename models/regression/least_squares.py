@@ -22,9 +22,11 @@ def fit_least_squares(x: np.ndarray, y: np.ndarray) -> dict[str, np.ndarray]:
     n = used.sum(axis=1)
     y_mean = mean_of_known(np.where(used, y, np.nan), axis=1)
     dy = np.where(used, y - y_mean[:, None], 0)
-    which = np.arange(len(y))
-    if len(x) == 1:
-        # Cells with the same predictors and the same gaps share one inverse.
+    which: np.ndarray | slice = slice(None)
+    # Cells with the same predictors and the same gaps share one inverse.
+    if len(x) == 1 and (used == used[:1]).all():
+        used = used[:1]
+    elif len(x) == 1:
         packed = np.packbits(used, axis=1)
         _, first, which = np.unique(
             packed.view(f"V{packed.shape[1]}")[:, 0], return_index=True, return_inverse=True
@@ -35,6 +37,7 @@ def fit_least_squares(x: np.ndarray, y: np.ndarray) -> dict[str, np.ndarray]:
     df = n - 1 - rank
     residual = dy - (dx * slope[..., None]).sum(axis=1)
     variance = (residual**2).sum(axis=1) / np.where(df > 0, df, np.nan)
+    x_mean, inverse = (np.repeat(part, len(y) // len(part), axis=0) for part in (x_mean, inverse))
     return {
         "slope": slope, "x_mean": x_mean, "y_mean": y_mean, "inverse": inverse,
         "variance": variance, "n": n, "df": df,
