@@ -15,7 +15,7 @@ from ..studies.seasons import Task
 from .folds.climate import Climate, among_driest, moments
 from .folds.forecast_field import ForecastField
 from .folds.index_forecasts import IndexForecasts
-from .folds.record import Monthly, Record, Trend, daily_change, mean_of_known, seasonal_cycle
+from .folds.record import Monthly, Published, Record, Trend, daily_change, mean_of_known, seasonal_cycle
 from .folds.schemes import Fold
 from .predictors import Predictor
 
@@ -252,6 +252,8 @@ class Cases:
     def _index(self, name: str) -> Monthly:
         if ("index", name) not in self.cache:
             index = self.record.indices[name]
+            if isinstance(index.learn, Published) and not index.learn.raw:
+                return index.learn.series
             # A centred mean reaches `delay` months ahead, which must be learnable too.
             ends = MONTHS.convert(self.fold.learnable + 1, index.clock) + index.delay
             months = self.fold.learnable[ends <= self.task.clock.convert(self.fold.before, index.clock)]

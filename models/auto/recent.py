@@ -49,11 +49,12 @@ class AutoRecent(OwnPast[AutoSettings]):
 
     def others(self, cases: Cases) -> tuple[np.ndarray, Sequence[float]]:
         inputs = Inputs(self.needs(), self.state)
-        groups, systems = _columns_read(inputs), inputs.systems(cases)
+        groups, shape = _columns_read(inputs), (len(cases), len(cases.cells))
+        systems = np.reshape([cases.ensemble_anomaly(name) for name in inputs.needs.systems], (-1, *shape))
         known = inputs.known(cases).T[[at for group in groups for at in group], :, None]
         penalties = [_PER_SERIES * max(len(group), 2) for group in groups for _ in group]
         penalties += [_PER_SYSTEM * len(systems)] * len(systems)
-        return np.concatenate([np.broadcast_to(known, (len(known), *systems.shape[1:])), systems]), penalties
+        return np.concatenate([np.broadcast_to(known, (len(known), *shape)), systems]), penalties
 
     def fit(self, training: Training) -> None:
         self.state = dict(Inputs.learn(self.needs(), training).state)
@@ -61,12 +62,9 @@ class AutoRecent(OwnPast[AutoSettings]):
 
     def predict(self, cases: Cases) -> Distribution:
         shifts, sources = self.shifts(cases), np.array([source for _, source in self.named()])
-        names, first = [], []
-        for at, source in enumerate(sources.tolist()):
-            if source not in names:
-                names.append(source)
-                first.append(at)
-        present = np.isfinite(shifts.by_predictor[first])
+        names = list(dict.fromkeys(sources.tolist()))
+        # A source has arrived if its first predictor has: the latest month, or the leading EOF.
+        present = np.isfinite(shifts.by_predictor[[sources.tolist().index(name) for name in names]])
         by_source = [np.nansum(shifts.by_predictor[sources == name], axis=0) for name in names]
         forecast = self.distribution(shifts, cases.climate)
         note = absence_notes([*names, "trend"], np.concatenate([present, np.ones_like(present[:1])]))

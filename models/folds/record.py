@@ -240,7 +240,7 @@ class Record:
 
     def hide(self, months: np.ndarray = _NO_MONTHS, *, until: int | None = None) -> "Record":
         limit = self.until if until is None else min(until, self.until)
-        return replace(self, hidden=np.union1d(self.hidden, months), until=limit)
+        return replace(self, hidden=np.sort(np.concatenate([self.hidden, months])), until=limit)
 
     def totals(self, starts: np.ndarray, months: int = 1, *, keep_imputed: bool = False) -> np.ndarray:
         """What was observed in `months` months from each of `starts`: `(*starts.shape, cell)`.
