@@ -23,7 +23,9 @@ THIS_FORECAST = "model = $model and issued = $issued and season = $season and le
 
 def read_cells(con: Connection, places: Places, issued: date, task: dict[str, Any]) -> pl.DataFrame:
     """One issued forecast with its scores and `confidence`: a row for each place, in order."""
-    sql = f"select cell_id, {COLUMNS} from forecasts where {THIS_FORECAST}"
+    sql = f"""select cell_id, {COLUMNS}, by_people
+        from forecasts inner join (select model, issued, version, by_people from issuances)
+        using (model, issued, version) where {THIS_FORECAST}"""
     rows = frame(con, sql, task | {"issued": issued})
     return places.align(rows.join(cells_of_task(con, places, task), on="cell_id", how="left"))
 
@@ -40,7 +42,10 @@ def whole_per_cents(shares: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Chances:
-    """`per_cent` and climatology's, `usual`, are whole numbers `(row, 3)`. The masks are `(row,)`."""
+    """`per_cent` and climatology's, `usual`, are whole numbers `(row, 3)`. The masks are `(row,)`.
+
+    An outlook `by_people` is not verified, since it has no hindcasts, and needs no warning of that.
+    """
 
     per_cent: np.ndarray
     usual: np.ndarray
@@ -48,6 +53,7 @@ class Chances:
     masked: np.ndarray
     tentative: np.ndarray
     verified: bool
+    by_people: bool = False
 
     @classmethod
     def of(cls, rows: pl.DataFrame, *, verified: bool | None = None) -> "Chances":
@@ -63,7 +69,12 @@ class Chances:
             (confidence == NONE).to_numpy() & verified,
             (confidence == TENTATIVE).to_numpy(),
             verified,
+            "by_people" in rows and rows["by_people"].any(),
         )
+
+    @property
+    def unverified(self) -> bool:
+        return not (self.verified or self.by_people)
 
     @cached_property
     def absent(self) -> np.ndarray:
@@ -76,7 +87,7 @@ class Chances:
     @cached_property
     def striped(self) -> np.ndarray:
         """Shown, but with skill that is tentative or unknown."""
-        return self.shown & (self.tentative | (not self.verified))
+        return self.shown & (self.tentative | self.unverified)
 
     @cached_property
     def lean(self) -> np.ndarray:

@@ -36,11 +36,15 @@ def is_dark(rgba: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Scale:
-    """One more colour than `edges`. A value on an edge takes the colour above it. `title` is a message."""
+    """One more colour than `edges`. A value on an edge takes the colour above it.
+
+    `title` is a message. So are `names`, with which a key names each colour in place of the edges.
+    """
 
     title: str
     edges: tuple[float, ...]
     colours: tuple[str, ...]
+    names: tuple[str, ...] = ()
 
     def rgba(self, values: np.ndarray) -> np.ndarray:
         """`(value, 4)`, blank for NaN."""

@@ -65,6 +65,12 @@ def models_of(con: Connection, issued: date | None) -> dict[str, bool]:
     return dict(found.iter_rows())
 
 
+def by_people(con: Connection, issued: date | None) -> list[str]:
+    """The names of an issue's outlooks that people have made."""
+    sql = "select distinct model from issuances where issued = $issued and by_people order by 1"
+    return frame(con, sql, {"issued": issued})["model"].to_list()
+
+
 def require_model(model: str, models: dict[str, bool], study: Study, issued: date | None) -> None:
     if model not in models:
         what, command = (f"forecast of {issued:%Y-%m}", "issue") if issued else ("hindcasts", "run")
@@ -86,6 +92,7 @@ def choose_leader(con: Connection, study: Study, issued: date | None, model: str
     wanted = study.operation.model
     if wanted is not None and wanted in able:
         return Leader(wanted, _("the study names it as its operational model"))
+    able = [name for name in able if name not in by_people(con, issued)] or able
     leader = _default_leader(con, study, issued, able) if able else None
     if leader is None or wanted is None:
         return leader

@@ -1,5 +1,7 @@
 """The smallest study that shows the whole pipeline: two synthetic gauges whose rain follows one index."""
 
+import json
+
 import numpy as np
 import pandas as pd
 from studies_on_disk import OnDisk
@@ -48,6 +50,22 @@ def write_rain(folder, table, until="2020-12"):
 def write_ocean(folder, values):
     table = pd.DataFrame({"date": MONTHS, "ocean": values.round(3)})
     table.to_csv(folder / "ocean.csv", index=False, date_format="%Y-%m")
+
+
+def write_regions(folder, names):
+    """A region round each gauge."""
+    features = [
+        {
+            "type": "Feature",
+            "properties": {"name": name},
+            "geometry": {
+                "type": "Polygon",
+                "coordinates": [[(lon + x, lat + y) for x, y in ((-1, 0), (0, 1), (1, 0), (0, -1), (-1, 0))]],
+            },
+        }
+        for name, (lat, lon) in zip(names, GAUGES.values(), strict=True)
+    ]
+    (folder / "regions.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
 
 
 def write_gauge_study(folder):

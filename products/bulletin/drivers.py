@@ -81,6 +81,7 @@ def driver_sections(report: Report) -> list[Section]:
     return [
         _section(report.about(**outlook.target.task(report.model)), outlook)
         for outlook in report.outlooks[:MOST_IN_DETAIL]
+        if not outlook.chances.by_people
     ]
 
 

@@ -27,6 +27,8 @@ def headline(outlook: Outlook) -> str:
         verdict = verdict[0].lower() + verdict[1:]
         if not outlook.lone:
             verdict = _("{outcome} over the area as a whole", outcome=verdict)
+        if chances.by_people:
+            return _("Forecasters' outlook: {verdict}", verdict=verdict)
         return _("Unverified forecast: {verdict}", verdict=verdict)
     claims = {tercile: claim for tercile in range(3) if (claim := _claim(outlook, tercile))}
     if not claims:
@@ -268,6 +270,8 @@ def _sureness(outlook: Outlook) -> str:
 
 def _record(outlook: Outlook) -> str:
     whole = outlook.whole
+    if outlook.chances.by_people:
+        return _("People made this outlook, so it has no hindcasts. No model's skill applies to it.")
     if not outlook.chances.verified:
         return _("Unknown. The system that made this forecast has not been tested on past years.")
     row = whole.row

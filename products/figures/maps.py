@@ -67,7 +67,7 @@ def tercile_map(atlas: Atlas, outlook: Outlook, *, narrow: bool = False, credit:
     """
     subject, chances = outlook.subject, outlook.chances
     title = f"{_(subject.name)}, {outlook.target}"
-    title = title if chances.verified else _("{title} (UNVERIFIED)", title=title)
+    title = _("{title} (UNVERIFIED)", title=title) if chances.unverified else title
     if not atlas.mapped:
         return _tercile_bars(atlas, outlook, title, credit)
     width, tall = atlas.fit(_PHONE_WIDTH - 0.55 if narrow else WIDTH - _KEY_WIDTH - 0.7, 3.7)

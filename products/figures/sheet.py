@@ -103,7 +103,9 @@ class Sheet:
         self.text(left, top + 0.06, _(scale.title), size=7)
         for count, colour in enumerate(scale.colours):
             self.swatch(left + count * step, top + 0.15, colour, step)
-        for count, edge in enumerate(scale.edges, 1):
+        for count, name in enumerate(scale.names):
+            self.text(left + (count + 0.5) * step, top + 0.36, _(name), ha="center", size=6.5)
+        for count, edge in enumerate(() if scale.names else scale.edges, 1):
             self.text(left + count * step, top + 0.36, number(edge, None), ha="center", size=6.5)
 
     def legend(self, handles: Sequence[Any], labels: Sequence[str]) -> None:

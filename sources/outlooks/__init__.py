@@ -1,1 +1,1 @@
-"""Forecasts made elsewhere, to be verified."""
+"""Forecasts made elsewhere, to be verified or recorded."""

@@ -29,7 +29,7 @@ _AMOUNTS = {
     "lower_tercile_mm": ("lower_tercile_mm", "lower_tercile"),
     "upper_tercile_mm": ("upper_tercile_mm", "upper_tercile"),
 }
-_LABELS = {
+LABELS = {
     "station": ("station_id", "station", "basin", "site", "location", "name"),
     "cell": ("cell_id", "cell", "id", "code"),
     "region": ("region", "country", "zone", "state", "province", "district"),
@@ -41,12 +41,12 @@ _NO_CATEGORY = ("", "na", "nan", "null", "none", "missing")
 def table_rows(table: pl.DataFrame, *, outcomes: bool) -> pl.DataFrame:
     """The columns that are understood, under their usual names. With `outcomes`, plain rain is observed."""
     found: dict[str, np.ndarray | pl.Series] = {FILE: table[FILE], LINE: table[LINE], **_times(table)}
-    for name, words in _LABELS.items():
+    for name, words in LABELS.items():
         if column := find_column(table, words):
             found[name] = table[column]
     for name, words, limit in (("lat", ("lat", "latitude"), 90), ("lon", ("lon", "longitude", "long"), 360)):
         if column := find_column(table, words):
-            found[name] = _within(table, column, _small_numbers(table, column), -limit, limit, "degrees")
+            found[name] = _within(table, column, small_numbers(table, column), -limit, limit, "degrees")
     column = find_column(table, ("area", "weight"))
     if column and table[column].str.contains(r"^\D").all():
         found.setdefault("region", table[column])
@@ -55,7 +55,7 @@ def table_rows(table: pl.DataFrame, *, outcomes: bool) -> pl.DataFrame:
     for name, words in _AMOUNTS.items():
         if column := find_column(table, words):
             found[name] = without_fills(parse_numbers(table, column), (-99, -99.9), signed=True)
-    chances = _chances(table)
+    chances = chances_in(table)
     category = find_column(table, _CATEGORY)
     observed = find_column(table, (*_OBSERVED, *(_RAIN if outcomes else ())))
     if observed and not category and "forecast_mm" not in found and _holds_categories(table[observed]):
@@ -74,7 +74,7 @@ def table_rows(table: pl.DataFrame, *, outcomes: bool) -> pl.DataFrame:
     return pl.DataFrame(found | chances, nan_to_null=True)
 
 
-def _small_numbers(table: pl.DataFrame, column: str) -> np.ndarray:
+def small_numbers(table: pl.DataFrame, column: str) -> np.ndarray:
     """Degrees and probabilities have no thousands, so a comma is a decimal mark."""
     text = table[column].str.replace(",", ".", literal=True).str.strip_chars_end("%° ")
     return parse_numbers(table.with_columns(text), column)
@@ -128,7 +128,8 @@ def _first_month(word: str) -> int:
     return month_named(word) or 0
 
 
-def _chances(table: pl.DataFrame) -> dict[str, np.ndarray]:
+def chances_in(table: pl.DataFrame) -> dict[str, np.ndarray]:
+    """The three columns of chances, under the names in `CHANCES`. Empty if the table has none."""
     found = {}
     for name, (number, words) in zip(CHANCES, enumerate(_TERCILES.values(), 1), strict=True):
         forms = [f"{start}{word}" for start in ("p", "prob", "probability") for word in (*words, number)]
@@ -141,7 +142,7 @@ def _chances(table: pl.DataFrame) -> dict[str, np.ndarray]:
     if len(given) < 3:
         return {}
     return {
-        name: without_fills(_small_numbers(table, column), (), signed=False) for name, column in given.items()
+        name: without_fills(small_numbers(table, column), (), signed=False) for name, column in given.items()
     }
 
 

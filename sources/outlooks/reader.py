@@ -45,7 +45,7 @@ class Outlook:
 def read_outlook(path: Path, *, observed: Path | None, warn: Callable[[str], None]) -> Outlook:
     rows = _read(path, outcomes=False)
     if CHANCES[0] in rows.columns:
-        rows = _as_shares(rows, warn)
+        rows = as_shares(rows, warn)
     rows = rows.with_columns(place=pl.struct(_where(rows)).rank("dense").cast(pl.Int64) - 1)
     if "region" in rows.columns:
         regions = rows.select("place", "region").drop_nulls().unique()
@@ -133,7 +133,8 @@ def _name(row: dict[str, object]) -> str:
     return f"{row.get('station') or (row['lat'], row['lon'])} in {row['year']}-{row['month']:02}"
 
 
-def _as_shares(rows: pl.DataFrame, warn: Callable[[str], None]) -> pl.DataFrame:
+def as_shares(rows: pl.DataFrame, warn: Callable[[str], None]) -> pl.DataFrame:
+    """With chances that sum to 1, from shares or per cents."""
     chances = rows.select(CHANCES).to_numpy()
     total = chances.sum(axis=1)
     if masked := int((total == 0).sum()):

@@ -45,28 +45,38 @@ class _Layer:
 @np.errstate(invalid="ignore")
 def read_regions(path: Path, name_field: str | None = None, layer: str | None = None) -> Regions:
     """In degrees of longitude and latitude. Features that share a name make one region."""
+    fields, outlines = read_features(path, layer)
+    parts: dict[str, list[BaseGeometry]] = {}
+    for name, outline in zip(_names(fields, name_field, path), outlines, strict=True):
+        parts.setdefault(name, []).append(outline)
+    regions = tuple((name, shapely.union_all(own)) for name, own in parts.items())
+    if not regions or not all(outline.area > 0 for _, outline in regions):
+        raise InputError(f"{path}: a region must be a polygon. Export outlines, not points or lines.")
+    if "all" in parts:
+        raise InputError(f"{path}: the name 'all' stands for the whole domain. Rename that region.")
+    return regions
+
+
+@np.errstate(invalid="ignore")
+def read_features(path: Path, layer: str | None = None) -> tuple[list[dict[str, Any]], list[BaseGeometry]]:
+    """Each feature's fields, and its outline in degrees."""
     kind = outline_format(path) or "GeoJSON"
-    outlines: dict[str, list[BaseGeometry]] = {}
     try:
         if kind == "GeoJSON":
             found = _geojson(path)
         else:
             found = _geopackage(path, layer) if kind == "GeoPackage" else _shapefile(path, layer)
-        names = _names([fields for fields, _ in found.features], name_field, path)
-        for name, outline in zip(names, _in_degrees(found, path), strict=True):
-            outlines.setdefault(name, []).append(shapely.make_valid(_unbroken(outline, name, path)))
-        regions = tuple((name, shapely.union_all(parts)) for name, parts in outlines.items())
+        outlines = [
+            shapely.make_valid(_unbroken(outline, f"feature {number}", path))
+            for number, outline in enumerate(_in_degrees(found, path), 1)
+        ]
     except (*_MALFORMED, *DAMAGE, RecursionError, sqlite3.Error) as error:
         cause = "it is nested too deep" if isinstance(error, RecursionError) else str(error)[:200]
         what = kind if kind == "GeoJSON" else f"a sound {kind}"
         raise InputError(
             f"{path} is not {what} ({cause}). Export the regions as GeoJSON, a shapefile or a GeoPackage."
         ) from None
-    if not regions or not all(outline.area > 0 for _, outline in regions):
-        raise InputError(f"{path}: a region must be a polygon. Export outlines, not points or lines.")
-    if "all" in outlines:
-        raise InputError(f"{path}: the name 'all' stands for the whole domain. Rename that region.")
-    return regions
+    return [fields for fields, _ in found.features], outlines
 
 
 def _names(features: list[dict[str, Any]], asked: str | None, path: Path) -> list[str]:

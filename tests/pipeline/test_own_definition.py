@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
-from gauge_study import GAUGES, MONTHS, ocean, rain, write_gauge_study, write_ocean, write_rain
+from gauge_study import GAUGES, MONTHS, ocean, rain, write_gauge_study, write_ocean, write_rain, write_regions
 from studies_on_disk import OnDisk
 
 from rainhouse.warehouse.catalogue import open_catalogue
@@ -20,21 +20,6 @@ def shown(study, sql):
     """Why the models of September 2019 are unverified, and the rows that its bulletin would read."""
     with open_catalogue(study.warehouse) as con:
         return as_issued(con, SEPTEMBER), con.execute(sql).fetchall()
-
-
-def write_regions(folder, names):
-    features = [
-        {
-            "type": "Feature",
-            "properties": {"name": name},
-            "geometry": {
-                "type": "Polygon",
-                "coordinates": [[(lon + x, lat + y) for x, y in ((-1, 0), (0, 1), (1, 0), (0, -1), (-1, 0))]],
-            },
-        }
-        for name, (lat, lon) in zip(names, GAUGES.values(), strict=True)
-    ]
-    (folder / "regions.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
 
 
 def test_regions_and_thresholds_are_scored_and_shown_as_they_were_issued(tmp_path):

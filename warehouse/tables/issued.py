@@ -37,6 +37,7 @@ TABLES = (
             Column("note", "VARCHAR", "Predictors or members that were late or absent"),
             Column("system", "VARCHAR", "Its version, and hashes of its settings and data", optional=True),
             replace(PROVISIONAL, fallback="note is not null"),
+            Column("by_people", "BOOLEAN", "Whether it came from `rainhouse record`", fallback="false"),
         ),
         key=PARTITIONS,
         partition_by=PARTITIONS,

@@ -5,6 +5,7 @@ A `month` of issue is a step of the study's clock, so in a weekly study it is a 
 
 import hashlib
 import json
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
@@ -24,7 +25,7 @@ from ....warehouse.receipts import Receipt, hash_of
 from ....warehouse.record.places import add_places
 from ....warehouse.store import Store
 from ....warehouse.views import frame
-from ....warehouse.writer import Writer
+from ....warehouse.writer import Rows, Writer
 from ...receipts import names
 from ...receipts.systems import fold_settings, model_settings, system_of
 from ...resources.project import Project
@@ -38,7 +39,7 @@ _VERSIONS = "forecast"
 
 
 @dataclass
-class _Made:
+class Made:
     """One model's forecasts of a month, and the tasks that it could not forecast, with the reason.
 
     They are `provisional` if they went without a predictor that the model's hindcasts had.
@@ -98,7 +99,7 @@ def issue(project: Project, month: int, writer: Writer) -> None:
     waiting = kept.intersection(provisional_models(project.store, label))
     models = [model for name, model in project.chosen.items() if name not in kept - waiting]
     tracked = project.progress.track(models, f"models for {label}", len(models))
-    made = [_make(project, model, month) for model in tracked]
+    made = [make(project, model, month) for model in tracked]
     warnings = [
         f"{one.model.name} for {label}{' is provisional' * one.provisional}: {note}"
         for one in made
@@ -130,14 +131,14 @@ def issue(project: Project, month: int, writer: Writer) -> None:
     project.progress.say(f"Issued for {label}: {writer.info['issued']}")
 
 
-def _make(project: Project, model: Model[Any], month: int) -> _Made:
+def make(project: Project, model: Model[Any], month: int) -> Made:
     model.check()
-    made, state = _Made(model, {}, {}, []), None
+    made, state = Made(model, {}, {}, []), None
     for task in tasks_issued_in(project.study, month):
         issued = fits.issue(project, model, task, month, state)
         state = issued.shared_state
         columns = issued.forecasts.columns
-        if np.isfinite(columns["forecast_mm"]).any():
+        if np.isfinite(columns["forecast_value"]).any():
             fold = plan_of(project, task, shared=model.shared).issue_fold(month)
             made.forecasts[task] = issued
             made.provisional |= bool(issued.missing) and _lacks_a_usual_predictor(project, model, fold)
@@ -160,64 +161,83 @@ def _lacks_a_usual_predictor(project: Project, model: Model[Any], fold: Fold) ->
     return bool(((rows_known(cases) == 0) & (rows_known(training) >= fold.fewest_years)).any())
 
 
-def _common_notes(made: _Made) -> str | None:
+def _common_notes(made: Made) -> str | None:
     """What is missing although a forecast could be made, as when a combination lacks a member."""
     return "; ".join(dict.fromkeys(one.missing for one in made.forecasts.values() if one.missing)) or None
 
 
-def _record(project: Project, made: _Made, month: int) -> tuple[int, str]:
-    """Store the forecasts as a new version, unless the newest one has the same settings and numbers.
-
-    Returns the version, and what was done in words.
-    """
-    name, cells, clock = made.model.name, load_cells(project), project.study.clock
-    label = clock.label(month)
-    rules, settings = fold_settings(project.study), model_settings(made.model)
-    numbers = hashlib.sha256(cells.id.tobytes())
+def _record(project: Project, made: Made, month: int) -> tuple[int, str]:
+    settings, numbers = model_settings(made.model), hashlib.sha256(load_cells(project).id.tobytes())
     for issued in made.forecasts.values():
-        for column in ("forecast_mm", "p_below", "p_above"):
+        for column in ("forecast_value", "p_below", "p_above"):
             numbers.update(np.nan_to_num(issued.forecasts.columns[column].round(6) + 0.0, nan=-1).tobytes())
     decided = {str(task): one.digest for task, one in made.decisions.items()}
-    fingerprint = hash_of(rules, settings, decided, numbers.hexdigest())
-    earlier = sorted(versions(project.store, label, name), key=lambda one: int(one.unit[-1]))
-    newest = project.store.receipt(earlier[-1].unit) if earlier else None
-    if (
-        newest
-        and newest.fingerprint == fingerprint
-        and _is_provisional(project.store, newest) == made.provisional
-    ):
-        return int(earlier[-1].unit[-1]), f"unchanged since version {earlier[-1].unit[-1]}"
-    version = int(earlier[-1].unit[-1]) + 1 if earlier else 1
-    place = {"model": name, "issued": clock.date(month), "version": version}
+    fingerprint = hash_of(fold_settings(project.study), settings, decided, numbers.hexdigest())
     sources = [project.receipt(unit).info for unit in fits.inputs(made.model) if unit != names.IMPUTED]
-    lengths = {task.season.name: task.length for task in made.forecasts}
     about = {
-        "made_at": datetime.now(UTC).replace(tzinfo=None),
-        "rainhouse_version": __version__,
-        "settings": json.dumps({"study": rules, "model": settings, "lengths": lengths}, default=str),
         "inputs": json.dumps({source["source"]: source["sha256"] for source in sources}),
-        "fingerprint": fingerprint,
         "note": _common_notes(made),
         "provisional": made.provisional,
         "system": json.dumps(system_of(project, made.model)),
     }
-    unit = (_VERSIONS, label, name, str(version))
-    with project.store.write(unit, fingerprint) as writer, project.connect(names.RAINFALL) as con:
-        writer.info["provisional"] = made.provisional
+    return add_version(
+        project, made.model.name, month, fingerprint, settings, about, tables_of(project, made)
+    )
+
+
+def tables_of(project: Project, made: Made) -> Iterator[tuple[Task, str, Rows]]:
+    """The rows of each task's forecasts, with the name of their table."""
+    cells = load_cells(project)
+    for task, issued in made.forecasts.items():
+        yield task, "forecast_versions", forecast_rows(issued.forecasts, task, cells, np.array(-1))
+        yield task, "forecast_terms", term_rows(issued.forecasts.terms, cells, task.clock)
+        yield task, "forecast_predictors", issued.predictors
+        yield from ((task, table, rows) for table, rows in made.decisions[task].tables)
+
+
+def add_version(
+    project: Project,
+    name: str,
+    month: int,
+    fingerprint: str,
+    settings: dict[str, Any],
+    about: dict[str, Any],
+    tables: Iterable[tuple[Task, str, Rows]],
+) -> tuple[int, str]:
+    """Store a model's forecasts as a new version, unless the newest one has the same `fingerprint`.
+
+    `settings` are the model's, and `about` has further columns of `issuances`. Returns the version, and what
+    was done in words.
+    """
+    store, study = project.store, project.study
+    label, kind = (
+        study.clock.label(month),
+        {key: about.get(key, False) for key in ("provisional", "by_people")},
+    )
+    last = max((int(one.unit[-1]) for one in versions(store, label, name)), default=0)
+    newest = store.receipt((_VERSIONS, label, name, str(last)))
+    if newest and newest.fingerprint == fingerprint and _is_provisional(store, newest) == kind["provisional"]:
+        return last, f"unchanged since version {last}"
+    place = {"model": name, "issued": study.clock.date(month), "version": last + 1}
+    lengths = {task.season.name: task.length for task in tasks_issued_in(study, month)}
+    about = about | {
+        "made_at": datetime.now(UTC).replace(tzinfo=None),
+        "rainhouse_version": __version__,
+        "settings": json.dumps(
+            {"study": fold_settings(study), "model": settings, "lengths": lengths}, default=str
+        ),
+        "fingerprint": fingerprint,
+    }
+    unit = (_VERSIONS, label, name, str(last + 1))
+    with store.write(unit, fingerprint) as writer, project.connect(names.RAINFALL) as con:
+        writer.info |= kind
         add_places(writer, con, place)
         writer.add("issuances", {column: [value] for column, value in about.items()}, **place)
-        for task, issued in made.forecasts.items():
-            here = place | {"season": task.season.name, "lead": task.lead}
-            writer.add(
-                "forecast_versions", forecast_rows(issued.forecasts, task, cells, np.array(-1)), **here
-            )
-            writer.add("forecast_terms", term_rows(issued.forecasts.terms, cells, clock), **here)
-            writer.add("forecast_predictors", issued.predictors, **here)
-            for table, rows in made.decisions[task].tables:
-                writer.add(table, rows, **here)
+        for task, table, rows in tables:
+            writer.add(table, rows, **place, season=task.season.name, lead=task.lead)
     words = [
-        f"version {version}",
-        *["provisional"] * made.provisional,
-        *["beside the earlier ones"] * bool(earlier),
+        f"version {last + 1}",
+        "provisional" * kind["provisional"],
+        "beside the earlier ones" * bool(last),
     ]
-    return version, ", ".join(words)
+    return last + 1, ", ".join(filter(None, words))
