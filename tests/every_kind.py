@@ -45,6 +45,7 @@ drought = { below_percentile = 20 }
 [models]
 auto = {}
 auto_of_indices = { kind = "auto", dynamical = [] }
+auto_version_1 = { kind = "auto", version = 1 }
 persistence = {}
 trend = {}
 mlr = {}
