@@ -48,7 +48,7 @@ def with_systems(
     if not weights.any():
         return state
     known = np.isfinite(systems)
-    covered = known[weights > 0].any(axis=(0, 1))
+    covered = np.asarray(known[weights > 0].any(axis=(0, 1)))
     pooled = neighbours.smoothed(np.tensordot(weights, np.where(known, systems, 0), 1), SMOOTHED) * covered
     # Years without a run hold zeros, and must not count towards the variance.
     years = ((weights @ known.any(axis=2)) ** 2).sum()

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from rainhouse.sources.dynamical.index_forecasts import read_index_forecasts
 from rainhouse.sources.indices.computed.usual import usual_indices, usual_name
-from rainhouse.sources.indices.forecasts import read_index_forecasts
 from rainhouse.sources.records import Field
 from rainhouse.studies.errors import InputError
 from rainhouse.studies.keys.indices import IndexForecastSource, IndexSource

@@ -156,7 +156,7 @@ def _land_index(name: str, project: Project, files: Sequence[Path], writer: Writ
 def _land_index_forecasts(
     name: str, project: Project, files: Sequence[Path], writer: Writer
 ) -> dict[str, Any]:
-    from ....sources.indices.forecasts import read_index_forecasts
+    from ....sources.dynamical.index_forecasts import read_index_forecasts
 
     source, warnings = project.study.index_forecasts[name], []
     found = read_index_forecasts(files, source, name, warn=warnings.append)

@@ -12,13 +12,13 @@ from ...studies.errors import InputError, suggest
 from ...studies.keys.indices import IndexForecastSource
 from ...studies.months import in_year, to_numbers
 from ...studies.seasons import Season
-from ..dynamical.starts import with_starts
 from ..formats.archives import Part, unpacked
 from ..formats.cube import Grid
 from ..formats.tables.line_numbers import FILE, fault, find_columns
 from ..formats.tables.text import TABLE_KINDS, columns, parse_dates, parse_numbers, plain, read_part
 from ..observed.opening import Warn, open_cubes, warned
 from ..observed.units.conversion import without_index_fills
+from .starts import with_starts
 
 # The headers of a table's columns, by role.
 _HEADERS = {
@@ -92,8 +92,8 @@ def _from_cubes(part: Part, source: IndexForecastSource, warn: Warn | None) -> I
             raise InputError(f"{cube.origin} holds maps. Give it under [fields], with forecast = true.")
         if steps.hours is not None:
             raise InputError(f"{cube.origin} has steps of a day or less. Give monthly or seasonal means.")
-        alone = isinstance(places, Grid) or len(places) == 1
-        systems = np.array([Path(part.file_name).stem] if alone else places.name)
+        alone = np.array([Path(part.file_name).stem])
+        systems = alone if isinstance(places, Grid) or len(places) == 1 else places.name
         kept = np.flatnonzero(steps.months > 0)
         start, first, months = (
             one[kept, None, None] for one in (to_numbers(np.asarray(steps.start)), steps.month, steps.months)
