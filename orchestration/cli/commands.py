@@ -12,6 +12,7 @@ from ... import __version__
 from ...assets.resources.stopping import stopping_promptly
 from ...studies.errors import InputError
 from .failures import explained
+from .initialising import init
 from .inspecting import inspect
 from .output import Format, print_rows
 from .process import tune_process
@@ -115,21 +116,7 @@ def demo(warehouse: Folder = None) -> None:
         run_demo(warehouse or Path("runs/demo"))
 
 
-@app.command()
-def init(
-    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write study.toml.")] = Path(),
-    template: Annotated[str, typer.Option(metavar="NAME", help="The template; `list` shows them.")] = "basic",
-) -> None:
-    """Write a commented study file."""
-    from ...studies.template import template_names, write_template
-
-    if template == "list":
-        print_rows(["template", "description"], template_names().items())
-    else:
-        file = write_template(template, folder)
-        print(f"Wrote {file}. Edit it, then use `rainhouse run {file}`.")
-
-
+app.command()(init)
 app.command()(inspect)
 
 

@@ -72,7 +72,7 @@ def test_a_countrys_bulletin_takes_a_tenth_of_the_bytes_through_a_ban_and_droppe
     opened = rh.open_study(study)
     assert opened.forecasts("auto")["p_below"].notnull().any()
     assert rh.score(opened.hindcasts("auto", season="OND")).set_index("metric").loc["rpss", "value"] > 0
-    assert "preliminary" in (tmp_path / "bulletin.html").read_text("utf-8")
+    assert "will replace with final ones" in (tmp_path / "bulletin.html").read_text("utf-8")
 
     world.final_to += 1
     world.file.cache_clear()

@@ -1,9 +1,11 @@
 import json
+import re
 from datetime import date
 
 import pytest
 import shapely
 from babel import Locale
+from studies_on_disk import command
 
 from rainhouse.sources.download import check_provider
 from rainhouse.sources.space.domain import Area
@@ -115,3 +117,9 @@ def test_the_outline_names_its_source_and_never_replaces_a_file(tmp_path):
     with pytest.raises(InputError, match=r"outline.geojson exists already"):
         write_country_study(find_country("Chile"), tmp_path, TODAY)
     assert not (tmp_path / "study.toml").exists()
+
+
+def test_init_says_the_country_its_seasons_and_the_size_of_the_first_download(tmp_path):
+    said = command("init", tmp_path, "--country", "kenia").out
+    assert re.search(r"for Kenya: MAM, OND\.\nThe first run downloads roughly 0\.[4-9] GB", said)
+    assert command("init", tmp_path / "b", "--country", "Peru", "--template", "nmme").status == 2
