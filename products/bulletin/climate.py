@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from ..language import N_, _, month_name, number
+from ..language import DASH, N_, _, month_name, number
 from ..page.blocks import Section, Table
 from .report import Report
 
@@ -81,7 +81,7 @@ def climate_sections(report: Report) -> list[Section]:
     lines = [
         [
             row["name"],
-            row["title"] or "",
+            row["title"] or DASH,
             month_name(row["month"]),
             number(row["anomaly"], signed=True),
             number(row["z"], 1, signed=True),
