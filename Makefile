@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo digests test quick lint check benchmarks docs downloads soak fuzz lowest false-alarms panel
+.PHONY: demo digests test quick lint check benchmarks docs downloads soak pages fuzz lowest false-alarms panel
 
 demo: $(VENV)/.installed
 	$(BIN)/rainhouse demo
@@ -30,6 +30,9 @@ soak: $(VENV)/.installed-dev
 
 downloads: $(VENV)/.installed-dev
 	$(BIN)/pytest -s tests/soak/test_downloaded_studies.py
+
+pages: $(VENV)/.installed-dev
+	$(BIN)/pytest -s tests/soak/test_pages.py
 
 fuzz: $(VENV)/.installed-dev
 	$(BIN)/python tests/soak/fuzz_tables.py --minutes 5

@@ -264,7 +264,7 @@ def _sureness(outlook: Outlook) -> str:
     if line is not None and line.standing == TENTATIVE:
         sentences.append(_("The skill behind it is tentative, so give it less weight."))
     elif not outlook.lone and (chances.tentative & chances.shown).any():
-        sentences.append(_("Where the map is striped, the skill is tentative."))
+        sentences.append(_("Where there are stripes, the skill is tentative."))
     return " ".join(sentences)
 
 
