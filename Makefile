@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo digests test quick lint check benchmarks docs downloads soak pages fuzz lowest false-alarms panel
+.PHONY: demo digests test quick lint check benchmarks docs downloads soak newcomer pages fuzz lowest false-alarms panel
 
 demo: $(VENV)/.installed
 	$(BIN)/rainhouse demo
@@ -33,6 +33,9 @@ downloads: $(VENV)/.installed-dev
 
 pages: $(VENV)/.installed-dev
 	$(BIN)/pytest -s tests/soak/test_pages.py
+
+newcomer: $(VENV)/.installed-dev
+	$(BIN)/pytest tests/soak/test_newcomer.py
 
 fuzz: $(VENV)/.installed-dev
 	$(BIN)/python tests/soak/fuzz_tables.py --minutes 5

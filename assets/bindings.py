@@ -37,7 +37,8 @@ class ProjectResource(dg.ConfigurableResource):
             scheduler=self.scheduler,
             refresh=self.refresh and tags.get(REFRESH_TAG) != "false",
             force=self.force,
-            only_new=SCHEDULED_TAG in tags,
+            # "Materialize all" covers every month, and must not issue the past ones again.
+            only_new=SCHEDULED_TAG in tags or "dagster/backfill" in tags,
         )
         if context.log:
             project.progress.log, project.progress.log_warning = context.log.info, context.log.warning

@@ -51,7 +51,7 @@ def _in_words(units: list[str]) -> str:
     more = f" and {len(units) - 3} more" * (len(units) > 3)
     return (
         f"Out of date: {', '.join(units[:3])}{more}. Its data or its settings have changed. "
-        "Press Materialize all, or use `rainhouse run`: only what is out of date is made again."
+        "Launch the job `hindcast`, or use `rainhouse run`: only what is out of date is made again."
     )
 
 

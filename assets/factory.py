@@ -50,6 +50,9 @@ def _asset(key: plan.Key, samples: list[Work]) -> dg.AssetsDefinition:
     assert shown
     table = shown.table and shown.table.replace("rainfall", last.project.study.quantity.table)
     parents = {plan.key_of(unit, last.project.study) for work in samples for unit in work.needs} - {key, ()}
+    if last.step.name == "issue":
+        # An issue can be made alone, but "Materialize all" must verify the models before it issues them.
+        parents.add(("leaderboard",))
     # Each month has its own run, so that one that cannot be issued fails alone.
     in_one_run = partitions is not None and partitions.parse is None
 
@@ -72,10 +75,8 @@ def _asset(key: plan.Key, samples: list[Work]) -> dg.AssetsDefinition:
         project, steps = warehouse.project, {work.step.name for work in samples}
         keys = context.partition_keys if partitions else [None]
         batches = [_works_of(project, key, steps, partitions, one) for one in keys]
-        # What the partitions share is made once, before they run side by side.
-        warehouse.update(*(work for work in batches[0] if partitions and not work.step.partitions))
         try:
-            outcomes = compute.each(lambda works: warehouse.update(*works), batches)
+            outcomes = warehouse.update_each(batches)
         except MissingPredictorError:
             # Dagster will skip `forecast_skill`, but earlier months must not wait for this one.
             warehouse.update(*plan.chosen(plan.works(project, "forecast_skill")))
@@ -84,6 +85,10 @@ def _asset(key: plan.Key, samples: list[Work]) -> dg.AssetsDefinition:
         if shown.group == "published" and not any(receipt.files for receipt in receipts):
             context.log.info(f"Nothing has been issued for {keys[0]}, so there is no {shown.name}.")
             return
+        if shown.group == "published":
+            paths = [project.warehouse.path / file for receipt in receipts for file in receipt.files]
+            files = {path.name: dg.MetadataValue.path(path) for path in paths}
+            context.add_asset_metadata(files, partition_key=keys[0])
         for partition, works, own in zip(keys, batches, outcomes, strict=True):
             context.add_asset_metadata(_describe(own, table) | _previews(works), partition_key=partition)
         yield dg.MaterializeResult(data_version=_data_version(project, receipts))
@@ -137,6 +142,8 @@ def _schema_of(table: str, study: Study) -> dict[str, Any]:
 
 def _describe(outcomes: Sequence[Outcome], table: str | None) -> dict[str, Any]:
     metadata: dict[str, Any] = {"reused": all(outcome.reused for outcome in outcomes)}
+    if not outcomes:
+        return {"note": "There is nothing to make yet."}
     for receipt, _ in outcomes:
         shown = {key: value for key, value in receipt.info.items() if value not in (None, [])}
         metadata |= {key: value for key, value in shown.items() if key not in _INTERNAL.split()}

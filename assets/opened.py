@@ -9,7 +9,7 @@ from ..warehouse import catalogue
 from ..warehouse.migrations import migrate
 from ..warehouse.receipts import Receipt, Unit
 from ..warehouse.repair import repair
-from . import plan
+from . import plan, workers
 from .receipts import names
 from .receipts.upgrade import keep_earlier_fits
 from .receipts.work import Outcome, Work
@@ -36,6 +36,21 @@ class OpenWarehouse:
             plan.require_fresh(self.project, needs)
             outcomes.append(work.ensure())
         return outcomes
+
+    def update_each(self, partitions: Sequence[Sequence[Work]]) -> list[list[Outcome]]:
+        """As `update` for the work of each partition, side by side."""
+        project = self.project
+        # What the partitions share is made once, first.
+        shared = [work for work in partitions[0] if not work.step.partitions] if partitions[1:] else []
+        self.update(*shared)
+        due = [works[len(shared) :] for works in partitions if any(work.is_due() for work in works)]
+        if not workers.are_worthwhile(project, due):
+            return project.compute.each(lambda works: self.update(*works), partitions)
+        for works in due:
+            plan.require_fresh(project, works[0].needs)
+        workers.ensure_in_workers(project, due)
+        made = project.done
+        return [[Outcome(project.receipt(w.unit), w.unit not in made) for w in works] for works in partitions]
 
     def remove_obsolete(self) -> None:
         for unit in plan.obsolete_units(self.project):

@@ -1,4 +1,4 @@
-"""Headless Chromium, driven over a pipe by its DevTools protocol. It opens files, and can reach no host."""
+"""Headless Chromium, driven over a pipe by its DevTools protocol. It reaches no host but 127.0.0.1."""
 
 import json
 import os
@@ -15,7 +15,7 @@ _FLAGS = (
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-sync",
-    "--host-resolver-rules=MAP * ~NOTFOUND",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     "--remote-debugging-pipe",
 )
 _PATIENCE_SECONDS = 120
@@ -73,7 +73,7 @@ class Browser:
         self.call("Emulation.setScriptExecutionDisabled", value=not script)
         self.call("Emulation.setEmulatedMedia", media="screen")
         self._loaded, self.errors = False, []
-        self.call("Page.navigate", url=file.resolve().as_uri())
+        self.call("Page.navigate", url=file if isinstance(file, str) else file.resolve().as_uri())
         while not self._loaded:
             self._next()
 

@@ -64,6 +64,11 @@ def run_with_an_endless_fit(*arguments):
     command(*arguments)
 
 
+def run_on_two_cores(*arguments):
+    os.environ["RAINHOUSE_THREADS"] = "2"
+    command(*arguments)
+
+
 def serve(server, folder):
     sys.exit(run_until_stopped(server, cwd=folder))
 

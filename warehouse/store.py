@@ -164,6 +164,11 @@ class Warehouse:
         own = (receipt for receipt in found if receipt and receipt.unit[: len(prefix)] == prefix)
         return sorted(own, key=lambda receipt: receipt.unit)
 
+    def take_note_of(self, receipts: Iterable[Receipt]) -> None:
+        """Between the holder of the lock and its workers: the other has read or written these receipts."""
+        self._known = (self._known or {}) | {receipt.unit: receipt for receipt in receipts}
+        self.changes += 1
+
     @contextmanager
     def scratch(self) -> Iterator[Path]:
         """An empty folder on the warehouse's own disk, from which a rename is atomic."""

@@ -2,7 +2,6 @@
 
 import os
 import threading
-import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -43,6 +42,10 @@ def in_pool() -> bool:
     return getattr(_THREAD, "pooled", False)
 
 
+def join_pool() -> None:
+    _THREAD.pooled = True
+
+
 class Local:
     def __init__(self) -> None:
         self._interrupted = False
@@ -78,7 +81,7 @@ class Local:
         if min(threads, len(items)) <= 1 or in_pool():
             yield from (function(item) for item in items)
             return
-        pool = ThreadPoolExecutor(threads, initializer=setattr, initargs=(_THREAD, "pooled", True))
+        pool = ThreadPoolExecutor(threads, initializer=join_pool)
         waiting: deque[Future[R]] = deque()
         try:
             with _ONE_BLAS_THREAD.held():
@@ -112,7 +115,7 @@ class Cluster(Local):
                 f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, check the "
                 "address, or leave --scheduler out."
             ) from None
-        self._address, self._run = address, uuid.uuid4().hex
+        self._address = address
         self._sharing: dict[tuple[Path, ...], bool] = {}
         self._asking = threading.Lock()
 
@@ -129,7 +132,7 @@ class Cluster(Local):
     ) -> Iterator[R]:
         if not self._shares_disk(project, tuple(file.absolute() for file in files)):
             return super().spread(project, calls)
-        visit = _Visit(project, self._run)
+        visit = _Visit(project)
         return self._gather([_Parcel(partial(visit.do, call)) for call in calls])
 
     def blocks(self, cells: int) -> list[slice | None]:
@@ -161,7 +164,7 @@ class Cluster(Local):
             if files not in self._sharing:
                 with project.warehouse.scratch() as folder:
                     sizes = {file: file.stat().st_size for file in files}
-                    check = partial(_Visit(project, self._run).sees, folder, sizes)
+                    check = partial(_Visit(project).sees, folder, sizes)
                     answers = self._client.run(check, on_error="ignore").values()
                 self._sharing[files] = bool(answers) and all(answers)
                 if not self._sharing[files]:
@@ -191,9 +194,9 @@ def _on_record(function: Callable[..., R], call: dict[str, Any], record: Record)
 class _Visit:
     """What a worker needs to open the project. It keeps it, with what it has read, until another run."""
 
-    def __init__(self, project: "Project", run: str) -> None:
+    def __init__(self, project: "Project") -> None:
         self._open = partial(type(project), project.study, project.warehouse.path, refresh=False)
-        self._run = run
+        self._run = project.run
 
     def sees(self, folder: Path, sizes: dict[Path, int]) -> bool:
         same = all(file.is_file() and file.stat().st_size == size for file, size in sizes.items())

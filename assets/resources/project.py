@@ -1,6 +1,7 @@
 """A study with its store and a place to compute: what every step is handed."""
 
 import os
+import uuid
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -45,6 +46,8 @@ class Project:
         self.progress = Progress()
         self.scheduler, self.refresh, self.force = scheduler, refresh, force
         self.only_new, self._arrays = only_new, arrays
+        self.run = uuid.uuid4().hex
+        """Tells workers when what they remember is of an earlier run."""
         self.done: set[Unit] = set()
         self.models: dict[str, Model[Any]] = {name: build_model(study, name) for name in model_tables(study)}
         names = self.models if chosen is None else ["climatology", *chosen]

@@ -12,3 +12,5 @@ def tune_process() -> None:
     atexit.register(gc.freeze)
     # Idle BLAS threads would spin on the cores that ours need.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
+    # After Ctrl-C, joblib clears up what the workers held, and need not say so.
+    os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")

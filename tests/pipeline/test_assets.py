@@ -50,8 +50,9 @@ def test_an_edge_stands_where_one_asset_reads_another_and_nowhere_else(fresh, mo
     for key in graph.get_all_asset_keys():
         own = tuple(key.path)
         if graph.get(key).group_name != "published":
-            # A hindcast reads its fit as arrays, and not through a connection.
+            # A hindcast reads its fit as arrays, and the map of an issue reads the leaderboard.
             found = read[own] - {own} | ({("fits", own[1])} if own[0] == "hindcasts" else set())
+            found |= {("leaderboard",)} if own == ("forecasts",) else set()
             assert {tuple(parent.path) for parent in graph.get(key).parent_keys} == found, own
 
 
