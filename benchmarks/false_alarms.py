@@ -1,4 +1,6 @@
-"""How often verification finds skill in synthetic worlds. Usage: python benchmarks/false_alarms.py [WORLDS]
+"""How often verification finds skill in synthetic worlds.
+
+Usage: python benchmarks/false_alarms.py [WORLDS [MODEL ...]]
 
 Each world has 12 cells, 30 years and three indices, and is hindcast by leaving one year out.
 """
@@ -57,21 +59,22 @@ def rates(skill: pd.DataFrame, tests: pd.DataFrame) -> dict[str, str]:
 
 def main() -> None:
     worlds = int(sys.argv[1]) if len(sys.argv) > 1 else 200
+    models = sys.argv[2:] or list(MODELS)
     for count, options in (
         (worlds, {}),
         (worlds, {"persistence": 0.7}),
         (max(worlds // 5, 1), {"signal": 0.5}),
     ):
         seeds = range(FIRST_SEED, FIRST_SEED + count)
-        skill, tests = scored_worlds(seeds, MODELS, **options)
+        skill, tests = scored_worlds(seeds, models, **options)
         table = pd.DataFrame(
-            {name: rates(skill[skill.model == name], tests[tests.model == name]) for name in MODELS}
+            {name: rates(skill[skill.model == name], tests[tests.model == name]) for name in models}
         )
         if "signal" in options:
-            fresh = (np.mean([fresh_correlation(seed, name, **options) for seed in seeds]) for name in MODELS)
+            fresh = (np.mean([fresh_correlation(seed, name, **options) for seed in seeds]) for name in models)
             table.loc["Correlation on fresh years"] = [f"{one:+.3f}" for one in fresh]
         print(f"\n{count} synthetic worlds, {options or 'without a signal'}\n")
-        print(f"| | {' | '.join(MODELS)} |\n{'|---' * (1 + len(MODELS))}|")
+        print(f"| | {' | '.join(models)} |\n{'|---' * (1 + len(models))}|")
         print("\n".join(f"| {name} | {' | '.join(row)} |" for name, row in table.iterrows()))
         alone, adjusted = (per_cent(verdicts) for _, verdicts in adjusted_verdicts(skill).items())
         print(

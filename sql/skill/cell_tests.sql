@@ -1,5 +1,5 @@
 -- One row per pair of models, lead, cell and metric, for each season and for all seasons pooled: the
--- Diebold-Mariano test, as in `verification/significance/skill.py`, and false-discovery control over the map.
+-- Diebold-Mariano test, as in `verification/significance/tests.py`, and false-discovery control over the map.
 -- A step is a year of one period, or a single forecast where seasons are pooled. Windows are not pooled.
 WITH losses AS NOT MATERIALIZED (
     SELECT

@@ -14,6 +14,7 @@ INDEPENDENT = {"shape": (10, 10), "shared": 0}
 
 @pytest.mark.parametrize("persistence", [0, 0.7])
 @pytest.mark.parametrize(("model", "worlds"), [("mlr", 3), ("eof_lasso", 2), ("blend", 1)])
+@pytest.mark.slow
 def test_without_a_signal_tests_hold_their_level_and_the_correlation_is_near_zero(model, worlds, persistence):
     skill, tests = scored_worlds(range(worlds), [model], persistence=persistence, **INDEPENDENT)
     mean = skill.groupby("metric").value.mean()
@@ -30,6 +31,7 @@ def test_without_a_signal_tests_hold_their_level_and_the_correlation_is_near_zer
     assert (tests.persistence > 0).mean() == pytest.approx(0.95 if persistence else 0.05, abs=0.06)
 
 
+@pytest.mark.slow
 def test_a_planted_signal_is_found_and_its_correlation_is_near_that_on_fresh_years():
     seeds, options = range(3), {"signal": 0.65, "years": 40, **INDEPENDENT}
     skill, tests = scored_worlds(seeds, ["mlr"], **options)
