@@ -121,6 +121,10 @@ class Model(ABC, Generic[S]):
         """The candidates that the model reads: they fill `features`, and a missing one is named."""
         return []
 
+    def read_field(self, cases: Cases, name: str) -> np.ndarray:
+        """`(row, value)`: what the model takes from a field. A row of NaN is named as missing."""
+        return cases.field_anomaly(name)
+
     @abstractmethod
     def fit(self, training: Training) -> None: ...
 

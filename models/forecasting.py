@@ -269,7 +269,7 @@ def missing_predictors(model: Model[Any], cases: Cases, row: int) -> list[str]:
             months = " to ".join(dict.fromkeys(label(month) for month in (window[0], window[-1])))
             missing[source] = f"{source} for {months}"
     for name in model.needs().fields:
-        if np.isfinite(cases.field_anomaly(name)[row]).any():
+        if np.isfinite(model.read_field(cases, name)[row]).any():
             continue
         if isinstance(cases.record.fields[name], ForecastField):
             missing[name] = f"the run of {name} for {clock.label(issued)}"

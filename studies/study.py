@@ -219,6 +219,11 @@ class Study(Section):
             raise ValueError('the study has models but no seasons. Add some, as in seasons = ["FMA"]')
         if self.subseasonal and not self.dynamical:
             raise ValueError("[subseasonal] needs daily runs to verify. Add a [dynamical.NAME] table")
+        if late := [name for name, one in (*self.fields.items(), *self.dynamical.items()) if one.delay]:
+            raise ValueError(
+                f"'{late[0]}' has a delay, which fields and systems cannot take. Remove it. An index that "
+                "is computed from a field can have one"
+            )
         for names in ([*self.models, *self.dynamical], [*self.fields]):
             # Names become folders and asset keys, which some systems compare without case or dashes.
             keys = [name.lower().replace("-", "_") for name in names]

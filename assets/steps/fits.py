@@ -150,7 +150,8 @@ def _check_coverage(model: Model[Any], training: Training) -> list[str]:
     """An index or a field with too few years is an error, unless the model can go on without it."""
     record, fold = training.record, training.fold
     found = {name: training.values(Predictor("index", name)) for name in record.indices}
-    found |= {name: training.field_anomaly(name) for name in record.fields}
+    found |= {name: model.read_field(training, name) for name in record.fields}
+    found |= {one.name: training.values(one) for one in model.predictors(training) if one.kind == "forecast"}
     warnings, least = [], fold.rules.min_years
     for name, values in found.items():
         count = len(_years_with(training, values))

@@ -43,7 +43,7 @@ class Inputs:
     state: State
 
     @classmethod
-    def learn(cls, needs: Needs, training: Training, *, derive: bool = True) -> "Inputs":
+    def learn(cls, needs: Needs, training: Training, *, derive: bool) -> "Inputs":
         state: State = {}
         derived = []
         for number, name in enumerate(needs.fields):

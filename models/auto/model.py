@@ -12,6 +12,7 @@ from ..base import Model, Needs, Settings
 from ..cases import Cases, Training
 from ..combined.combination import absence_notes
 from ..distributions import Climatological, Distribution, NormalScores, or_climatology
+from ..folds.forecast_field import ForecastField
 from ..predictors import Predictor, Term
 from ..state import nest, unnest
 from .fit import Sample, anomalies, fit, spread, system_shifts
@@ -58,6 +59,12 @@ class Auto(Model[AutoSettings]):
 
     def predictors(self, cases: Cases) -> list[Predictor]:
         return predictors_of(self.needs())
+
+    def read_field(self, cases: Cases, name: str) -> np.ndarray:
+        """A forecast field's indices serve even where its periods cover only part of the target."""
+        source = cases.record.fields[name]
+        derived = source.indices if isinstance(source, ForecastField) and self.settings.version > 1 else {}
+        return np.column_stack([cases.field_anomaly(name), *map(cases.index_forecast, derived.values())])
 
     def fit(self, training: Training) -> None:
         inputs = Inputs.learn(self.needs(), training, derive=self.settings.version > 1)

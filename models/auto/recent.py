@@ -25,7 +25,12 @@ class AutoRecent(OwnPast[AutoSettings]):
     version = 1
     optional_sources = True
     per_cell = False
-    needs = Auto.needs  # pyright: ignore
+    needs, read_field = Auto.needs, Auto.read_field  # pyright: ignore
+
+    def check(self) -> None:
+        super().check()
+        if self.settings.version == 1:
+            raise self.fault("version = 1 is the earlier method for rain. Remove the key.")
 
     @property
     def has_trend(self) -> bool:
@@ -57,7 +62,7 @@ class AutoRecent(OwnPast[AutoSettings]):
         return np.concatenate([np.broadcast_to(known, (len(known), *shape)), systems]), penalties
 
     def fit(self, training: Training) -> None:
-        self.state = dict(Inputs.learn(self.needs(), training).state)
+        self.state = dict(Inputs.learn(self.needs(), training, derive=True).state)
         super().fit(training)
 
     def predict(self, cases: Cases) -> Distribution:

@@ -15,6 +15,7 @@ from rainhouse.models.folds.record import System
 from rainhouse.models.folds.schemes import Plan
 from rainhouse.models.forecasting import hindcast_fold, missing_predictors
 from rainhouse.models.registry import build_model
+from rainhouse.studies.errors import InputError
 from rainhouse.studies.seasons import Season, Task
 
 FORECAST = {"driver": {"path": "driver.data", "forecasts": "driver.nc"}, "noise": "noise.data"}
@@ -219,3 +220,33 @@ def test_a_cell_that_no_system_covers_has_the_forecast_of_the_indices():
 )
 def test_the_version_is_2_only_where_the_numbers_can_differ(own, keys, version):
     assert build_model(make_study({"auto": own}, **keys), "auto").version == version
+
+
+@pytest.mark.parametrize(("version", "missing"), [(1, ["the run of sst for 2010-08"]), (2, [])])
+def test_a_field_whose_indices_cover_part_of_the_target_is_used_and_not_called_missing(version, missing):
+    study, record = ocean_world({"version": version}, indices=dict.fromkeys(FORECAST, "x"), fields=SST)
+    runs = forecasts_of(index_values(record, "driver"), 0.3, offsets=(27,))
+    start, lead, months, values = (
+        one[runs.lead < 8] for one in (runs.start, runs.lead, runs.months, runs.values)
+    )
+    indices = {"nino34": IndexForecasts(start, lead, months, values, runs.raw)}
+    field = ForecastField(start, lead, months, values, np.zeros(1), np.zeros(1), indices)
+    record = replace(record, fields={"sst": field})
+    model, _, cases = fit_once(study, record)
+    assert missing_predictors(model, cases, 0) == missing
+    assert (skill(study, record) > 0.1) == (not missing)
+
+
+def test_a_forecast_of_an_index_also_serves_temperature():
+    def gain(seed):
+        study, record = ocean_world(seed=seed, quantity="temperature")
+        without = ocean_world(seed=seed, quantity="temperature", indices=dict.fromkeys(FORECAST, "x"))[0]
+        return skill(study, record) - skill(without, record)
+
+    assert np.mean([gain(seed) for seed in range(3)]) > 0.1
+
+
+@pytest.mark.parametrize("table", ["fields", "dynamical"])
+def test_a_delay_that_would_have_no_effect_is_refused(table):
+    with pytest.raises(InputError, match="'late' has a delay"):
+        make_study(**{table: {"late": {"path": "any.nc", "delay": 1}}})
