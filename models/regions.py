@@ -39,26 +39,25 @@ class Regions:
 
     @classmethod
     def of(cls, cells: Cells) -> "Regions":
-        masks = {name: _inside(cells, name) for name in (WHOLE_DOMAIN, *sorted(cells.regions))}
+        shares = {name: _share(cells, name) for name in (WHOLE_DOMAIN, *sorted(cells.regions))}
         first: dict[bytes, str] = {}
-        same_as = [first.setdefault(np.packbits(mask).tobytes(), name) for name, mask in masks.items()]
+        same_as = [
+            first.setdefault(share.astype("float32").tobytes(), name) for name, share in shares.items()
+        ]
         ids, at, place = np.unique(station_ids(same_as), return_index=True, return_inverse=True)
         names = np.array(same_as, dtype=object)[at]
         # Longitudes are averaged as directions, since a region may cross the date line.
         terms = np.stack([np.ones(len(cells)), cells.lat, np.exp(1j * np.radians(cells.lon))]) * cells.area
-        area, lat, east = np.stack([terms[:, masks[name]].sum(axis=1) for name in names], axis=1)
+        area, lat, east = np.stack([_within(terms, cells, name).sum(axis=1) for name in names], axis=1)
         places = Cells(
             ids, lat.real / area.real, np.angle(east, deg=True), area.real / area.real.mean(), names
         )
-        return cls(places, tuple(masks), place, np.array([masks[name].sum() for name in names]))
+        return cls(places, tuple(shares), place, np.array([np.count_nonzero(shares[name]) for name in names]))
 
     def sums(self, cells: Cells, values: np.ndarray) -> np.ndarray:
         """`(..., place)`: the area-weighted sum of the known `values` `(..., cell)` in these `cells`."""
         weighted = np.where(np.isfinite(values), values, 0) * cells.area
-        parts = (
-            weighted if name == WHOLE_DOMAIN else weighted.compress(cells.regions[name], axis=-1)
-            for name in np.asarray(self.places.name)
-        )
+        parts = (_within(weighted, cells, name) for name in np.asarray(self.places.name))
         return np.stack([part.sum(axis=-1) for part in parts], axis=-1)
 
     def sums_and_areas(self, cells: Cells, values: np.ndarray) -> np.ndarray:
@@ -66,8 +65,16 @@ class Regions:
         return np.stack([self.sums(cells, values), self.sums(cells, np.isfinite(values))])
 
 
-def _inside(cells: Cells, region: str) -> np.ndarray:
-    return np.ones(len(cells), dtype=bool) if region == WHOLE_DOMAIN else cells.regions[region]
+def _share(cells: Cells, region: str) -> np.ndarray:
+    return np.ones(len(cells)) if region == WHOLE_DOMAIN else cells.share_in(region)
+
+
+def _within(values: np.ndarray, cells: Cells, region: str) -> np.ndarray:
+    """`values` `(..., cell)` of the region's cells, each times its share."""
+    if region == WHOLE_DOMAIN:
+        return values
+    inside = cells.regions[region]
+    return values.compress(inside, axis=-1) * cells.share_in(region)[inside]
 
 
 def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:

@@ -125,7 +125,7 @@ def regions_of_task(con: Connection, task: dict[str, Any], *, own: bool) -> pl.D
         units = "(select *, 1.0 as area from pooled_units)"
         sql = _SUMS.format(hindcasts="regional_hindcasts", units=units, key="region")
     else:
-        units = f"""(select cell_id, unit, area
+        units = f"""(select cell_id, unit, area * share as area
             from pooled_units inner join {MEMBERS} using (region) inner join cells using (cell_id))"""
         sql = _SUMS.format(hindcasts="hindcasts", units=units, key="cell_id")
     sums = _sums(con, sql, task, scores.select("region").with_row_index("unit"), len(scores))

@@ -31,7 +31,8 @@ _CENTRES = f"select cell_id, expected, usual, baseline_value from {{cells}} wher
 _OWN_MEANS = f"select region, {_VALUES} from {{regions}} where {THIS_FORECAST}"
 _AVERAGES = f"""
     select region, if(count(p_below) = 0 and bool_or(flag = 'dry'), 'dry', null) as flag,
-        weighted_avg(columns(* exclude (region, flag, cell_id, area)), if(p_below is null, 0, area))
+        weighted_avg(columns(* exclude (region, flag, cell_id, area, share)),
+            if(p_below is null, 0, area * share))
     from ({_STATIONS})
     inner join {MEMBERS} using (cell_id)
     inner join (select cell_id, area from cells) using (cell_id)

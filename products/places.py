@@ -12,8 +12,11 @@ import polars as pl
 from ..warehouse.views import Connection, frame
 from .language import _, number
 
-# Every cell is in the region `all`.
-MEMBERS = "(select cell_id, region from cell_regions union all select cell_id, 'all' from cells)"
+# Every cell is in the region `all`. `share` is the part of its `area` that counts in a region.
+MEMBERS = """(
+    select cell_id, region, coalesce(share, 1) as share from cell_regions
+    union all select cell_id, 'all', 1 from cells
+)"""
 
 
 @dataclass(frozen=True)

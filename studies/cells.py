@@ -15,6 +15,9 @@ class Cells:
     regional scores: the cosine of latitude on a grid, 1 otherwise. `regions` maps a region's name to the
     mask of its cells. On a grid, `grid_lat` (south to north) and `grid_lon` (west to east, so it may wrap
     at the date line) are the domain's full axes, empty rows included; otherwise they are empty.
+
+    Where regions weigh cells by area, `area` is only the part of a cell in the domain, and `shares` has the
+    share of that part in each region.
     """
 
     id: np.ndarray
@@ -25,6 +28,7 @@ class Cells:
     regions: Mapping[str, np.ndarray] = field(default_factory=dict)
     grid_lat: np.ndarray = field(default_factory=lambda: np.empty(0))
     grid_lon: np.ndarray = field(default_factory=lambda: np.empty(0))
+    shares: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.id)
@@ -42,7 +46,12 @@ class Cells:
             area=self.area[which],
             name=None if self.name is None else self.name[which],
             regions={region: mask[which] for region, mask in self.regions.items()},
+            shares={region: share[which] for region, share in self.shares.items()},
         )
+
+    def share_in(self, region: str) -> np.ndarray:
+        """`(cell,)`: the share of each cell's `area` that counts in a named region."""
+        return self.shares.get(region, self.regions[region]).astype(float)
 
 
 def grid_ids(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:

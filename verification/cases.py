@@ -184,25 +184,27 @@ class Weights:
     def of(cls, cells: pa.Table, cell_regions: pa.Table | None = None) -> "Weights":
         """From tables like `cells` and `cell_regions`. The region `all` is the whole domain."""
         places, first = np.unique(cells["cell_id"].to_numpy(), return_index=True)
-        members = {"all": np.arange(len(places))}
+        area = np.asarray(cells["area"].to_numpy(), float)[first]
+        weights = {"all": area}
         if cell_regions is not None and len(cell_regions):
             (names, region), ids = numbered(cell_regions["region"]), cell_regions["cell_id"].to_numpy()
-            named = {
-                name: np.flatnonzero(np.isin(places, ids[region == at])) for at, name in enumerate(names)
-            }
-            members = named | members
-        area = np.asarray(cells["area"].to_numpy(), float)[first]
-        members = {name: own[area[own] > 0] for name, own in sorted(members.items())}
-        members = {name: own for name, own in members.items() if len(own)}
+            share = np.ones(len(ids))
+            if "share" in cell_regions.column_names:
+                share = cell_regions["share"].fill_null(1.0).to_numpy()
+            for at, name in enumerate(names):
+                _, ours, theirs = np.intersect1d(places, ids[region == at], return_indices=True)
+                weights.setdefault(name, area * np.bincount(ours, share[region == at][theirs], len(places)))
+        members = {name: np.flatnonzero(own > 0) for name, own in sorted(weights.items()) if (own > 0).any()}
         place = np.concatenate([np.empty(0, int), *members.values()])
+        areas = np.concatenate([np.empty(0), *(weights[name][own] for name, own in members.items())])
         starts = np.cumsum([0, *map(len, members.values())])
-        areas = csr_array((area[place], place, starts), (len(members), len(places)))
-        return cls(np.array(list(members), object), places, areas)
+        matrix = csr_array((areas, place, starts), (len(members), len(places)))
+        return cls(np.array(list(members), object), places, matrix)
 
     @classmethod
     def read(cls, con: DuckDBPyConnection) -> "Weights":
         """From a connection's `cells` and `cell_regions`."""
-        queries = ("select cell_id, area from cells", "select cell_id, region from cell_regions")
+        queries = ("select cell_id, area from cells", "from cell_regions")
         return cls.of(*(con.sql(sql).to_arrow_table() for sql in queries))
 
     def on(self, places: np.ndarray) -> "Weights":

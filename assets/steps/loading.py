@@ -147,14 +147,20 @@ def _read_cells(con: Connection) -> Cells:
     cells = frame(con, "from cells order by cell_id")
     ids = cells["cell_id"].to_numpy()
     regions = con.execute(
-        "select region, list(cell_id) from cell_regions group by all order by all"
+        "select region, list(cell_id order by cell_id), list(share order by cell_id) from cell_regions group "
+        "by region order by region"
     ).fetchall()
     axes = frame(con, "from grid_axes order by position")
     return Cells(
         ids,
         *(cells[name].to_numpy() for name in ("lat", "lon", "area")),
         name=None if cells["name"].is_null().all() else cells["name"].to_numpy(),
-        regions={region: np.isin(ids, members) for region, members in regions},
+        regions={region: np.isin(ids, members) for region, members, _ in regions},
+        shares={
+            region: np.bincount(np.searchsorted(ids, members), shares, len(ids))
+            for region, members, shares in regions
+            if None not in shares
+        },
         grid_lat=axes.filter(axis="lat")["degrees"].to_numpy(),
         grid_lon=axes.filter(axis="lon")["degrees"].to_numpy(),
     )

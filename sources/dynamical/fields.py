@@ -87,9 +87,7 @@ def read_forecast_field(
                 field = values[row, column] * scale[step] + offset
                 periods[key].add(start[step], cube.members[column], field, cube.origin)
     if not periods:
-        raise InputError(
-            f"{layout.first.origin} has no forecast with values. Check it with `rainhouse inspect`."
-        )
+        raise InputError(f"{layout.first.origin} has no forecast with values. Download it again.")
     keys, grid = sorted(periods), layout.grid
     values = np.array([periods.pop(key).mean() for key in keys]).reshape(-1, len(grid.lat), len(grid.lon))
     start, lead, months = np.array(keys, dtype="int64").T

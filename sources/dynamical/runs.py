@@ -139,7 +139,7 @@ def runs_of(
     if piece is None:
         raise InputError(
             f"{cubes[0].origin} has no {'day' if daily or windows else 'whole calendar month'} of {of.name} "
-            "at the study's cells. Check the file with `rainhouse inspect`."
+            "at the study's cells. Check `variable` and `missing`, or download it again."
         )
     if judged and not assembler.anomaly and piece.cube.steps.hours is None:
         mm, month, months = (np.concatenate(arrays) for arrays in zip(*judged, strict=True))

@@ -104,7 +104,7 @@ def _date_family(names: list[str], source: Source, origin: str) -> Steps:
     # Tiles of one map share a date, but then each date has as many names as the next.
     if best is None or np.ptp(np.unique(best.stamps, return_counts=True)[1]):
         raise UndatedError(
-            f"{origin} has no time axis, and its name has no date that tells it from the others. Name the "
+            f"{origin} has no time axis, and its name does not give it a date of its own. Name the "
             "files as in rain_2001.01.tif (a month), rain_2001.01.3.tif (a dekad) or rain_2001.01.31.tif (a "
             'day). If each holds one season of a year, say which, as in season = "OND".'
         )

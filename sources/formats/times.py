@@ -225,7 +225,7 @@ def with_own_starts(steps: Steps) -> tuple[Steps, tuple[str, ...]]:
     if not years.any():
         return steps, ()
     note = (
-        f"the start {steps.start[years != 0][0]} stands for other years too, so each year's forecast is "
+        f"the start {steps.start[years != 0][0]} is given for several years. Each year's forecast is "
         "taken to start in that month of its own year"
     )
     return replace(steps, start=to_dates(first + 12 * years) + (steps.start - to_dates(first))), (note,)

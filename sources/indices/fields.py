@@ -33,7 +33,7 @@ def read_field(files: Sequence[Path | Part], source: Source, *, warn: Warn | Non
     first, grid = layout.first, layout.grid
     if not len(month):
         raise InputError(
-            f"{first.origin} has no whole month of '{first.variable}'. Check it with `rainhouse inspect`."
+            f"{first.origin} has no whole month of '{first.variable}'. Check `variable`, or get more data."
         )
     return Field(month, grid.lat, grid.lon, values.reshape(len(month), len(grid.lat), len(grid.lon)), units)
 

@@ -67,8 +67,9 @@ def read_observed(
             raise InputError(f"{first.origin}: no station is in the domain. {swapped[0]}.")
         raise area.empty(first.origin, first.places)
     record = _trimmed(record, np.flatnonzero(np.isfinite(record.values).any(axis=0)))
+    lies = "lies" if area.by_area else "has its centre"
     empty = [name for name, _ in area.regions if name not in record.cells.regions]
-    found = (Finding("empty_region", f"No cell with data has its centre in {name}") for name in empty)
+    found = (Finding("empty_region", f"No cell with data {lies} in {name}") for name in empty)
     return replace(record, findings=(*_on_cells(record.findings, record.cells), *found))
 
 
@@ -225,6 +226,7 @@ def _joined(pieces: list[tuple[Cube, Observed]]) -> Observed:
         ids, *(gather([getattr(cells, key) for cells in parts]) for key in ("lat", "lon", "area")),
         name=None if parts[0].name is None else gather([np.asarray(cells.name) for cells in parts]),
         regions={name: gather([cells.regions[name] for cells in parts]) for name in parts[0].regions},
+        shares={name: gather([cells.shares[name] for cells in parts]) for name in parts[0].shares},
     )  # fmt: skip
     if parts[0].gridded:
         lat, lon = (

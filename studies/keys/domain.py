@@ -50,4 +50,8 @@ class Domain(Section):
     box: Box | None = None
     resolution: float | None = Field(default=None, ge=0.01, le=30)
     gridding: Annotated[Literal["inverse-distance", "kriging"], AnyCase] = "inverse-distance"
+    weights: Annotated[Literal["centre", "area"], AnyCase] = Field(
+        default="centre",
+        description='A region takes cells by their centre or, with "area", by their share inside it.',
+    )
     drop_driest: float = Field(default=0, ge=0, lt=1)

@@ -150,3 +150,41 @@ def test_a_real_grid_of_temperature_reads_as_it_is(reference_data):
     found = rainfall(reference_data / "temperature/ncep_africa.nc", quantity="temperature")
     with xr.open_dataset(reference_data / "temperature/ncep_africa.nc") as file:
         np.testing.assert_allclose(found.values, on_cells(file.air.load(), found.cells), atol=1e-5)
+
+
+FLOW = TRUE.flow
+ARCHIVES = {
+    "GRDC": "# GRDC-No.: 1234\n# River: TANA\n# Station: GARISSA\n"
+    "# Latitude (DD): -0.45\n# Longitude (DD): 39.7\n"
+    "# Catchment area (km²): 42220.0\n# Altitude (m ASL): 130\n# Unit of measure: m³/s\n# "
+    "DATA\nYYYY-MM-DD;hh:mm; Value\n"
+    + "".join(f"{day:%Y-%m-%d};--:--; {flow:10.3f}\n" for day, flow in FLOW.items()),
+    "USGS": "# U.S. Geological Survey\n#  123  00060  00003  Discharge, cubic feet per second (Mean)\n#\n"
+    "agency_cd\tsite_no\tdatetime\t123_00060_00003\t123_00060_00003_cd\n5s\t15s\t20d\t14n\t10s\n"
+    + "".join(f"USGS\t0123\t{day:%Y-%m-%d}\t{flow * 35.3146667:.6f}\tA\n" for day, flow in FLOW.items()),
+    "HidroWeb": "EstacaoCodigo;NivelConsistencia;Data;Maxima;Media;"
+    + ";".join(f"Vazao{day:02}{end}" for end in ("", "Status") for day in range(1, 32))
+    + "".join(
+        f"\n4001;{level};{month:%d/%m/%Y};9;9;"
+        + ";".join(
+            [
+                *(f"{flow * (3 - level):.1f}".replace(".", ",") for flow in own),
+                *[""] * (31 - len(own)),
+                *"1" * 31,
+            ]
+        )
+        for month, own in FLOW.resample("MS")
+        for level in (1, 2)
+    ),
+    "CPT": "xmlns:cpt=http://iri.columbia.edu/CPT/v10/\ncpt:nfields=1\n"
+    "cpt:field=flow, cpt:nrow=24, cpt:ncol=1, cpt:row=T, cpt:col=station, cpt:units=m3/s, "
+    "cpt:missing=-999\n\tTana\n" + "".join(f"{month:%Y-%m}\t{flow}\n" for month, flow in MEANS.flow.items()),
+}
+
+
+@pytest.mark.parametrize("name", ARCHIVES)
+def test_the_archives_of_rivers_need_no_key(tmp_path, name):
+    found = rainfall(written(tmp_path / "a.txt", ARCHIVES[name]), quantity="flow")
+    np.testing.assert_allclose(found.values, MEANS[["flow"]], rtol=1e-6)
+    with pytest.raises(InputError, match=r"not rain|like rain"):
+        rainfall(tmp_path / "a.txt")

@@ -99,8 +99,14 @@ TABLES = (
     ),
     Table(
         "cell_regions",
-        "A row per cell and named region in which its centre lies.",
-        (CELL, Column("region", "VARCHAR", "The feature's name in the GeoJSON file", required=True)),
+        "A row per cell and named region that it belongs to.",
+        (
+            CELL,
+            Column("region", "VARCHAR", "The feature's name in the GeoJSON file", required=True),
+            Column(
+                "share", "DOUBLE", "The share of the cell's `area` that is in it; null for all", low=0, high=1
+            ),
+        ),
         key=("cell_id", "region"),
     ),
     Table(

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....models.folds.record import Monthly, Published
+from ....sources.glance import glance, mean_year, monthly_sums
 from ....sources.records import Run
 from ....studies.errors import InputError
 from ....studies.keys.sources import Source
@@ -89,7 +90,11 @@ def files_and_settings(project: Project, unit: Unit) -> list[Any]:
     others = [Path(source.coordinates)] if source.coordinates else []
     settings: list[Any] = [source_settings(source), [file.name for file in files]]
     if unit == names.RAINFALL:
-        settings += [study.needs_daily_rain, study.domain.model_dump(exclude={"regions", "drop_driest"})]
+        settings += [
+            study.needs_daily_rain,
+            study.domain.model_dump(exclude={"regions", "drop_driest", "weights"}),
+        ]
+        settings += ["weights by area"] * (study.domain.weights == "area")
         if study.domain.regions:
             from ....sources.space.domain import region_files
 
@@ -113,6 +118,8 @@ def land(project: Project, unit: Unit, writer: Writer) -> None:
     hashes = [project.hash_input(file) for file in files]
     about = write(project, files, writer)
     months = about.pop("months")
+    line = glance(about.pop("places", ""), months, about.pop("mean year", ""))
+    project.progress.say(f"{names.in_words(project.study, unit[1:])}: {line}")
     row = about | {
         "source": names.in_words(project.study, unit[1:]),
         "kind": names.in_words(project.study, (role,)),
@@ -150,7 +157,8 @@ def _land_index(name: str, project: Project, files: Sequence[Path], writer: Writ
         # A provider's daily index is a day or two behind.
         known_late = _DAYS_LATE * bool(source.provider)
     delay = known_late if source.delay is None else source.delay
-    return {"months": index.month, "delay": int(delay), "raw": bool(index.raw)}
+    year = mean_year(index.month, np.ones_like(index.month), monthly_sums(index.value), "")
+    return {"months": index.month, "mean year": year, "delay": int(delay), "raw": bool(index.raw)}
 
 
 def _land_index_forecasts(
@@ -189,7 +197,9 @@ def _land_field(name: str, project: Project, files: Sequence[Path], writer: Writ
         writer.add(table, columns, field=name, year=int(year))
     add_findings(project, writer, [], warnings)
     writer.info |= {"units": field.units, "axes": {"lat": field.lat.tolist(), "lon": field.lon.tolist()}}
-    return {"months": months}
+    valid, length = months + periods.get("lead", 0), periods.get("months", np.ones_like(months))
+    year = mean_year(valid, length, monthly_sums(field.values), field.units)
+    return {"months": months, "places": f"{len(field.lat)} x {len(field.lon)} points", "mean year": year}
 
 
 def _windows(study: Study, system: str) -> list[tuple[int, int]]:
@@ -204,6 +214,7 @@ def _land_runs(name: str, project: Project, files: Sequence[Path], writer: Write
 
     cells, study, tiles = load_cells(project), project.study, tiles_of(project)
     starts, anomaly, warnings, column = set(), False, [], study.quantity.observed.suffix
+    sums: list[tuple[np.ndarray, ...]] = []
     read = partial(
         read_runs,
         files,
@@ -230,6 +241,7 @@ def _land_runs(name: str, project: Project, files: Sequence[Path], writer: Write
                 add("dynamical_daily", run, column, run.daily_mm, day=run.windows[:, 0])
             starts.add(run.start)
             anomaly = bool(run.anomaly)
+            sums.append((to_numbers(run.start) + run.lead, run.months, monthly_sums(run.mm)))
     if windows := _windows(study, name):
         (first, last), filled, starts = np.array(windows).T, np.zeros(len(windows), bool), set()
         for run in project.progress.track(read(windows=windows), f"starts of {name}"):
@@ -241,7 +253,11 @@ def _land_runs(name: str, project: Project, files: Sequence[Path], writer: Write
         writer.info["starts"] = DAYS.numbers(sorted(starts)).tolist()
         writer.info["sizes"] = [[file.name, file.stat().st_size] for file in files if isinstance(file, Path)]
     add_findings(project, writer, [], warnings)
-    return {"months": to_numbers(sorted(starts)), "anomaly": anomaly}
+    about = {"months": to_numbers(sorted(starts)), "places": f"{len(starts):,} starts", "anomaly": anomaly}
+    if sums:
+        month, months, totals = (np.hstack(part) for part in zip(*sums, strict=True))
+        about["mean year"] = mean_year(month, months, totals, study.quantity.observed.unit)
+    return about
 
 
 def _unfilled(study: Study, system: str, filled: list[tuple[int, int]]) -> list[str]:

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ....sources.glance import mean_year, monthly_sums, places_in_words
 from ....sources.records import Finding, Observed
 from ....studies.cells import Cells
 from ....studies.keys.sources import Source
@@ -36,7 +37,7 @@ _READING = threading.Lock()
 
 @dataclass(frozen=True)
 class _Landed:
-    """A band once its rain is written: `rain` keeps the periods that have data, and none of its values."""
+    """A band once its rain is written: `rain` keeps the periods that have data, with their sums."""
 
     rain: Observed
     climate: list[float | None]
@@ -54,7 +55,8 @@ def land_rainfall(project: Project, files: Sequence[Path], writer: Writer) -> di
     writer.add("cells", columns if cells.name is None else columns | {"name": cells.name.tolist()})
     writer.add("cell_regions", {})
     for region, inside in cells.regions.items():
-        writer.add("cell_regions", {"cell_id": cells.id[inside]}, region=region)
+        share = {"share": cells.shares[region][inside]} if cells.shares else {}
+        writer.add("cell_regions", {"cell_id": cells.id[inside], **share}, region=region)
     for axis, degrees in (("lat", cells.grid_lat), ("lon", cells.grid_lon)):
         writer.add("grid_axes", {"position": np.arange(len(degrees)), "degrees": degrees}, axis=axis)
     sizes = [len(rain.cells) for rain in rains]
@@ -70,7 +72,7 @@ def land_rainfall(project: Project, files: Sequence[Path], writer: Writer) -> di
         from ....sources.download.boxes import preliminary_findings
 
         rains[0] = replace(rains[0], findings=(*rains[0].findings, *preliminary_findings(files)))
-    return _report(project, rains, writer)
+    return _report(project, rains, writer) | {"places": places_in_words(cells)}
 
 
 def land_compared(source: Source, project: Project, files: Sequence[Path], writer: Writer) -> dict[str, Any]:
@@ -138,13 +140,14 @@ def _land_band(files: Sequence[Path], project: Project, band: Band, writer: Writ
 
 
 def _add_rain(writer: Writer, table: str, rain: Observed) -> Observed:
-    """Write the rain, and give what is left of it without its values."""
+    """Write the rain, and give it back with `monthly_sums` in place of its values."""
     _add_by_year(writer, table, rain.cells, rain.values, month=to_dates(rain.month), months=rain.months)
     if rain.day is not None and rain.daily_values is not None:
         _add_by_year(writer, f"{table}_daily", rain.cells, rain.daily_values, day=rain.day)
-    known = np.array([np.isfinite(period).any() for period in rain.values])
+    sums = monthly_sums(rain.values)
+    known = sums[1] > 0
     return replace(
-        rain, month=rain.month[known], months=rain.months[known], values=np.empty(0), daily_values=None
+        rain, month=rain.month[known], months=rain.months[known], values=sums[:, known], daily_values=None
     )
 
 
@@ -171,13 +174,19 @@ def _joined(bands: list[Cells]) -> Cells:
         name: np.concatenate([band.regions.get(name, np.zeros(len(band), bool)) for band in bands])
         for name in dict.fromkeys(name for band in bands for name in band.regions)
     }
+    shares = {name: np.concatenate([band.shares[name] for band in bands]) for name in first.shares}
     columns = {
         key: np.concatenate([getattr(band, key) for band in bands]) for key in ("id", "lat", "lon", "area")
     }
     # Where files hold different parts of a grid, a band has the axes of its own files only.
     lat, lon = (np.concatenate([getattr(band, axis) for band in bands]) for axis in ("grid_lat", "grid_lon"))
     return replace(
-        first, **columns, regions=regions, grid_lat=np.unique(lat), grid_lon=lon[west_to_east(lon)]
+        first,
+        **columns,
+        regions=regions,
+        shares=shares,
+        grid_lat=np.unique(lat),
+        grid_lon=lon[west_to_east(lon)],
     )
 
 
@@ -192,4 +201,8 @@ def _report(project: Project, rains: list[Observed], writer: Writer) -> dict[str
         found for found, bands in bands_with.items() if found.flag != "empty_region" or bands == len(rains)
     ]
     add_findings(project, writer, findings, [warning for rain in rains for warning in rain.warnings])
-    return {"months": [month for rain in rains for month in (*rain.month, *(rain.month + rain.months - 1))]}
+    month, months, sums = (
+        np.hstack([getattr(rain, key) for rain in rains]) for key in ("month", "months", "values")
+    )
+    year = mean_year(month, months, sums, project.study.quantity.observed.unit)
+    return {"months": [*month, *(month + months - 1)], "mean year": year}

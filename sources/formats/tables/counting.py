@@ -95,6 +95,9 @@ def month_run(names: Sequence[str], wanted: Callable[[str], bool]) -> Run:
 
 def year_runs(names: Sequence[str]) -> list[Run]:
     """The sets of headers that give a year each under the same words."""
+    short = {name: pair for name in names if (pair := re.fullmatch(r"(\d\d)[-/](\d\d)", name))}
+    if len(short) > 2 and all(int(pair[2]) == (int(pair[1]) + 1) % 100 for pair in short.values()):
+        return [Run(tuple(short), tuple(int(pair[1]) for pair in short.values()), split=True)]
     found: dict[tuple[str, bool], dict[str, int]] = {}
     for name in names:
         if parts := _YEAR.fullmatch(name[:80]):

@@ -111,22 +111,24 @@ def find_sheet(
 
 
 def with_years_inside(sheet: Sheet) -> Sheet:
-    """With a column `year`, where the rows stand in blocks, each under a line that holds only its year."""
+    """With a column `year`, for blocks of rows that have their year above them or in the header's corner."""
     if sheet.dated_at is not None or any(plain(name) in YEAR for name in sheet.header):
         return sheet
-    if is_headerless(sheet.header) or not _YEAR_LINE.search(sheet.body):
+    corner = _YEAR_LINE.match(sheet.header[0])
+    if is_headerless(sheet.header) or not (corner or _YEAR_LINE.search(sheet.body)):
         return sheet
-    above = [found[1] for title in sheet.titles if (found := _YEAR_LINE.match(title))]
+    above = [found[1] for title in (*sheet.titles, sheet.header[0]) if (found := _YEAR_LINE.match(title))]
     year, lines = above[-1] if above else "", []
     for line in sheet.body.split("\n"):
-        if found := _YEAR_LINE.match(line):
-            year, line = found[1], f"# {found[1]}"
-        elif line.strip(' \t;,|"') and not is_comment(line):
-            cells = fields(line, sheet.delimiter)
-            again = (cells[0], cells[-1]) == (sheet.header[0], sheet.header[-1])
-            line = f"{'year' if again else year}{sheet.delimiter}{line}"
+        cells = fields(line, sheet.delimiter)
+        again = len(cells) > 3 and [*map(plain, cells[1:4])] == [*map(plain, sheet.header[1:4])]
+        if (found := _YEAR_LINE.match(cells[0] if again else line)) or again:
+            year, line = found[1] if found else year, f"# {cells[0]}"
+        elif any(cells) and not is_comment(line):
+            line = f"{year}{sheet.delimiter}{line}"
         lines.append(line)
-    return replace(sheet, header=("year", *sheet.header), body="\n".join(lines), dated_at=0)
+    first = ("month" if _counts_time(list(sheet.header)[1:]) else "day") if corner else sheet.header[0]
+    return replace(sheet, header=("year", first, *sheet.header[1:]), body="\n".join(lines), dated_at=0)
 
 
 def blocks_of(sheet: Sheet, text: str) -> list[Sheet]:
@@ -404,7 +406,7 @@ def _distinct(cells: list[str], name: str) -> tuple[str, ...]:
                 raise InputError(f"{name}: two columns are called '{cell[:60]}'. Rename or remove one.")
             names[at] = f"{cell} {seen[cell]}"
     if len(set(names)) < len(names):
-        raise InputError(f"{name}: a column's name stands twice. Rename it.")
+        raise InputError(f"{name}: two columns have the same name. Rename one.")
     return tuple(names)
 
 

@@ -57,6 +57,10 @@ def _without_words(rows: pl.DataFrame, sheet: Sheet, account: Account) -> pl.Dat
     rows = dropped(rows, _is_comment(rows, sheet), "comment row")
     again = (header[0] == _FIRST) & (_CELLS.list.last().str.strip_chars() == header[-1])
     rows = account.drop(rows, rows.select(again).to_series(), "repeated header row")
+    # The USGS gives each column's width and type under its name.
+    formats = _CELLS.list.eval(pl.element().str.contains(r"^\d+[sdn]$")).list.all()
+    if rows.head(1).select(formats.any()).item():
+        rows = account.drop(rows, rows.select(formats).to_series(), "row of formats")
     if width == 1 or (rows["cells"].list.len() == width).all():
         return rows
     datum = pl.element().str.strip_chars()

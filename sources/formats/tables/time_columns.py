@@ -44,7 +44,7 @@ _DAYS = {"day": 1, "pentad": 5, "dekad": 10}
 _STEP_WORDS = {
     "day": {"", "d", "p", "m", "val", *words.DAY},
     "pentad": {"pent", "pt", *words.PENTAD},
-    "dekad": {"d", "dec", "dk", *words.DEKAD},
+    "dekad": {"d", "dec", "dk", "das", "dekada", *words.DEKAD},
 }
 _PLACE_WORDS = frozenset((*words.CODE, *words.NAME, *words.PLACE, *words.LAT, *words.LON, *words.HEIGHT))
 
@@ -200,7 +200,7 @@ def _years_across(table: pl.DataFrame, keys: Keys, run: Run | None, source: Sour
     others = [name for name in columns(table) if name not in run.columns]
     if others and looks_dated(table[others[0]]) and not source.across:
         return None
-    years, remark = full_years(np.array(run.numbers), None, table[FILE][0])
+    years, remark = full_years(np.array(run.numbers), source.first_year, table[FILE][0])
     if counted := find_column(table, words.DAY_OF_YEAR) or (keys.day if not keys.month else None):
         day = whole_numbers(table, counted, 1, 366, "day")
         common = np.array([amounts(table[name]) for name in run.columns])[

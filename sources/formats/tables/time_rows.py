@@ -60,7 +60,8 @@ def by_row(table: pl.DataFrame, keys: Keys, source: Source) -> TableTimes:
 
 def _counted_steps(table: pl.DataFrame, keys: Keys, source: Source) -> TableTimes | None:
     """Rows by their number in the month or the year: dekads, pentads, or days of the year."""
-    if keys.day or not (keys.year or keys.date):
+    of_year = keys.day if not (keys.month or keys.date) else None
+    if (keys.day and not of_year) or not (keys.year or keys.date):
         return None
     # Beside a year and a month, a `period` or `dec` from 1 to 3 is a dekad too.
     periods = [name for name in find_columns(table, ("period", "dec")) if holds(table[name], 1, 3)]
@@ -77,9 +78,11 @@ def _counted_steps(table: pl.DataFrame, keys: Keys, source: Source) -> TableTime
         month = to_numbers(first) + (0 if keys.month or keys.date else number // per_month)
         dates = to_dates(month) + number % per_month * length
         return TableTimes(dates[:, None], keys.given(column), remark=remark)
-    if keys.year and not keys.date and (column := find_column(table, words.DAY_OF_YEAR)):
+    if keys.year and not keys.date and (column := find_column(table, words.DAY_OF_YEAR) or of_year):
         years, remark = year_numbers(table, keys.year, source)
         day = whole_numbers(table, column, 1, 366, "day")
+        if column == of_year and day.max() <= 31:
+            return None
         common = days_in(month_number(years), 12) == 365
         ends = [table.filter(common & (day == number)) for number in (60, 366)]
         others = [name for name in columns(table)[:50] if name not in keys.given(column)]

@@ -85,6 +85,8 @@ def _read(table: Table) -> tuple[Table, Read]:
         possible.sort(key=lambda label: verdicts[label] is not True)
         if len(possible) == len(labels) or not possible:
             raise
+        # Beside its wettest day, a month's total may be called just that.
+        possible = [label for label in possible if plain(label) == "total"] or possible
         if len(possible) > 1 or verdicts[possible[0]] is not True:
             raise InputError(
                 f"{table.origin}: the column '{column}' seems to name variables, and {listed(possible)} may "

@@ -41,12 +41,13 @@ _BEHAVIOUR = {
 
 def require_no_steps(table: Table, names: Sequence[str], *, daily: bool) -> None:
     """Refuses columns that are to be stations, if their headers count through time."""
-    if table.source.station_columns or len(names) < 3:
+    if table.source.station_columns or len(names) < 2:
         return
     runs = [run for run in (*number_runs(names), *year_runs(names)) if len(run.columns) >= len(names) - 2]
     across = None
-    for run in (run for run in runs if len(run.columns) > 2):
+    for run in (run for run in runs if len(run.columns) > 1):
         bare = run.label in ("", "x", "v") or table.kind(run.label) in (*OWN, "value")
+        bare |= not any(re.search(r"\d$", name) for name in run.columns)
         timed = not _TIME_WORDS.isdisjoint(run.label.split())
         if run.numbers[0] > 1000:
             in_turn = bare and np.ptp(run.numbers) < 1.2 * len(run.numbers) and len(run.numbers) > 4
@@ -59,7 +60,7 @@ def require_no_steps(table: Table, names: Sequence[str], *, daily: bool) -> None
         remedy = (
             f'For {across}, set across = "{across}"'
             if across
-            else "For parts of a row's time, give whole days or months"
+            else "If they are times, add them up to whole days or months"
         )
         raise InputError(
             f"{table.origin} can be read two ways: the columns {listed(list(names), 4)} may count through "

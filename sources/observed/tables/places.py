@@ -95,8 +95,8 @@ def _unlabelled(table: Table, frame: pl.DataFrame, keys: PlaceColumns) -> tuple[
         unclear = [name for name in whole if rows[name].n_unique() > 1 and not has_place_word(name)]
         if whole == unclear != []:
             table.account.warnings.append(
-                f"read as one series, though {unclear[0]} changes. If it names stations, set "
-                f'place_column = "{unclear[0]}"'
+                f"all rows are read as one station, but the column {unclear[0]} changes. If it names "
+                f'stations, set place_column = "{unclear[0]}"'
             )
         whole = [name for name in whole if name not in unclear]
     if whole:

@@ -178,7 +178,7 @@ def _amounts(
     else:
         # A natural flow can be negative, but not by the same amount again and again.
         refused = table.quantity.least == 0 and len(codes) == 1 and negative.sum() > 2
-        cause = f"stands {negative.sum()} times, and no other {table.quantity.name} is negative"
+        cause = f"occurs {negative.sum()} times, and no other {table.quantity.name} is negative"
     if refused and len(codes) > 3:
         raise NoSuchVariableError(
             f"{table.origin} has many negative values, such as {codes[0]:g}, so it does not hold rain. Name "
@@ -188,7 +188,7 @@ def _amounts(
         code = f"{values[negative][0]:g}"
         raise InputError(
             f"{place(table.rows, int(negative.any(axis=1).argmax()))}: {code} {cause}. If it is a code for "
-            f"no value, set missing = {code}. If it stands for a trace, set trace = {code}."
+            f"no value, set missing = {code}. If it means a trace, set trace = {code}."
         )
     return in_one_unit(table, values, units)
 

@@ -15,7 +15,7 @@ from ...formats.tables.time_keys import looks_dated
 from ...formats.tables.words import has_place_word, is_summary, listed, plain
 from ..units.variables import NoSuchVariableError
 from .describing import describe_columns, keep_asked_rows
-from .kinds import holds_others, is_bare
+from .kinds import OWN, holds_others, is_bare
 from .table import Table, WhichRowsError
 from .titles import title_facts
 
@@ -164,6 +164,7 @@ def _choose_variable(table: Table) -> Variables | None:
         or rows[column].is_null().all()
     ):
         return None
+    table.rows = rows = rows.with_columns(pl.col(column).first().over(pl.col(column).str.to_lowercase()))
     held = rows[column].drop_nulls().unique(maintain_order=True).to_list()
     own = [name for name in held if asked and plain(name) == plain(asked)]
     if asked and not own and not find_column(rows, [asked]):
@@ -183,6 +184,16 @@ def _choose_variable(table: Table) -> Variables | None:
     chosen = (own or held)[0]
     kept = [name for name in held if name == chosen or plain(name) in (layout.total, layout.days)]
     others = listed([name for name in held if name not in kept])
+    alike = [
+        name
+        for name in held
+        if name not in kept and (table.kind(name) in OWN or plain(chosen) in plain(name))
+    ]
+    if (alike := [name for name in alike if table.kind(name) != "other"]) and not (asked or layout.name):
+        table.account.warnings.append(
+            f"the rows of '{chosen}' are read, and not those of {listed(alike, 4)}. If they are one "
+            "variable, give them one label"
+        )
     table.drop(~rows[column].is_in(kept).fill_null(len(held) == 1), f"row of another variable ({others})")
     table.account.give("flags", column)
     return Variables(column, chosen, plain(chosen) == plain(asked or ""))

@@ -119,7 +119,7 @@ def _of_header(name: str, origin: str, *, strict: bool) -> tuple[str | None, boo
         if _SCALED.search(text) and (stated is None or re.search(r"[x×*] ?\d|\d ?[x×*]", text)):
             if strict:
                 raise UnitsError(
-                    f"{origin}: the header '{name[:60]}' leaves the scale in doubt. Say what 1 stands for, "
+                    f"{origin}: the header '{name[:60]}' does not make the units clear. Give them, "
                     'as in units = "0.1 mm" or units = "mm".'
                 )
         elif parse_rain_units(text) and not text.strip()[0].isdecimal() and text.strip() != "M":

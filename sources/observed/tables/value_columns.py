@@ -44,7 +44,10 @@ def value_columns(
     rows, given, names = table.rows, table.source.station_columns, table.unassigned
     free = [name for name in names if has_numbers(rows[name])]
     table.account.give("empty", *(name for name in names if name not in free and is_empty(rows[name])))
+    nameless = [name for name in free if name.startswith("column ") and 2 * rows[name].count() > len(rows)]
     free = [name for name in free if not name.startswith("column ")] or free
+    if nameless := [name for name in nameless if name not in (*free, *given, asked)]:
+        table.account.warnings.append(f"{listed(nameless)} has numbers but no header, and is not read")
     if given == ("*",):
         return ValueColumns(_some(table, free), stations=True)
     if given:

@@ -124,7 +124,7 @@ def _table_units(table: Table, names: list[str], values: np.ndarray, variable: s
             stated = stated or title_units(lines, table.quantity, variable)
     if len({table.parsed(text) for text in stated}) > 1 and stated != {"mm", "mm/day"}:
         options = " or ".join(f'units = "{text}"' for text in sorted(stated))
-        raise UnitsError(f"{table.origin} speaks of {listed(sorted(stated))} in {where}. Set {options}.")
+        raise UnitsError(f"{table.origin} has several units in {where}. Set {options}.")
     if stated:
         units = min(stated)
         known = without_fills(values, (), signed=False)
@@ -155,7 +155,7 @@ def _by_decimals(table: Table, text: pl.Series, values: np.ndarray) -> str:
     # Other programs write the archive's whole tenths back as 30.0.
     if units != choices[0] and wet.size and not (wet % 1).any():
         raise UnitsError(
-            f"{table.origin} is {table.layout.name} with whole numbers written as decimals. If it is the "
+            f"{table.origin} is {table.layout.name} with whole numbers such as 30.0. If it is the "
             f'archive\'s file saved again, set units = "{choices[0]}"; if converted, units = "{units}".'
         )
     if units == "in":

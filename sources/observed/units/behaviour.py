@@ -71,7 +71,7 @@ def _like_rain(it: _Traits) -> bool | None:
         return True if _showery(it) else None
     top = it.values.max()
     # A temperature, a wind or a humidity follows its seasons closely.
-    steady = it.spread < 0.15 or it.noise < it.mean * (0.18 if top <= 45 else 0.1 * (it.spread < 0.4))
+    steady = it.spread < 0.15 or it.noise < it.mean * (0.18 if top <= 45 else 0.16 * (it.spread < 0.45))
     counts_days = top <= 31 and it.noise > 0 and it.spread < 1 and not (it.values % 1).any()
     river = it.memory > 0.55 and it.dry == 0
     if steady or counts_days or river:

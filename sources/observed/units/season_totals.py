@@ -96,5 +96,5 @@ def _unlike_rates(cube: Cube, values: np.ndarray) -> bool:
 def _doubt(cube: Cube, values: np.ndarray, *, sure: bool) -> str:
     month, months = cube.steps.month[: len(values)], cube.steps.months[: len(values)]
     mm = values * days_in(month, months)[:, None]
-    verdict = "implausibly wet" if sure else "wetter or more variable than such rates usually are"
+    verdict = "implausibly wet" if sure else "unusually wet or variable for a rate"
     return advice(cube, RainUnits(1, "day"), mm, month, months, verdict=verdict)

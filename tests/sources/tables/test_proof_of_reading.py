@@ -135,6 +135,9 @@ READ = {
     "rows of elements": lambda: csv(
         labelled(by_day, TMPMAX=DAILY.temperature, PRECIP=RAIN, RELHUM=DAILY.humidity)
     ),
+    "one element in two letter cases": lambda: csv(
+        labelled(by_day, TMPMAX=DAILY.temperature, PRECIP=RAIN)
+    ).replace("1,PRECIP", "1,Precip"),
     "rows of elements by number": lambda: csv(
         labelled(by_day, **{"2": DAILY.temperature, "5": RAIN, "56": DAILY.wind})
     ),
@@ -146,6 +149,14 @@ READ = {
     ).replace("Kind", "Code"),
     "blocks under bare years": lambda: blocks("{},,,,,,,,,,,,"),
     "blocks under one header": lambda: blocks("Year: {}", again=False),
+    "blocks with the year in the corner": lambda: re.sub(r"(\d{4})\nDay", r"\1", blocks("{}")),
+    "the day of the year as Day": lambda: long(Year=DAYS.year, Day=LEAP_DAY, Rain=RAIN),
+    "rain years of two digits": lambda: csv(
+        water_years(lambda year: f"{year % 100:02}/{(year + 1) % 100:02}")
+    ),
+    "totals beside the wettest day": lambda: csv(
+        labelled(by_month, Total=TOTALS, Top=RAIN.resample("MS").max(), N=MONTHLY.wet_days)
+    ),
     "blocks under titles": lambda: blocks("Daily rain at Kirowa in {}"),
     "aligned text with notes": aligned_text,
     "notes beside the table": lambda: with_notes(","),
@@ -171,6 +182,7 @@ ASKED = {
         lambda: csv(DAILY[["wind", "rain", "humidity"]].set_axis(["Gio", "Mua", "Am"], axis=1)),
         "variable",
     ),
+    "Roman numerals": (lambda: csv(DEKADS.set_axis(["Tuan I", "Tuan II", "Tuan III"], axis=1)), "across"),
     "three numbered columns": (lambda: csv(DEKADS.rename(columns=lambda n: f"X{n + 1}")), "across"),
     "dekads down, under an unknown word": (
         lambda: csv(
