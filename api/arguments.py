@@ -5,16 +5,16 @@ from datetime import date
 import numpy as np
 
 from ..studies.errors import InputError
-from ..studies.months import month_of, parse_month, to_numbers
+from ..studies.months import MONTHS, Clock
 from ..studies.seasons import Season
 
 Month = str | date | np.datetime64
 
 
-def month_number_of(month: Month) -> int:
+def month_number_of(month: Month, clock: Clock = MONTHS) -> int:
     if isinstance(month, np.datetime64):
-        return int(to_numbers(month))
-    return month_of(month) if isinstance(month, date) else parse_month(str(month))
+        return int(clock.numbers(month))
+    return clock.number(month) if isinstance(month, date) else clock.parse(str(month))
 
 
 def season_of(text: str) -> Season:

@@ -89,7 +89,7 @@ class OpenStudy:
         """Issue and record a month's forecasts, as `rainhouse issue` does.
 
         Args:
-            month: The month of issue, as in "2016-09".
+            month: The month of issue, as in "2016-09". In a weekly study it is a date, here and below.
             through: The last month of a backfill.
             models, offline, scheduler: As for `run`.
 
@@ -98,7 +98,7 @@ class OpenStudy:
         """
         from ..orchestration.runner import issue_months
 
-        first, last = month_number_of(month), month_number_of(through or month)
+        first, last = (month_number_of(one, self.study.clock) for one in (month, through or month))
         issue_months(self._project(models, offline, scheduler), first, last)
 
     def report(
@@ -129,7 +129,7 @@ class OpenStudy:
         """
         from ..products.bulletin.page import write_bulletin
 
-        number = None if month is None else month_number_of(month)
+        number = None if month is None else month_number_of(month, self.study.clock)
         options: dict[str, Any] = {"model": model, "language": language, "interactive": interactive}
         options |= {"others": [(other.study, other.warehouse) for other in others], "title": title}
         write_bulletin(self.study, self.warehouse, Path(out), month=number, **options)
@@ -162,7 +162,7 @@ class OpenStudy:
         from ..products.exports.forecasts import export_forecasts
 
         options |= {"form": format and format.lower(), "model": model, "regions": regions}
-        number = None if month is None else month_number_of(month)
+        number = None if month is None else month_number_of(month, self.study.clock)
         return export_forecasts(self.study, self.warehouse, Path(out), month=number, **options)[0]
 
     def sql(self, query: str, parameters: Any = None) -> "pd.DataFrame":

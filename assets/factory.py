@@ -24,7 +24,7 @@ from .resources.project import Project
 
 # What a receipt keeps for other steps, and not for people.
 _INTERNAL = """about axes bands calendar_months cells_hash climate confirmed earlier fold_independent
-    contributors lacking scheduled units"""
+    contributors lacking scheduled sizes starts units"""
 # Every run ends by publishing what it wrote, so the catalogue is never behind, and Dagster need not mark it.
 # Virtual assets are a preview in Dagster 1.13, and nothing else depends on them.
 _view: Any = (

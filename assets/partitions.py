@@ -1,4 +1,4 @@
-"""Dagster's partitions of a study: by season and lead, by week and by month."""
+"""Dagster's partitions of a study: by season and lead, by period, by week and by issue."""
 
 import re
 from collections.abc import Mapping
@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 import dagster as dg
+import numpy as np
 
 from ..studies.months import label, month_number, month_of
 from ..studies.study import Study
@@ -36,12 +37,18 @@ class _Issues(dg.DynamicPartitionsDefinition):
         return bool(re.fullmatch(r"\d{4}(-\d\d){1,2}", partition_key))
 
 
+class _Dates(_Issues):
+    def get_partition_keys(self, current_time: Any = None, dynamic_partitions_store: Any = None) -> list[str]:
+        today = np.datetime64(datetime.now(UTC).date())
+        return np.arange(np.datetime64(f"{_FIRST_YEAR}-01-01"), today + 1).astype(str).tolist()
+
+
 def definition_of(partitions: Partitions, study: Study) -> dg.PartitionsDefinition:
     if partitions is BY_TASK and not study.weekly:
         return _by_task(study)
     if partitions is BY_MONTH:
         return issue_partitions(study)
-    return dg.StaticPartitionsDefinition([partitions.key(one) for one in partitions.every(study)])
+    return dg.StaticPartitionsDefinition([partitions.key(study, one) for one in partitions.every(study)])
 
 
 def _by_task(study: Study) -> dg.PartitionsDefinition:
@@ -55,7 +62,7 @@ def _by_task(study: Study) -> dg.PartitionsDefinition:
 
 def issue_partitions(study: Study) -> dg.DynamicPartitionsDefinition:
     # Studies may share an instance of Dagster, which keeps the months under this name.
-    return _Issues(name=f"issues of {study.name}")
+    return (_Dates if study.weekly else _Issues)(name=f"issues of {study.name}")
 
 
 def tags_of_range(first: str, last: str) -> dict[str, str]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..models.base import Model
 from ..studies.errors import InputError
+from ..studies.months import clock_of
 from ..studies.study import Study
 from ..warehouse.receipts import Unit, hash_of
 from .receipts import names
@@ -59,7 +60,9 @@ def work_of(project: Project, unit: Unit) -> Work | None:
         project.memory["works"] = {work.unit: work for work in works(project)}
     step = _step_of(unit)
     if step and step.partitions and step.partitions.parse and step.when(project.study) and unit[1:]:
-        return Work(step, project, partition=step.partitions.parse(unit[-1]))
+        if clock_of(unit[-1]) != project.study.clock:
+            return None
+        return Work(step, project, partition=step.partitions.parse(project.study, unit[-1]))
     return project.memory["works"].get(unit)
 
 

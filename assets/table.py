@@ -9,9 +9,9 @@ from functools import partial
 from typing import Any
 
 from .. import __version__
-from ..models.base import Model
+from ..models.base import Model, Needs
 from ..models.regions import fits_regions
-from ..studies.months import first_day, label, month_of, parse_month
+from ..studies.months import first_day, month_of
 from ..studies.seasons import Task
 from ..studies.study import Study
 from ..warehouse.receipts import Unit
@@ -30,9 +30,15 @@ def _weeks(study: Study) -> range:
     return range(1, study.subseasonal.weeks + 1) if study.subseasonal else range(0)
 
 
-BY_TASK = Partitions(lambda task: f"{task.lead}|{task.season.name}", lambda study: study.tasks)
-BY_WEEK = Partitions(str, _weeks)
-BY_MONTH = Partitions(label, parse=parse_month)
+BY_TASK = Partitions(
+    lambda study, task: task.season.name if study.weekly else f"{task.lead}|{task.season.name}",
+    lambda study: study.tasks,
+    label=lambda task: (task.season.name, str(task.lead)),
+)
+BY_WEEK = Partitions(lambda study, week: str(week), _weeks)
+BY_MONTH = Partitions(
+    lambda study, issue: study.clock.label(issue), parse=lambda study, key: study.clock.parse(key)
+)
 
 MODELS = Each(lambda project: list(project.models.values()), lambda model: (model.name,), own_assets=True)
 SHARED_MODELS = Each(lambda project: [m for m in project.models.values() if m.shared], MODELS.label, True)
@@ -44,7 +50,7 @@ SYSTEMS = Each(lambda project: list(project.study.dynamical), lambda name: (name
 
 
 def _has_seasons(study: Study) -> bool:
-    return bool(study.seasons)
+    return bool(study.tasks)
 
 
 def _scoring(project: Project, *_: Any) -> dict[str, Any]:
@@ -104,7 +110,7 @@ _product = partial(
     Step,
     version=__version__,
     partitions=BY_MONTH,
-    after=lambda project, month: [names.CATALOGUE, ("issue", label(month))],
+    after=lambda project, month: [names.CATALOGUE, ("issue", project.study.clock.label(month))],
     depends_on=publishing.tables_and_settings,
     when=_has_seasons,
 )
@@ -150,7 +156,7 @@ STEPS = [
         version="1",
         asset=_FLAGS,
         each=SEASONS,
-        reads=lambda project, season: [RAINFALL, IMPUTED],
+        reads=lambda project, season: [*names.sources(project.study, Needs()), IMPUTED],
         until=slices.of_season,
         depends_on=quality.folds_of_season,
     ),
@@ -243,7 +249,7 @@ STEPS = [
         partitions=BY_TASK,
         reads=lambda project, model, task: [
             *(of_task(step, task, model.name) for step in ("hindcasts", "regional_hindcasts")),
-            RAINFALL,
+            *names.sources(project.study, Needs()),
             IMPUTED,
         ],
         until=slices.of_model,

@@ -9,7 +9,7 @@ from ..assets.checks import checks_of, up_to_date_checks
 from ..assets.factory import assets_of
 from ..assets.opened import OpenWarehouse
 from ..assets.resources.project import Project
-from .automation import monthly_schedule, new_data_sensor
+from .automation import issue_schedule, new_data_sensor
 from .dead_runs import dead_runs_sensor
 from .jobs import jobs_of
 from .watching import watch_sensor
@@ -29,7 +29,7 @@ def build_definitions(project: Project, *, held: OpenWarehouse | None = None) ->
         # After a command, the sensor `watch` brings these checks up to date.
         asset_checks=checks_of(project) + ([] if held else up_to_date_checks(project)),
         jobs=list(jobs.values()),
-        schedules=[monthly_schedule(project, jobs["issue"])] if "issue" in jobs else [],
+        schedules=[issue_schedule(project, jobs["issue"])] if "issue" in jobs else [],
         sensors=[dead_runs_sensor(project.warehouse), watch_sensor(project)]
         + ([new_data_sensor(project, jobs["issue"])] if "issue" in jobs else []),
         resources=resources_of(project, held),

@@ -9,9 +9,9 @@ from ..assets.resources.project import Project
 
 _DESCRIPTIONS = {
     "land": "Refresh, land and check the sources.",
-    "hindcast": "Everything from the sources to the skill tables, by season and lead.",
+    "hindcast": "Everything from the sources to the skill tables, by period and lead.",
     "subseasonal": "Sub-seasonal verification, by lead week.",
-    "issue": "Refresh the sources, issue and publish a month, and verify earlier ones.",
+    "issue": "Refresh the sources, issue and publish a forecast, and verify earlier ones.",
 }
 
 

@@ -6,10 +6,10 @@ from ..assets import plan
 from ..assets.resources.project import Project
 from ..assets.steps.monthly import issuing
 from ..studies.errors import InputError, MissingPredictorError, suggest
-from ..studies.months import NAMES, label, month_of
+from ..studies.months import NAMES
 from ..studies.seasons import Season, Task
 from ..studies.study import Study
-from .due import month_in_force, months_to_run
+from .due import due_between, month_in_force, months_to_run
 from .launcher import launching
 
 
@@ -30,8 +30,11 @@ def run_study(project: Project, *, season: str | None = None, lead: int | None =
 
 
 def issue_months(project: Project, first: int, last: int, *, publish: bool = False) -> None:
-    """Issue each month that has a forecast due. With `publish`, write its bulletin and exports too."""
-    _issue(project, _months_to_issue(project.study, first, last), publish)
+    """Issue each month that has a forecast due. With `publish`, write its bulletin and exports too.
+
+    In a weekly study, `first` and `last` are days.
+    """
+    _issue(project, _months_to_issue(project, first, last), publish)
 
 
 def issue_due_months(project: Project) -> None:
@@ -46,12 +49,13 @@ def issue_due_months(project: Project) -> None:
 def _issue(project: Project, months: list[int], publish: bool) -> None:
     """A month that lacks a predictor does not stop the others."""
     failures: dict[int, MissingPredictorError] = {}
+    clock = project.study.clock
     with launching(project, thorough=False) as launcher:
         launcher.update("land", plan.works(project, *plan.INPUTS))
         for month in months:
             try:
                 if not launcher.update("issue", plan.works(project, "issue", partitions=[month])):
-                    project.progress.say(f"{label(month)} has been issued from these inputs already.")
+                    project.progress.say(f"{clock.label(month)} has been issued from these inputs already.")
             except MissingPredictorError as error:
                 failures[month] = error
         launcher.update("issue", plan.works(project, "forecast_skill"))
@@ -60,11 +64,17 @@ def _issue(project: Project, months: list[int], publish: bool) -> None:
             launcher.update("issue", plan.works(project, "published", partitions=[month]))
     if failures:
         first, *later = failures.values()
-        more = f" {len(later)} later months could not be issued either." if later else ""
+        more = f" {len(later)} later {clock.noun}s could not be issued either." if later else ""
         raise MissingPredictorError(f"{first}{more}")
 
 
 def choose_tasks(study: Study, season: str | None, lead: int | None) -> list[Task]:
+    if study.weekly:
+        if lead is not None:
+            raise InputError(f"{study.file} has periods and no leads. Choose one with --period.")
+        if season is not None and season not in study.weekly.periods:
+            raise InputError(f"{study.file} has no period {season}. {suggest(season, study.weekly.periods)}")
+        return [task for task in study.tasks if season in (None, task.season.name)]
     try:
         wanted = None if season is None else Season.parse(season)
     except ValueError as error:
@@ -77,20 +87,30 @@ def choose_tasks(study: Study, season: str | None, lead: int | None) -> list[Tas
 
 
 def _require_seasons(study: Study) -> None:
-    if not study.seasons:
+    if not study.tasks:
         raise InputError(f'{study.file} has no seasons to forecast. Add some, as in seasons = ["FMA"].')
 
 
-def _months_to_issue(study: Study, first: int, last: int) -> list[int]:
+def _months_to_issue(project: Project, first: int, last: int) -> list[int]:
+    study, label = project.study, project.study.clock.label
     _require_seasons(study)
+    option = "date" if study.weekly else "month"
     if last < first:
-        raise InputError(f"--through {label(last)} is before --month {label(first)}. Swap them.")
-    if last > month_of(datetime.now(UTC)):
-        raise InputError(f"{label(last)} has not begun, so it cannot be issued. Choose an earlier month.")
-    if months := [month for month in range(first, last + 1) if issuing.tasks_issued_in(study, month)]:
+        raise InputError(f"--through {label(last)} is before --{option} {label(first)}. Swap them.")
+    if last > study.clock.number(datetime.now(UTC)):
+        raise InputError(f"{label(last)} has not begun, so it cannot be issued. Choose an earlier {option}.")
+    # One date may be asked for though its run is late, or though it is not the usual weekday.
+    if first == last and issuing.tasks_issued_in(study, first):
+        return [first]
+    if months := due_between(study, project.warehouse, first, last):
         return months
-    due = ", ".join(NAMES[month] for month in range(12) if issuing.tasks_issued_in(study, month))
     span = label(first) + (f" to {label(last)}" if last > first else "")
+    if study.weekly:
+        months = ", ".join(NAMES[month - 1] for month in study.weekly.start_months)
+        days = "the dates of its runs" if study.dynamical else ", ".join(study.weekly.weekdays)
+        within = f", in {months}" * (len(study.weekly.start_months) < len(NAMES))
+        raise InputError(f"{study.file} has no forecast due in {span}: it is issued on {days}{within}.")
+    due = ", ".join(NAMES[month] for month in range(12) if issuing.tasks_issued_in(study, month))
     raise InputError(
         f"{study.file} has no forecast due in {span}: its seasons and leads are issued in {due}. "
         "Choose such a month, or add a lead."

@@ -10,10 +10,9 @@ from ..assets.resources.project import Project
 from ..assets.steps.inputs.timeliness import late_sources
 from ..assets.steps.monthly import issuing
 from ..studies.errors import InputError
-from ..studies.months import label, month_of, parse_month
 from ..warehouse import catalogue
 from ..warehouse.repair import damage
-from .due import awaited, month_in_force, months_missing
+from .due import awaited, first_due, month_in_force, months_missing, scheduled
 
 
 @dataclass
@@ -53,7 +52,7 @@ def status_of(project: Project, now: datetime | None = None) -> Status:
         )
     except InputError as error:
         status.problems.append(str(error))
-    issued = issuing.issued_months(warehouse)
+    issued, label = issuing.issued_months(warehouse, study.clock), study.clock.label
     status.last_issued = label(max(issued)) if issued else None
     status.provisional = [
         f"{label(month)} ({', '.join(models)})"
@@ -62,9 +61,9 @@ def status_of(project: Project, now: datetime | None = None) -> Status:
     ]
     missing = months_missing(study, warehouse, month_in_force(study, now))
     status.missing = [label(month) for month in missing]
-    start = max(month_of(now), parse_month(study.operation.first_month or label(0)))
-    coming = (month for month in range(start, start + 13) if month not in issued)
-    if due := [month for month in (*missing, *coming) if issuing.tasks_issued_in(study, month)]:
+    start = max(study.clock.number(now), first_due(study) or 0)
+    coming = scheduled(study, start, start + (366 if study.weekly else 12))
+    if due := missing + [month for month in coming if month not in issued]:
         targets = [str(task) for task in issuing.tasks_issued_in(study, due[0])]
         status.next_issue = {
             "month": label(due[0]),

@@ -11,7 +11,6 @@ from ..assets.checks import UP_TO_DATE, reasons_to_redo
 from ..assets.partitions import issue_partitions
 from ..assets.resources.project import Project
 from ..studies.errors import InputError
-from ..studies.months import label
 from ..studies.study import load_study
 from ..warehouse.receipts import hash_of
 from .automation import file_stamps
@@ -35,7 +34,7 @@ def watch_sensor(loaded: Project) -> dg.SensorDefinition:
             return dg.SensorResult(skip_reason=str(error))
         # An asset that has never been made is shown as missing, and needs no failed check as well.
         made = {plan.key_of(receipt.unit, project.study) for receipt in warehouse.receipts()}
-        months = [label(month) for month in months_to_offer(project)]
+        months = [project.study.clock.label(month) for month in months_to_offer(project)]
         request = issue_partitions(project.study).build_add_request(months)
         return dg.SensorResult(
             asset_events=[_evaluation(key, reasons[key]) for key in sorted(made & reasons.keys())],

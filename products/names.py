@@ -1,13 +1,23 @@
 """What the products call a task, a grade of skill, a model and a region."""
 
+from datetime import date
+
+from ..studies.seasons import is_season
+from ..studies.study import Study
 from ..warehouse.views import Connection
 from .confidence import ESTABLISHED, NONE, TENTATIVE, interval_level
-from .language import N_, _, ngettext, per_cent, season_name
+from .language import N_, _, day_name, month_name, ngettext, per_cent, season_name
 
 TOO_DRY, NO_FORECAST = N_("Too dry to forecast"), N_("No forecast")
 
 
+def issue_name(study: Study, issued: date) -> str:
+    return _("Issue of {month}", month=day_name(issued) if study.weekly else month_name(issued))
+
+
 def task_name(season: str, lead: int) -> str:
+    if not is_season(season):
+        return _("{period}, from day {day}", period=season, day=lead + 1)
     return ngettext(
         "{season}, issued {count} month ahead",
         "{season}, issued {count} months ahead",

@@ -4,7 +4,8 @@ import json
 from datetime import date
 from typing import Any
 
-from ..studies.months import first_day, month_of
+from ..studies.months import DAYS, first_day, month_of
+from ..studies.seasons import Task, Window
 from ..warehouse.views import Connection, frame
 from .language import N_, _
 from .targets import Target
@@ -25,13 +26,22 @@ def issued_settings(con: Connection, model: str, issued: date) -> dict[str, Any]
 
 
 def normal_in_words(con: Connection, settings: dict[str, Any], target: Target, delay: int) -> str:
-    """A sentence, or nothing if no year was observed. The observations come `delay` months late."""
+    """A sentence, or nothing if no year was observed. The observations come `delay` steps late."""
     first, last = frame(con, _OBSERVED).row(0)
     if first is None:
         return ""
     end = min(month_of(last) + 1, month_of(target.issued) - delay)
     starts = range(month_of(target.start) - 12, month_of(first) - 1, -12)
     observed = [first_day(start).year for start in reversed(starts) if start + target.months <= end]
+    if target.days:
+        # The windows of one year, or of one run of `start_months`, are trained on together.
+        months = tuple(settings["weekly"]["start_months"])
+        task = Task.of(Window(target.lead + 1, target.lead + target.days, start_months=months))
+        begin, end, issued = map(DAYS.number, (first, last, target.issued))
+        spans = {year: task.span(year) for year in range(first.year - 1, last.year + 1)}
+        observed = [
+            year for year, span in spans.items() if begin < span.stop <= issued - delay and span.start <= end
+        ]
     validation = settings.get("validation", {})
     years = base_years(validation, observed)
     return _(_NORMAL[validation.get("detrend", False)], first=years[0], last=years[-1]) if years else ""

@@ -5,7 +5,6 @@ from datetime import date
 from pathlib import Path
 
 from ..studies.errors import InputError, suggest
-from ..studies.months import first_day, label
 from ..studies.study import Study
 from ..warehouse.views import Connection, frame
 from .language import N_, _
@@ -35,25 +34,28 @@ def issued_months(con: Connection) -> list[date]:
 
 
 def require_issue(con: Connection, study: Study, warehouse: Path, month: int) -> date:
-    months = issued_months(con)
-    if first_day(month) in months:
+    months, clock = issued_months(con), study.clock
+    issued, label = clock.date(month), clock.label(month)
+    command = f"`rainhouse issue {study.file} --{'date' if study.weekly else 'month'} {label}`"
+    if issued in months:
         # An issue keeps its own places, unless it is older than the table that holds them.
         sql = """select exists (from issued_cells where issued = $issued)
             or exists (from forecasts semi join cells using (cell_id) where issued = $issued)"""
-        if frame(con, sql, {"issued": first_day(month)}).item():
-            return first_day(month)
+        if frame(con, sql, {"issued": issued}).item():
+            return issued
         raise InputError(
-            f"{warehouse}: the forecast of {label(month)} is for places that are no longer in the study's "
-            f"domain. Issue it again with `rainhouse issue {study.file} --month {label(month)}`."
+            f"{warehouse}: the forecast of {label} is for places that are no longer in the study's "
+            f"domain. Issue it again with {command}."
         )
-    others = f" The latest issues are {', '.join(f'{one:%Y-%m}' for one in months[-6:])}." if months else ""
+    latest = ", ".join(clock.label(clock.number(one)) for one in months[-6:])
+    others = f" The latest issues are {latest}." if months else ""
     due = any(task.year_of(month + task.lead) is not None for task in study.tasks)
     remedy = (
-        f"Issue it with `rainhouse issue {study.file} --month {label(month)}`."
+        f"Issue it with {command}."
         if due
         else "No season of the study is due then: use `rainhouse issue` with another month."
     )
-    raise InputError(f"{warehouse}: no forecast has been issued for {label(month)}. {remedy}{others}")
+    raise InputError(f"{warehouse}: no forecast has been issued for {label}. {remedy}{others}")
 
 
 def models_of(con: Connection, issued: date | None) -> dict[str, bool]:
@@ -73,7 +75,8 @@ def by_people(con: Connection, issued: date | None) -> list[str]:
 
 def require_model(model: str, models: dict[str, bool], study: Study, issued: date | None) -> None:
     if model not in models:
-        what, command = (f"forecast of {issued:%Y-%m}", "issue") if issued else ("hindcasts", "run")
+        label = issued and study.clock.label(study.clock.number(issued))
+        what, command = (f"forecast of {label}", "issue") if issued else ("hindcasts", "run")
         remedy = f"Make it with `rainhouse {command}`." if model in study.models else suggest(model, models)
         raise InputError(f"--model: the warehouse has no {what} by '{model}'. {remedy}")
 

@@ -1,5 +1,6 @@
 """Periods: seasons of months and windows of days. A period at a lead is one forecasting task."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,6 +14,11 @@ from .months import DAYS, MONTHS, NAMES, Clock, days_in, in_year, month_number, 
 _INITIALS = "".join(name[0] for name in NAMES) * 2
 SEASON_PATTERN = "[JFMASOND]{2,12}|[JFMASOND][a-z]{2}"
 """Every season's name matches this, and no window's may."""
+
+
+def is_season(name: str) -> bool:
+    """Whether a period's name is a season's, and not a window's."""
+    return bool(re.fullmatch(SEASON_PATTERN, name))
 
 
 @dataclass(frozen=True, order=True)

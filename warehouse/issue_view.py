@@ -71,6 +71,18 @@ def as_issued(con: Connection, issued: date) -> dict[str, str]:
     return dict(con.execute(_UNVERIFIED.format(same_task=_SAME_TASK), {"issued": issued}).fetchall())
 
 
+def key_windows_as_seasons(con: Connection) -> None:
+    """Give each window of days its name as `season`, and its `lead` in days from the table `windows`.
+
+    One query then serves both kinds of period. Call it after `as_issued`.
+    """
+    lead = "(select windows.lead from windows where windows.period = own.period)"
+    for name, columns in _columns(con).items():
+        if {"season", "lead", "period"} <= columns:
+            keys = f"period as season, coalesce(lead, {lead}) as lead"
+            _shadow(con, name, f"select * replace ({keys}) from {_original(con, name)} as own")
+
+
 def tables_of_skill(con: Connection) -> list[str]:
     """The tables and views that hold a model's hindcasts, or what follows from them."""
     return sorted(

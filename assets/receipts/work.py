@@ -35,14 +35,18 @@ class Partitions:
     """Dagster's partitions of a step. `key` gives a partition's key.
 
     `every` lists those that `rainhouse run` makes. Months are asked for one by one, so `parse` reads a key.
+    `label` gives a partition's words in the name of a unit, if they are not its key.
     """
 
-    key: Callable[[Any], str]
+    key: Callable[[Study, Any], str]
     every: Callable[[Study], Sequence[Any]] = lambda study: ()
-    parse: Callable[[str], Any] | None = None
+    parse: Callable[[Study, str], Any] | None = None
+    label: Callable[[Any], Unit] | None = None
 
     def of_key(self, study: Study, key: str) -> Any:
-        return self.parse(key) if self.parse else {self.key(one): one for one in self.every(study)}[key]
+        if self.parse:
+            return self.parse(study, key)
+        return {self.key(study, one): one for one in self.every(study)}[key]
 
 
 class Asset(NamedTuple):
@@ -115,12 +119,13 @@ class Work:
     @cached_property
     def key(self) -> str | None:
         """The key of its partition in Dagster."""
-        return self.step.partitions.key(self.partition) if self.step.partitions else None
+        return self.step.partitions and self.step.partitions.key(self.project.study, self.partition)
 
     @cached_property
     def unit(self) -> Unit:
-        # The key `1|OND` gives the words `OND` and `1`.
-        return (*self.step.name.split(), *self.label, *(reversed(self.key.split("|")) if self.key else ()))
+        label = self.step.partitions and self.step.partitions.label
+        partition = label(self.partition) if label else filter(None, [self.key])
+        return (*self.step.name.split(), *self.label, *partition)
 
     @property
     def reads(self) -> list[Unit]:

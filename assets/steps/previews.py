@@ -4,7 +4,6 @@ from typing import Any
 
 from ...models.base import Model
 from ...sql import query
-from ...studies.months import first_day, label
 from ...studies.seasons import Task
 from ...warehouse.receipts import Unit
 from ...warehouse.tables import TABLES, VIEWS
@@ -21,7 +20,7 @@ _ALL_MAPS_UP_TO = 4
 
 def skill_preview(project: Project, scored: Model[Any], task: Task) -> bytes | None:
     study, model = project.study, scored.name
-    if model == "climatology" or (len(study.tasks) > _ALL_MAPS_UP_TO and task.lead != study.leads[0]):
+    if model == "climatology" or (len(study.tasks) > _ALL_MAPS_UP_TO and task.lead != study.tasks[0].lead):
         return None
     from ...products.figures.previews import skill_map
 
@@ -42,8 +41,10 @@ def ranking(project: Project, task: Task) -> dict[str, str]:
 def forecast_preview(project: Project, month: int) -> bytes | None:
     from ...products.figures.previews import forecast_map
     from ...products.selection import choose_leader
+    from ...products.targets import list_windows
 
-    issued = [receipt.unit for receipt in issuing.whole_versions(project.store, label(month))]
+    clock = project.study.clock
+    issued = [receipt.unit for receipt in issuing.whole_versions(project.store, clock.label(month))]
     if not issued:
         return None
     tasks = issuing.tasks_issued_in(project.study, month)
@@ -60,9 +61,10 @@ def forecast_preview(project: Project, month: int) -> bytes | None:
         con.execute(query("features/quantiles"))
         for name in ("forecasts", "leaderboard"):
             con.execute(f"create view {name} as {query(VIEWS[name].file)}")
-        leader = choose_leader(con, project.study, first_day(month), None)
+        list_windows(con, project.study, clock.date(month))
+        leader = choose_leader(con, project.study, clock.date(month), None)
         return (
-            forecast_map(con, first_day(month), leader.model, borders=project.study.operation.borders)
+            forecast_map(con, clock.date(month), leader.model, borders=project.study.operation.borders)
             if leader
             else None
         )

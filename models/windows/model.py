@@ -214,7 +214,7 @@ class AutoWindows(Model[WindowSettings]):
 
     def _arrived(self, x: np.ndarray) -> np.ndarray:
         """`(row, system)`: whether each row has each system's run."""
-        return np.isfinite(x[: 2 * len(self.needs().systems) : 2]).any(axis=2).T
+        return np.isfinite(x[: 2 * len(self.needs().systems) : 2]).sum(axis=2).T > 0
 
     def _solved(self, systems: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """`pooling.solve` with those of these systems that share enough years, and which they are."""

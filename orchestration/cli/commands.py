@@ -19,6 +19,7 @@ from .process import tune_process
 
 if TYPE_CHECKING:
     from ...assets.resources.project import Project
+    from ...studies.study import Study
 
 app = typer.Typer(
     help="Seasonal rainfall forecasts, with honest verification, on a warehouse.",
@@ -71,6 +72,12 @@ Newest = Annotated[str | None, typer.Option(metavar="YYYY-MM", help="By default 
 InLanguage = Annotated[
     Language | None, typer.Option(case_sensitive=False, help="By default the study's, or English.")
 ]
+Date = Annotated[
+    str | None, typer.Option(metavar="YYYY-MM-DD", help="The date of issue, in place of --month for weeks.")
+]
+Period = Annotated[
+    str | None, typer.Option("--season", "--period", metavar="NAME", help="Only this season or period.")
+]
 Form = Annotated[Format, typer.Option("--format", case_sensitive=False, help="How to print the result.")]
 Out = Annotated[Path, typer.Option(metavar="PATH", help="The file to write.")]
 
@@ -107,6 +114,16 @@ def _project(
     )
 
 
+def _issue_of(study: "Study", month: str | None, date: str | None) -> int | None:
+    """The month or the date that was asked for, as a step of the study's clock."""
+    if study.weekly and month:
+        raise InputError(f"--month: {study.file} is weekly, and is issued on dates. Use --date YYYY-MM-DD.")
+    if date and not study.weekly:
+        raise InputError(f"--date: {study.file} has no [weekly] table, and is issued by month. Use --month.")
+    asked = date if month is None else month
+    return None if asked is None else study.clock.parse(asked)
+
+
 @app.command()
 def demo(warehouse: Folder = None) -> None:
     """Write a small synthetic study, run it, and print its skill and what to try next."""
@@ -124,7 +141,7 @@ app.command()(inspect)
 def run(
     study: StudyFile,
     models: Models = None,
-    season: Annotated[str | None, typer.Option(metavar="S", help="Only this season.")] = None,
+    season: Period = None,
     lead: Annotated[int | None, typer.Option(metavar="N", help="Only this lead.")] = None,
     scheduler: Scheduler = None,
     warehouse: Folder = None,
@@ -176,8 +193,9 @@ def issue(
         str | None,
         typer.Option(metavar="YYYY-MM", help="The month of issue; by default those that are due, published."),
     ] = None,
+    date: Date = None,
     through: Annotated[
-        str | None, typer.Option(metavar="YYYY-MM", help="The last month of a backfill.")
+        str | None, typer.Option(metavar="YYYY-MM", help="The last month or date of a backfill.")
     ] = None,
     models: Models = None,
     scheduler: Scheduler = None,
@@ -187,18 +205,16 @@ def issue(
         bool, typer.Option("--publish", help="Leave each month's bulletin and exports in the warehouse.")
     ] = False,
 ) -> None:
-    """Issue a month's forecasts, or backfill a range of months, and verify earlier ones."""
-    from ...studies.months import parse_month
-
-    if through and not month:
-        raise InputError("--through needs the first month too. Add --month YYYY-MM.")
-    months = [parse_month(month), parse_month(through or month)] if month else None
+    """Issue the forecasts of a month or a date, or backfill a range of them, and verify earlier ones."""
+    if through and not (month or date):
+        raise InputError("--through needs the first month too. Add --month YYYY-MM, or --date for weeks.")
     with stopping_promptly():
         from ..runner import issue_due_months, issue_months
 
         project = _project(study, warehouse, models, scheduler, offline)
-        if months:
-            issue_months(project, *months, publish=publish)
+        if (first := _issue_of(project.study, month, date)) is not None:
+            last = project.study.clock.parse(through) if through else first
+            issue_months(project, first, last, publish=publish)
         else:
             issue_due_months(project)
 
@@ -225,6 +241,7 @@ def report(
     ],
     out: Out,
     month: Newest = None,
+    date: Date = None,
     model: Model = None,
     warehouse: Annotated[
         list[Path] | None,
@@ -236,7 +253,6 @@ def report(
 ) -> None:
     """Write the bulletin: one self-contained HTML file."""
     from ...products.bulletin.page import write_bulletin
-    from ...studies.months import parse_month
     from ...studies.study import load_study
 
     loaded = [load_study(file) for file in studies]
@@ -247,7 +263,7 @@ def report(
     write_bulletin(
         *first,
         out,
-        month=None if month is None else parse_month(month),
+        month=_issue_of(loaded[0], month, date),
         model=model,
         language=language and language.value,
         interactive=interactive,
@@ -262,6 +278,7 @@ def export(
     study: StudyFile,
     out: Out,
     month: Newest = None,
+    date: Date = None,
     form: Annotated[
         ExportFormat | None,
         typer.Option("--format", case_sensitive=False, help="By default the suffix of --out chooses."),
@@ -274,14 +291,13 @@ def export(
     hindcasts: Annotated[
         bool, typer.Option("--hindcasts", help="The hindcasts, in place of an issue.")
     ] = False,
-    season: Annotated[str | None, typer.Option(metavar="NAME", help="Only this season.")] = None,
+    season: Period = None,
     lead: Annotated[int | None, typer.Option(help="Only this lead.")] = None,
     split: Annotated[bool, typer.Option("--split", help="In CPT, a file for each field.")] = False,
     language: InLanguage = None,
 ) -> None:
     """Write forecasts as a table (.csv, .xlsx), NetCDF (.nc), CPT (.tsv) or a map (.tif, .png, .svg)."""
     from ...products.exports.forecasts import export_forecasts
-    from ...studies.months import parse_month
     from ...studies.study import load_study
 
     loaded = load_study(study)
@@ -289,7 +305,7 @@ def export(
         loaded,
         warehouse or loaded.default_warehouse,
         out,
-        month=None if month is None else parse_month(month),
+        month=_issue_of(loaded, month, date),
         form=form and form.value,
         model=model,
         regions=regions,

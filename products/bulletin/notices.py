@@ -1,9 +1,9 @@
 """What a reader of the first page must know about how an issue came to be."""
 
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
-from ...studies.months import first_day, month_of
+from ...studies.months import month_of
 from ...studies.study import Study
 from ...warehouse.views import Connection, frame
 from ..language import N_, _, day_name, listing, month_name, season_name
@@ -18,6 +18,7 @@ _WHY_UNVERIFIED = {
     "regions": N_("Its regions are not those for which the model's past record was measured."),
     "data": N_("It was made from other data than those on which the model's past record was measured."),
 }
+_DAYS_LATE = timedelta(7)
 _LATE = """
     select distinct source from forecast_predictors
     where model = $model and issued = $issued and version = $version and value is null order by source
@@ -48,13 +49,15 @@ def issue_notices(
 ) -> list[str]:
     issued, made, model = issuance["issued"], issuance["made_at"], issuance["model"]
     notices = []
-    if month_of(made) > month_of(issued):
-        notice = _(
+    clock, name_of = study.clock, day_name if study.weekly else month_name
+    if made.date() - issued >= _DAYS_LATE if study.weekly else month_of(made) > month_of(issued):
+        notice = N_(
             "Made after the fact, on {day}, from data for the months before {month}. It was not available at "
-            "the time.",
-            day=day_name(made),
-            month=month_name(issued),
+            "the time."
         )
+        if study.weekly:
+            notice = N_("Made after the fact, on {day}, from what was known on {month}.")
+        notice = _(notice, day=day_name(made), month=name_of(issued))
         scored = frame(
             con, "select max(year) from skill_by_year where model = $model", {"model": model}
         ).item()
@@ -82,9 +85,9 @@ def issue_notices(
         )
     made_for = {(one.target.season, one.target.lead) for one in outlooks}
     if lacking := [
-        _("{season} from {month}", season=season_name(task.season.name), month=month_name(first_day(start)))
+        _("{season} from {month}", season=season_name(task.season.name), month=name_of(clock.date(start)))
         for task in study.tasks
-        if task.year_of(start := month_of(issued) + task.lead) is not None
+        if task.year_of(start := clock.number(issued) + task.lead) is not None
         and (task.season.name, task.lead) not in made_for
     ]:
         notices.append(

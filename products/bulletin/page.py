@@ -6,7 +6,7 @@ from datetime import date
 from functools import partial
 from pathlib import Path
 
-from ...studies.months import month_of
+from ...studies.errors import InputError
 from ...studies.study import Study
 from ...warehouse.catalogue import open_catalogue
 from ...warehouse.issue_view import as_issued
@@ -17,14 +17,15 @@ from ..figures.cell_map import Atlas
 from ..figures.geography import read_outlines
 from ..figures.maps import tercile_map
 from ..figures.sheet import house_style
-from ..language import N_, _, listing, month_name, per_cent, speaking_for
+from ..language import N_, _, listing, per_cent, speaking_for
+from ..names import issue_name
 from ..outlook import Outlook, outlooks
 from ..page.blocks import Picture, Section, Widget
 from ..page.render import Chapter, render, require_html, write_page
 from ..places import Places
 from ..selection import choose_leader, is_synthetic, issued_months, require_issue
 from ..subjects import subject_of
-from ..targets import use_issued_target
+from ..targets import use_issued_target, use_windows
 from . import summary
 from .analogues import analogue_sections
 from .climate import climate_answer, climate_sections
@@ -78,7 +79,7 @@ def write_bulletin(
         study: The study, which gives the centre's name, logo and comment.
         warehouse: Its warehouse's folder.
         out: The HTML file, which is replaced only once the new one is complete.
-        month: The month of issue, from `parse_month`. By default the newest; with none, verification alone.
+        month: The month or date of issue, from `study.clock.parse`. By default the newest, if any.
         model: The model to lead `study` with, in place of its own choice.
         language: `en`, `pt`, `fr` or `es`. By default the study's.
         interactive: Whether to add the explorer.
@@ -89,19 +90,21 @@ def write_bulletin(
         write_bulletin(rain, Path("runs/rain"), Path("a.html"), others=[(onset, Path("runs/onset"))])
     """
     require_html(out)
+    if any(other.clock != study.clock for other, _folder in others):
+        raise InputError("A weekly study and a seasonal one cannot share a page. Write one for each.")
     written: list[_Written] = []
     with speaking_for(study, language), house_style():
         for own, folder in [(study, warehouse), *others]:
             with open_catalogue(folder) as con:
                 if month is None:
-                    month = max(map(month_of, issued_months(con)), default=None)
+                    month = max(map(study.clock.number, issued_months(con)), default=None)
                 issued = None if month is None else require_issue(con, own, folder, month)
                 explorer_name = f"explorer{len(written) or ''}" if interactive else None
                 written.append(_write_study(con, own, issued, None if written else model, explorer_name))
         first = written[0]
         if others:
             title, subtitle = (
-                title or _("Seasonal outlook"),
+                title or (_("Weekly outlook") if study.weekly else _("Seasonal outlook")),
                 listing([one.report.study.name for one in written]),
             )
             headings = [one.report.study.title or f"{one.kind} · {one.report.study.name}" for one in written]
@@ -119,7 +122,7 @@ def write_bulletin(
             study=study,
             title=title,
             subtitle=subtitle,
-            dated=_("Issue of {month}", month=month_name(issued)) if issued else "",
+            dated=issue_name(study, issued) if issued else "",
             synthetic=any(one.synthetic for one in written),
             atlases=[one.report.atlas for one in written],
             widget=next((one.widget for one in written if one.widget), None),
@@ -130,6 +133,7 @@ def _write_study(
     con: Connection, study: Study, issued: date | None, model: str | None, explorer_name: str | None
 ) -> _Written:
     unverified = as_issued(con, issued) if issued else {}
+    use_windows(con, study, issued)
     atlas = Atlas(Places.read(con), read_outlines(study.domain), borders=study.operation.borders)
     leader = choose_leader(con, study, issued, model)
     model = leader.model if leader else ""
@@ -163,7 +167,9 @@ def _write_study(
         verified=verified,
     )
     kind = _("Verification report") if verified else _("Data report")
-    kind = _(report.subject.words.title) if report.outlooks else kind
+    if report.outlooks:
+        kind = _(report.subject.words.title)
+        kind = _("{name}: weekly outlook", name=_(report.subject.name)) if study.weekly else kind
     details = render("sections.html", synthetic=synthetic, titled=parts)
     return _Written(report, kind, synthetic, outlook, details, widget)
 

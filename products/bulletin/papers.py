@@ -88,7 +88,7 @@ class _Paper:
 
 
 def paper_sections(report: Report) -> list[Section]:
-    if not report.tasks:
+    if not report.tasks or report.study.weekly:
         return []
     season, lead = report.detailed[0]
     scored = report.read("select distinct model from skill where n > 0")["model"]

@@ -1,5 +1,6 @@
 """The verification of seasonal hindcasts: an overview of every season and lead, and a few in detail."""
 
+from dataclasses import astuple
 from datetime import date
 
 import numpy as np
@@ -7,7 +8,7 @@ import polars as pl
 from matplotlib.colors import to_hex
 
 from ...models.folds.terciles import CATEGORIES
-from ...studies.seasons import Season
+from ...studies.seasons import Season, is_season
 from ...warehouse.views import Connection, frame
 from ..baselines import baseline_of
 from ..confidence import RULE, interval_level, regions_of_task
@@ -45,7 +46,12 @@ _DOTS = N_(
 
 def scored_tasks(con: Connection, model: str) -> Tasks:
     scored = frame(con, "select distinct season, lead from skill where model = $model", {"model": model})
-    return sorted(scored.iter_rows(), key=lambda task: (task[1], Season.parse(task[0])))
+    return sorted(scored.iter_rows(), key=lambda task: (task[1], _in_order(task[0])))
+
+
+def _in_order(period: str) -> tuple[int, int]:
+    """Seasons go by the calendar. Windows are left to go by their leads."""
+    return astuple(Season.parse(period)) if is_season(period) else (0, 0)
 
 
 def seasonal_sections(report: Report) -> list[Section]:
@@ -59,7 +65,7 @@ def seasonal_sections(report: Report) -> list[Section]:
         overview.append(f"{_(message, baseline=baseline.name)} {baseline.meaning}")
     if len(tasks) > 1:
         overview += [*_by_season_and_lead(report), *_every_task(report)]
-    if len(detailed) < len(tasks):
+    if len(detailed) < len(tasks) and not report.study.weekly:
         message = N_(
             "In detail below: {shown} of the {count} seasons and leads. The table skill holds them all."
         )
@@ -102,7 +108,9 @@ def _by_season_and_lead(report: Report) -> list[Block]:
     board = report.read(sql).filter(pl.col("model") != REFERENCE)
     if board.is_empty():
         return []
-    seasons, leads = sorted(set(board["season"]), key=Season.parse), sorted(set(board["lead"]))
+    if report.study.weekly:
+        board = board.sort("lead", "season").with_columns(lead=0)
+    seasons, leads = sorted(dict.fromkeys(board["season"]), key=_in_order), sorted(set(board["lead"]))
     entries = {
         (name, season, lead): _shaded(rpss, proven) for name, season, lead, rpss, proven in board.iter_rows()
     }
@@ -113,6 +121,9 @@ def _by_season_and_lead(report: Report) -> list[Block]:
         )
         for lead in leads
     ]
+    if report.study.weekly:
+        rows = [[name, *scores] for name, _lead, *scores in rows]
+        return [Table(_("Skill by period"), [_("Model"), *seasons], rows, what)]
     caption = _(
         "Each is tested alone at the 5% level, so about one useless entry in twenty may be starred by luck. "
         "The lead is in months."
@@ -123,7 +134,7 @@ def _by_season_and_lead(report: Report) -> list[Block]:
 
 def _every_task(report: Report) -> list[Block]:
     tasks = report.tasks
-    if len(tasks) <= MOST_IN_DETAIL or not report.atlas.mapped:
+    if len(tasks) <= MOST_IN_DETAIL or not report.atlas.mapped or report.study.weekly:
         return []
     metric, score = ("rpss_baseline", _(_BEYOND)) if report.has_baseline else ("rpss", "RPSS")
     sql = f"select cell_id, value from skill_by_cell where {_OWN} and metric = '{metric}'"
@@ -303,7 +314,8 @@ def _diagrams(report: Report) -> list[Block]:
             "Means over the whole area. A flat rank histogram means that the forecast's spread is right; a U "
             "means that it is too narrow, and a slope that it is biased."
         )
-        season = Season.parse(report.keys["season"])
+        # Only a date is told by its period, and a window forecasts none.
+        season = Season.parse(report.keys["season"]) if subject.quantity.is_date else Season(1, 1)
         period = Target(date(2001, season.first, 1), season.length, season.name, report.keys["lead"])
         unit = "" if subject.quantity.is_date else subject.unit
         sheet = diagrams.history(years, ranks, unit, lambda value: subject.tick(value, period))
@@ -318,7 +330,7 @@ def _issued_record(report: Report) -> list[Section]:
     rows = [
         (season_name(season), str(lead), str(years), with_interval(*ends))
         for season, lead, years, *ends in sorted(
-            scores.iter_rows(), key=lambda row: (Season.parse(row[0]), row[1])
+            scores.iter_rows(), key=lambda row: (_in_order(row[0]), row[1])
         )
     ]
     caption = _(
@@ -326,5 +338,7 @@ def _issued_record(report: Report) -> list[Section]:
         "from the hindcasts. A few years say little about skill."
     )
     head = (_("Season"), _("Lead"), _("Years"), with_level(report.con, score))
+    if report.study.weekly:
+        head, rows = (_("Period"), *head[2:]), [(row[0], *row[2:]) for row in rows]
     table = Table(_("Issued forecasts of {model}", model=report.model), head, rows, caption)
     return [Section(_("How issued forecasts have done"), [table])] if rows else []

@@ -29,6 +29,8 @@ _HINDCASTS = """
         quantiles_value[list_position(quantile_levels(), 0.9)] as high
     from {table} inner join explored using ({key})
     where model = $model and season = $season and lead = $lead and month(target_start) = $month
+    -- Of a year's many windows, the one that is nearest in the calendar.
+    qualify target_start = arg_min(target_start, abs(day(target_start) - $day + 0.1)) over (partition by year)
 """
 
 
@@ -50,7 +52,8 @@ def period_data(
         ).with_row_index("unit", len(at)),
     }
     task, count = target.task(model), len(at) + len(regions)
-    past = _read(con, _HINDCASTS, "hindcasts", units, task | {"month": target.start.month})
+    when = {"month": target.start.month, "day": target.start.day}
+    past = _read(con, _HINDCASTS, "hindcasts", units, task | when)
     years, year = np.unique(past["year"].to_numpy(), return_inverse=True)
     history = np.full((count, len(years), len(_PAST)), np.nan)
     history[past["unit"].to_numpy(), year] = past.select(pl.col(_PAST).cast(pl.Float64)).to_numpy()

@@ -95,6 +95,7 @@ def _lines(issue: Issue) -> Iterator[str]:
 
 def _fields(issue: Issue) -> dict[str, list[Target]]:
     """A field holds a period only once, and cannot mix months with seasons. Those get a field a season.
+    So does each window of days.
 
     Hindcasts get a field for each season and lead.
     """
@@ -103,7 +104,7 @@ def _fields(issue: Issue) -> dict[str, list[Target]]:
     mixed = any(target.months > 1 for target in issue.targets)
     fields: dict[str, list[Target]] = {}
     for target in issue.targets:
-        apart = target.months == 1 and (shared or mixed)
+        apart = bool(target.days) or (target.months == 1 and (shared or mixed))
         ending = f"_{target.season}" * apart if issue.issued else f"_{target.season}_lead{target.lead}"
         fields.setdefault(name + ending, []).append(target)
     return dict(sorted(fields.items()))
@@ -118,6 +119,8 @@ def _shape(places: Places, targets: int) -> str:
 
 def _period(target: Target) -> str:
     first, last = target.start, target.last
+    if target.days:
+        return f"{first}/{last}"
     if first == last:
         return f"{first:%Y-%m}"
     return f"{first:%Y-%m}/{last:%m}" if first.year == last.year else f"{first:%Y-%m}/{last:%Y-%m}"

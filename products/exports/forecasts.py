@@ -4,10 +4,10 @@ import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from datetime import date
 from pathlib import Path
 
 from ...studies.errors import InputError, suggest
-from ...studies.months import first_day, month_of
 from ...studies.study import Study
 from ...warehouse.catalogue import open_catalogue
 from ...warehouse.issue_view import as_issued
@@ -15,6 +15,7 @@ from ...warehouse.views import Connection
 from ..language import speaking_for
 from ..output import replacing
 from ..selection import choose_leader, issued_months, models_of, require_issue, require_model
+from ..targets import use_windows
 from .cpt import report_names, split_fields, write_cpt
 from .geotiff import write_geotiff
 from .issue import Issue
@@ -86,13 +87,13 @@ def export_forecasts(
         study: The study.
         warehouse: Its warehouse's folder.
         out: The file, which is replaced only once the new one is complete.
-        month: The month of issue, from `parse_month`; by default the newest. With `hindcasts`, only the
-            seasons and leads that are issued in that month of the year.
+        month: The month or date of issue, from `study.clock.parse`; by default the newest. With `hindcasts`,
+            only the seasons and leads that are issued in that month of the year.
         form: A name in `FORMATS`. By default the suffix of `out` chooses.
         model: By default a table holds every model. CPT, maps and hindcasts have the bulletin's leading one.
         regions: In CSV and CPT, the forecasts of the regions' own means in place of the cells'.
         hindcasts: The hindcasts, in place of an issue.
-        season: Only this season.
+        season: Only this season, or this window of days.
         lead: Only this lead.
         split: In CPT, a file for each field.
         language: That of a picture's words. By default the study's.
@@ -110,9 +111,10 @@ def export_forecasts(
         )
     with speaking_for(study, language), open_catalogue(warehouse) as con, ExitStack() as written:
         if month is None and not hindcasts:
-            month = _newest_month(con, warehouse)
-        unverified = {} if hindcasts or month is None else as_issued(con, first_day(month))
+            month = study.clock.number(_newest(con, warehouse))
+        unverified = {} if hindcasts or month is None else as_issued(con, study.clock.date(month))
         issued = None if hindcasts or month is None else require_issue(con, study, warehouse, month)
+        use_windows(con, study, issued)
         if model is not None:
             require_model(model, models_of(con, issued), study, issued)
         elif form == "cpt" or kind.is_map or hindcasts:
@@ -131,7 +133,7 @@ def export_forecasts(
         issue = issue.regions if issue.regions and regions and not kind.holds_both else issue
         parts = {"": issue}
         if kind.is_map:
-            parts = {f"{one.season}_{one.start:%Y-%m}": issue.only([one]) for one in issue.targets}
+            parts = {f"{one.season}_{one.label}": issue.only([one]) for one in issue.targets}
         elif form == "cpt":
             parts = split_fields(issue, split, say)
         files = [out, *(out.with_stem(f"{out.stem}_{ending}") for ending in list(parts)[1:])]
@@ -142,10 +144,10 @@ def export_forecasts(
     return files
 
 
-def _newest_month(con: Connection, warehouse: Path) -> int:
+def _newest(con: Connection, warehouse: Path) -> date:
     if not (months := issued_months(con)):
         raise InputError(f"{warehouse}: no forecast has been issued yet. `rainhouse issue` makes one.")
-    return month_of(months[-1])
+    return months[-1]
 
 
 def _chosen(issue: Issue, month: int | None, season: str | None, lead: int | None) -> Issue:
@@ -154,7 +156,7 @@ def _chosen(issue: Issue, month: int | None, season: str | None, lead: int | Non
         for one in issue.targets
         if (season is None or one.season.lower() == season.lower())
         and lead in (None, one.lead)
-        and (month is None or one.issued.month == first_day(month).month)
+        and (month is None or one.issued.month == issue.study.clock.date(month).month)
     ]
     if not targets:
         there = ", ".join(dict.fromkeys(f"{one.season} at lead {one.lead}" for one in issue.targets))

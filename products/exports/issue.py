@@ -45,7 +45,7 @@ _ROWS = """
     where {which}
     order by model, target_start, season, {key}
 """
-_PAST = """(target_start - to_months(lead))::date as issued, observed_value as observed_{unit},
+_PAST = """(target_start - to_{step}s(lead))::date as issued, observed_value as observed_{unit},
     observed_category"""
 _PLACE = {"cell_id": "cell_id, name, lat, lon, region", "region": "region"}
 _CELLS = """inner join cells using (cell_id) left join (
@@ -106,7 +106,7 @@ class Issue:
         if model is None:
             raise InputError("--hindcasts: the warehouse has none. `rainhouse run` makes them.")
         quantity, target = subject_of(con).quantity, frame(con, "select target from study").item()
-        origin = _PAST.format(unit=quantity.suffix)
+        origin = _PAST.format(unit=quantity.suffix, step=study.clock.noun)
         cells, regions = (
             frame(con, _query(table, key, quantity, origin, "model = $model"), {"model": model})
             for table, key in ((f"hindcasts {_CELLS}", "cell_id"), ("regional_hindcasts", "region"))
@@ -146,9 +146,10 @@ class Issue:
     @property
     def title(self) -> str:
         name = self.study.title or self.study.name
-        what = (
-            f"forecasts of {name}, issued in {self.issued:%Y-%m}" if self.issued else f"hindcasts of {name}"
-        )
+        what = f"hindcasts of {name}"
+        if self.issued:
+            when = f"on {self.issued}" if self.study.weekly else f"in {self.issued:%Y-%m}"
+            what = f"forecasts of {name}, issued {when}"
         return f"{'SYNTHETIC DATA: ' * self.synthetic}{self.quantity.noun}: {what}"
 
     def amount(self, name: str) -> str:

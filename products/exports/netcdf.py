@@ -193,11 +193,12 @@ def _times(issue: Issue) -> dict[str, Any]:
     """Two seasons may start in one month, so time is a label of `target`, and no axis of its own."""
     targets = issue.targets
     start = {"standard_name": "time", "long_name": "start of the period", "bounds": "time_bounds"}
-    lead = {"long_name": "months from the issue to the start of the period", "units": "1"}
+    kind = "period" if issue.study.weekly else "season"
+    lead = {"long_name": f"{issue.study.clock.noun}s from the issue to the start of the period", "units": "1"}
     issued = ((), _days(issue.issued)) if issue.issued else ("target", [_days(one.issued) for one in targets])
     return {
         "time": ("target", [_days(one.start) for one in targets], start | _TIME),
-        "season": ("target", [one.season for one in targets], {"long_name": "season"}),
+        kind: ("target", [one.season for one in targets], {"long_name": kind}),
         "lead": ("target", np.array([one.lead for one in targets], "int32"), lead),
         "issued": (*issued, {"standard_name": "forecast_reference_time"} | _TIME),
     }

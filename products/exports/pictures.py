@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from ...studies.errors import InputError
-from ..language import _, month_name
+from ..language import _
+from ..names import issue_name
 from ..normals import issued_settings, normal_in_words
 from ..outlook import outlooks
 from ..targets import use_issued_target
@@ -36,7 +37,7 @@ def _picture(issue: Issue, form: str) -> bytes:
     (outlook,) = (one for one in found if one.target in issue.targets)
     atlas = Atlas(issue.places, read_outlines(study.domain), borders=study.operation.borders)
     origin = (study.operation.centre, study.title or study.name, _("Model {model}", model=model))
-    credit = [*origin, _("Issue of {month}", month=month_name(issue.issued))]
+    credit = [*origin, issue_name(study, issue.issued)]
     settings = issued_settings(con, model, issue.issued)
     credit.append(normal_in_words(con, settings, outlook.target, study.observed.delay or 0))
     with house_style():

@@ -11,6 +11,7 @@ from .issue import Issue
 from .spreadsheet import save_csv, save_workbook
 
 _ISSUE = ("model", "issued", "version", "season", "lead", "target_start", "months")
+_WEEKLY_ISSUE = ("model", "issued", "version", "period", "target_start", "days")
 _SPREAD = ("q10", "q50", "q90")
 _CLIMATE = ("climatology", "lower_tercile", "upper_tercile")
 # A spreadsheet keeps 15 digits of a number, so longer ids are written as text.
@@ -35,12 +36,15 @@ def _table(issue: Issue) -> pl.DataFrame:
     rows = rows.with_columns(
         pl.col(pl.Float64).round(6),
         months=pl.col("season").replace_strict({target.season: target.months for target in issue.targets}),
+        days=pl.col("season").replace_strict({target.season: target.days for target in issue.targets}),
+        period=pl.col("season"),
         synthetic=issue.synthetic,
         target=pl.lit(issue.target),
         unit=pl.lit(quantity.unit),
         unverified=pl.col("model").replace_strict(issue.unverified, default=None, return_dtype=pl.String),
     )
-    columns = [*_ISSUE, *place, issue.amount("forecast"), "p_below", "p_normal", "p_above"]
+    columns = [*(_WEEKLY_ISSUE if issue.study.weekly else _ISSUE), *place]
+    columns += [issue.amount("forecast"), "p_below", "p_normal", "p_above"]
     columns += [*map(issue.amount, (*_SPREAD, *_CLIMATE)), "rpss", "skilful", "dry", "note", "synthetic"]
     columns += ["confidence", "unverified", "target", "unit"]
     if quantity.from_daily_rain:

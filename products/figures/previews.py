@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+from ...studies.seasons import is_season
 from ...warehouse.views import Connection, frame
 from ..chances import LEAN_FROM, Chances, read_cells
 from ..language import number
@@ -33,7 +34,7 @@ def skill_map(con: Connection, model: str, season: str, lead: int, *, borders: b
         if len(scores):
             places = Places.read(con)
             colours = SKILL.rgba(places.align(scores)["value"].to_numpy())
-            title = f"{metric.upper()} of {model}, {season}, lead {lead}"
+            title = f"{metric.upper()} of {model}, {season}" + f", lead {lead}" * is_season(season)
             return _png(con, MapFrame(places, borders=borders), colours, title, _key(SKILL))
     return None
 

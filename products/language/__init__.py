@@ -3,6 +3,7 @@
 from .formats import (
     DASH,
     day_name,
+    days_name,
     listing,
     month_name,
     number,
@@ -20,6 +21,7 @@ __all__ = [
     "_",
     "current_language",
     "day_name",
+    "days_name",
     "listing",
     "month_name",
     "ngettext",

@@ -8,7 +8,7 @@ from babel.lists import format_list
 from babel.numbers import get_decimal_symbol, get_group_symbol
 
 from ...studies.months import in_year
-from ...studies.seasons import Season
+from ...studies.seasons import Season, is_season
 from .messages import _, current_language, ngettext
 
 DASH = "–"
@@ -56,7 +56,9 @@ def month_name(day: date, *, year: bool = True) -> str:
 
 
 def season_name(name: str) -> str:
-    """A season's initials, or a month's short name: DJF is DEF in Spanish."""
+    """A season's initials, or a month's short name: DJF is DEF in Spanish. A window keeps its own name."""
+    if not is_season(name):
+        return name
     season = Season.parse(name)
     months = [date(2000, in_year(season.first + n - 1) + 1, 1) for n in range(season.length)]
     locale = current_language().locale
@@ -68,6 +70,16 @@ def season_name(name: str) -> str:
 def day_name(day: date) -> str:
     """As in "5 January 2016"."""
     return format_date(day, "long", locale=current_language().locale)
+
+
+def days_name(first: date, last: date) -> str:
+    """As in "3 November to 9 November 2014"."""
+    if first == last:
+        return day_name(last)
+    begins = format_skeleton("MMMMd", first, locale=current_language().locale)
+    return _(
+        "{first} to {last}", first=begins if first.year == last.year else day_name(first), last=day_name(last)
+    )
 
 
 def short_date(day: date) -> str:

@@ -38,7 +38,10 @@ class Source(ProviderKeys):
         default=(), description="The code or the mark for a trace of rain, which counts as 0."
     )
     delay: int | None = Field(
-        default=None, ge=0, le=24, description="The months by which the values are published late."
+        default=None,
+        ge=0,
+        le=24,
+        description="The months by which values are published late. A weekly study counts daily ones in days.",
     )
     date_order: Annotated[Literal["dmy", "mdy", "ymd"], AnyCase] | None = Field(
         default=None, description="The order of day, month and year in dates such as 01/02/03."

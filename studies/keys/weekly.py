@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
-from ..seasons import SEASON_PATTERN, Window
+from ..seasons import Window, is_season
 from ..section import Names, OneOrMany, Section
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
@@ -16,7 +16,7 @@ def _windows(periods: dict[str, tuple[int, int]]) -> dict[str, tuple[int, int]]:
     for name, (first, last) in periods.items():
         if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_-]{0,39}", name):
             raise ValueError(f"'{name}' cannot name a period. Use a letter, then letters, digits, '_' or '-'")
-        if re.fullmatch(SEASON_PATTERN, name):
+        if is_season(name):
             raise ValueError(f"'{name}' looks like the name of a season. Choose another, as in week2")
         if [other.lower() for other in periods].count(name.lower()) > 1:
             raise ValueError(f"'{name}' names two periods. Rename one")
@@ -57,8 +57,8 @@ class Weekly(Section):
     )
     weekdays: Annotated[Names, Field(min_length=1), AfterValidator(_weekdays)] = Field(
         default=("Monday",),
-        description="The days on which a study with no `[dynamical]` table issues. "
-        "Other studies issue on the dates of their first system's runs.",
+        description="The days on which the schedule starts, and on which a study with no `[dynamical]` "
+        "table issues. Other studies issue on the dates of their first system's runs.",
     )
 
     @property
