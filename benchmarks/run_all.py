@@ -4,7 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-NAMES = ("landing", "per_cell", "cca", "scoring", "pipeline", "monthly")
+NAMES = ("landing", "per_cell", "cca", "scoring", "pipeline", "monthly", "weekly")
 
 if __name__ == "__main__":
     failed = []

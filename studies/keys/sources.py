@@ -41,7 +41,7 @@ class Source(ProviderKeys):
         default=None,
         ge=0,
         le=24,
-        description="The months by which values are published late. A weekly study counts daily ones in days.",
+        description="The months by which values are late. A weekly study counts daily ones by day.",
     )
     date_order: Annotated[Literal["dmy", "mdy", "ymd"], AnyCase] | None = Field(
         default=None, description="The order of day, month and year in dates such as 01/02/03."
