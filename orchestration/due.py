@@ -153,7 +153,7 @@ def awaited(project: Project, needs: Needs, month: int) -> list[str]:
                 late.append(f"{unit[-1]} for {DAYS.label(month)}")
             continue
         issue = study.clock.convert(month, MONTHS)
-        needed = label(issue if is_run else issue - 1 - (info.get("delay") or 0))
+        needed = label(issue - (not is_run) - (info.get("delay") or 0))
         if (info.get("last_month") or "")[:7] < needed:
-            late.append(f"{unit[-1]} for {needed}")
+            late.append(f"{'forecasts of ' * (unit[1] == 'index_forecasts')}{unit[-1]} for {needed}")
     return late

@@ -310,9 +310,7 @@ def _load_points(project: Project, name: str) -> FieldSeries | ForecastField:
         start, lead, months = (column.to_numpy() for column in periods)
         start, (lat, lon) = to_numbers(start), (np.array(info["axes"][axis]) for axis in ("lat", "lon"))
         indices = {
-            index: IndexForecasts(
-                start, lead, months, means[:, None], np.ones(1, bool), info.get("delay") or 0
-            )
+            index: IndexForecasts(start, lead, months, means[:, None], raw=np.ones(1, bool))
             for index, means in usual_indices(Field(start, lat, lon, values, info["units"])).items()
         }
         return ForecastField(start, lead, months, *points(values), indices=indices)
