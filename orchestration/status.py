@@ -48,7 +48,7 @@ def status_of(project: Project, now: datetime | None = None) -> Status:
     status.late = list(late_sources(project).values())
     try:
         status.stale = sorted(
-            {"/".join(plan.key_of(work.unit)) for work in plan.out_of_date(project, damaged)}
+            {"/".join(plan.key_of(work.unit, project.study)) for work in plan.out_of_date(project, damaged)}
         )
     except InputError as error:
         status.problems.append(str(error))

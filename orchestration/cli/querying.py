@@ -63,13 +63,16 @@ def print_summary(warehouse: Path, tasks: int) -> None:
     with open_catalogue(warehouse) as con:
         name, synthetic = con.execute("select name, synthetic from study").fetchall()[0]
         data = ", on synthetic data" if synthetic else ""
+        has_baseline = con.execute("from hindcasts where baseline_p_below is not null limit 1").fetchall()
         sections = {
             "flags": f"Quality flags of {name}{data}",
             "skill" if tasks <= _SUMMARY_TASKS else "skill_by_model": f"Hindcast skill of {name}{data}",
             "subseasonal": f"Sub-seasonal skill of {name}{data}",
         }
         for file, title in sections.items():
-            result = con.execute(query(f"summary/{file}"))
+            # Where the baseline is climatology, skill beyond it is the RPSS again.
+            shown = "*" if has_baseline else "columns(lambda name: name not like '%baseline')"
+            result = con.execute(f"select {shown} from ({query(f'summary/{file}')})")
             names = [column[0] for column in result.description]
             if rows := result.fetchall():
                 print(f"\n{title}\n")

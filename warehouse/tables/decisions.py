@@ -8,7 +8,7 @@ from .scored import SKILL_COLUMNS
 _TASK = ("model", "season", "lead")
 _REGION = Column("region", "VARCHAR", "A named region, or `all` for the whole domain", required=True)
 _THRESHOLD = Column("threshold", "VARCHAR", "The name in the study's [thresholds]", required=True)
-_DEFINITION = Column("definition", "VARCHAR", "Its key and value then, as in `below_mm = 400`", optional=True)
+_DEFINITION = Column("definition", "VARCHAR", "Its key and value then, as in `below = 400`", optional=True)
 _HAPPENED = Column("happened", "BOOLEAN", "Whether it was passed; null if the value is missing or imputed")
 _CHANCE = (
     _THRESHOLD,

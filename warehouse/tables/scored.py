@@ -50,7 +50,9 @@ SKILL_COLUMNS = (
     Column(
         "confidence", "DOUBLE", "The level of the interval, and of all the study's others", fallback="0.9"
     ),
-    Column("block_years", "INTEGER", "Years resampled together; over 1 where rain persists", fallback="1"),
+    Column(
+        "block_years", "INTEGER", "Years resampled together; over 1 where the outcome persists", fallback="1"
+    ),
 )
 _PIT = (_REGION, *_BIN, _share("share", "The share of observations"), _LOW, _HIGH, _N)
 _TESTED = (
@@ -150,7 +152,7 @@ MODEL_TABLES = (
             Column(
                 "persistence",
                 "DOUBLE",
-                "The rain's correlation from year to year; 0 unless significant",
+                "The outcome's correlation from year to year; 0 unless significant",
                 fallback="0",
             ),
         ),
