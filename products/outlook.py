@@ -163,13 +163,15 @@ class Outlook:
         amount, usual, low, high = (
             self.subject.value(row[name], self.target) for name in ("expected", "usual", "least", "most")
         )
+        # A dash between two numbers would be taken for a minus sign.
+        span = _("{first} to {last}", first=low, last=high) if low.startswith("−") else f"{low}–{high}"
         return {
             "amount": amount,
             "baseline": ""
             if known is None
             else _("baseline {values}", values=self.subject.value(known, self.target)),
             "usual": usual,
-            "range": DASH if row["most"] is None else f"{low}–{high}",
+            "range": DASH if row["most"] is None else span,
             "skill": skill_word(None if line.standing == UNVERIFIED else line.standing, row["rpss_baseline"]),
             "rpss": with_interval(row["rpss_baseline"], row["low"], row["high"])
             if "low" in row

@@ -43,7 +43,7 @@ def label(ax: Axes, places: Places, named: Sequence[tuple[str, np.ndarray]], dot
             zorder=5,
             bbox={"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.8},
         )
-        half = text.get_window_extent().size * scale / 2 + 1
+        half = np.array(text.get_window_extent().size) * scale / 2 + 1
         ways = [(np.zeros(2), np.zeros(2))] * (not beside)
         ways += [(way * (radius + gap) / np.hypot(*way), way * half) for gap in _GAPS for way in _WAYS]
         for end, further in ways:
