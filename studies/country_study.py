@@ -33,7 +33,7 @@ def write_country_study(country: Country, folder: Path, today: date) -> Path:
     rain, grids = (_CHIRPS, _CHIRPS_GRIDS) if _has_chirps(country) else (_GPCC, _GPCC_GRIDS)
     grid = next((size for size in grids if outline.area / size**2 <= _MOST_CELLS), grids[-1])
     if outline.area < 20 * grid**2:
-        # A cell counts if its centre is inside, and small islands may hold none.
+        # Small islands take the cells around them too, since the data may have none on the island itself.
         outline = shapely.set_precision(outline.buffer(0.75 * grid, quad_segs=2), 0.001)
     own = "# resolution = {:g}  # degrees. Without it, the cells are the data's own"
     text = Template((FOLDER / "study.toml").read_text(encoding="utf-8")).substitute(

@@ -40,7 +40,7 @@ _COMPARED_MARGIN = 1.25
 def box_of(entry: Entry, study: Study, name: str) -> Bounds:
     """The domain, and enough around it to fill the cells on its edge."""
     least = _COMPARED_MARGIN if name == "compared" else _EDGE_STEP
-    return bounds_of(entry, study, step=_EDGE_STEP, margin=max((study.domain.resolution or 0) / 2, least))
+    return bounds_of(entry, study, step=_EDGE_STEP, margin=max(study.domain.resolution or 0, least))
 
 
 def steps_of(entry: Entry, today: date) -> list[date]:

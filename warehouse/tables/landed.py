@@ -243,8 +243,8 @@ TABLES = (
                 "flag",
                 "VARCHAR",
                 "`imputed`, `dry`, `borderline_dry`, `gap`, `outlier`, `negative`, `stale`, `disagreement`, "
-                "or a reader's finding, such as `zero_run`, `repeated_month`, `swapped_coordinates` or "
-                "`reader_warning`",
+                "`preliminary`, or a reader's finding, such as `zero_run`, `repeated_month`, "
+                "`swapped_coordinates` or `reader_warning`",
                 required=True,
             ),
             Column("first_month", "DATE", "The first month affected"),
