@@ -104,7 +104,12 @@ TABLES = (
             CELL,
             Column("region", "VARCHAR", "The feature's name in the GeoJSON file", required=True),
             Column(
-                "share", "DOUBLE", "The share of the cell's `area` that is in it; null for all", low=0, high=1
+                "share",
+                "DOUBLE",
+                "The share of the cell's `area` that is in it; null for all",
+                low=0,
+                high=1,
+                optional=True,
             ),
         ),
         key=("cell_id", "region"),
