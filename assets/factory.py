@@ -50,9 +50,10 @@ def _asset(key: plan.Key, samples: list[Work]) -> dg.AssetsDefinition:
     assert shown
     table = shown.table and shown.table.replace("rainfall", last.project.study.quantity.table)
     parents = {plan.key_of(unit, last.project.study) for work in samples for unit in work.needs} - {key, ()}
+    deps = [dg.AssetDep(dg.AssetKey(parent)) for parent in sorted(parents)]
     if last.step.name == "issue":
         # An issue can be made alone, but "Materialize all" must verify the models before it issues them.
-        parents.add(("leaderboard",))
+        deps.append(dg.AssetDep("leaderboard", partition_mapping=dg.AllPartitionMapping()))
     # Each month has its own run, so that one that cannot be issued fails alone.
     in_one_run = partitions is not None and partitions.parse is None
 
@@ -60,7 +61,7 @@ def _asset(key: plan.Key, samples: list[Work]) -> dg.AssetsDefinition:
         key=key,
         description=shown.description.format(*last.label),
         group_name=shown.group,
-        deps=[dg.AssetKey(parent) for parent in sorted(parents)],
+        deps=deps,
         partitions_def=partitions and definition_of(partitions, last.project.study),
         backfill_policy=dg.BackfillPolicy.single_run() if in_one_run else None,
         # To Dagster, a change of settings is a change of code.

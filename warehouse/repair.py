@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from . import copies
 from .receipts import Receipt, Unit, unit_name
-from .record import copies, salvage
+from .record import salvage
 from .store import Warehouse
 
 _ALWAYS_HASHED_BYTES = 1_000_000

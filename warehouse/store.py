@@ -14,11 +14,10 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from ..studies.errors import InputError
-from . import slices
+from . import copies, slices
 from .hashes import FILE as HASHES
 from .hashes import Hashes
 from .receipts import RECEIPT, Receipt, Unit, hash_file, sync, unit_name
-from .record import copies
 from .views import Connection, connect
 from .writer import Writer
 

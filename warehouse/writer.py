@@ -126,6 +126,8 @@ def write_parquet(parts: list[pa.Table], file: Path) -> None:
         "compression": "zstd",
         "use_dictionary": repetitive,
         "column_encoding": encodings,
+        # Readers skip rows by place and time, never by value.
+        "write_statistics": [field.name for field in schema if not pa.types.is_floating(field.type)],
     }
     with pq.ParquetWriter(file, schema, **options) as parquet:
         first = 0

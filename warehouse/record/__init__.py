@@ -1,1 +1,1 @@
-"""The record of issued forecasts, which cannot be made again: its second copy, places and repair."""
+"""The record of issued forecasts, which cannot be made again: its places, and saving what is damaged."""

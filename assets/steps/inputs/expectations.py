@@ -1,6 +1,6 @@
 """The rules that every landed table must keep: columns, ranges, no duplicates and few gaps.
 
-Great Expectations judges a table and finds the rows at fault. It takes seconds to load, so a summary in SQL
+Great Expectations judges a table and finds the rows at fault. It takes seconds to load, so a summary
 first clears the tables that cannot break a rule.
 """
 
@@ -16,7 +16,6 @@ from typing import Any
 
 import polars as pl
 
-from ....sql import query
 from ....studies.cells import Cells
 from ....warehouse.receipts import Unit
 from ....warehouse.schema import Table
@@ -73,13 +72,29 @@ class _Part:
     tile: Tile = Tile(0, slice(0))  # noqa: RUF009
     years: tuple[int, int] | None = None
 
-    def read(self, project: Project, columns: str = "*") -> pl.DataFrame:
+    def read(self, project: Project) -> pl.DataFrame:
         years = "" if self.years is None else f" where year between {self.years[0]} and {self.years[1]}"
         with self.tile.connect(project, self.source) as con:
-            return frame(con, f"select {columns}\nfrom {self.table.name}{years}")
+            return frame(con, f"from {self.table.name}{years}")
 
     def summary(self, project: Project) -> pl.DataFrame:
-        return self.read(project, query("checks/summary").format(key=", ".join(self.table.key)))
+        return summary_of(self.read(project), self.table)
+
+
+def summary_of(rows: pl.DataFrame, table: Table) -> pl.DataFrame:
+    """Two rows: each column's least value, then its greatest, with the counts of nulls and duplicates."""
+    key = sorted(table.key, key=lambda name: name == "cell_id")
+    nulls = {f"nulls_{name}": pl.Series([rows[name].null_count(), 0]) for name in rows.columns}
+    duplicates = 0 if _ascends(rows, key) else len(rows) - rows.n_unique(key)
+    return pl.concat([rows.min(), rows.max()]).with_columns(**nulls, duplicates=duplicates)
+
+
+def _ascends(rows: pl.DataFrame, key: list[str]) -> bool:
+    """Rows land in order, with the cells innermost. That rules out duplicates faster than counting does."""
+    is_later = pl.repeat(False, pl.len())
+    for column in map(pl.col, reversed(key)):
+        is_later = (column > column.shift()) | ((column == column.shift()) & is_later)
+    return rows.select(is_later.slice(1).fill_null(False).all()).item()
 
 
 def check(project: Project, source: Unit, writer: Writer, *, accept_years: Sequence[int] = ()) -> None:

@@ -5,10 +5,10 @@ import zipfile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..receipts import RECEIPT, Receipt, Unit, hash_file, sync, unit_name
+from .receipts import RECEIPT, Receipt, Unit, hash_file, sync, unit_name
 
 if TYPE_CHECKING:
-    from ..store import Warehouse
+    from .store import Warehouse
 
 FOLDER = "record"
 KINDS = ("forecast", "forecast_places", "issue", "sample", "kept_skill")
