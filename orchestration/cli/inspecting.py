@@ -50,7 +50,7 @@ def inspect(
     from ...sources.inspection import inspect_file
 
     keys["trace"] = [float(code) if re.fullmatch(r"-?\d*\.?\d+", code) else code for code in trace or ()]
-    keys["down"] = dict(pair.partition("=")[::2] for pair in down or ())
+    keys["down"] = {role: column for role, _, column in (pair.partition("=") for pair in down or ())}
     keys["rows"] = {}
     for column, _, label in (pair.partition("=") for pair in rows or ()):
         keys["rows"].setdefault(column, []).append(label)

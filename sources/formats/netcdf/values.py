@@ -58,7 +58,7 @@ def _invalid(raw: np.ndarray, values: np.ndarray, missing: np.ndarray, attrs: di
     Tools that add days up to months keep the days' range. So a limit that the values just run past is void.
     """
     limits = np.ravel(attrs.get("valid_range", []))
-    limits = limits if len(limits) == 2 else [attrs.get("valid_min"), attrs.get("valid_max")]
+    limits = limits if len(limits) == 2 else [attrs.get("valid_min", ()), attrs.get("valid_max", ())]
     invalid: np.ndarray | bool = False
     for sign, given in zip((-1, 1), limits, strict=True):
         if np.size(given) != 1 or np.asarray(given).dtype.kind not in "iuf":

@@ -7,6 +7,7 @@ import numpy as np
 
 from ....studies.errors import InputError
 from ....studies.months import in_year
+from ....studies.quantities import QUANTITIES
 from ...formats.cube import Cube, Stations
 from ...formats.tables import words
 from ...formats.tables.counting import number_runs, year_runs
@@ -115,10 +116,19 @@ def borne_out(
     if source.units is None:
         _require_no_other_name(table, label, like=bool(whole))
     if whole is False and not (source.units or _is_named(table)):
+        series = values[:, unlike[0]]
+        likely = [
+            one for one in QUANTITIES.values() if behaves_like(series, cube.steps.month, one, daily=daily)
+        ]
+        other = (
+            f'If it is {likely[0].name}, set quantity = "{likely[0].name}".'
+            if likely
+            else "If not, check `path`."
+        )
         raise NoSuchVariableError(
             f"{table.origin} does not say what it holds, and its values ({np.nanmin(values):.4g} to "
             f"{np.nanmax(values):.4g}) do not behave like {quantity.name}. {_BEHAVIOUR[quantity.name]}. "
-            f"{_confirm(table)} If not, change `quantity` or `path`."
+            f"{_confirm(table)} {other}"
         )
     if names and not source.units:
         table.account.warnings.append(f"the values of {listed(names, 5)} do not behave like {quantity.name}")
