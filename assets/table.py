@@ -20,7 +20,7 @@ from .receipts.names import IMPUTED, RAINFALL, of_task
 from .receipts.systems import fold_settings, system_of
 from .receipts.work import Asset, Each, Partitions, Step, Work
 from .resources.project import Project
-from .steps import features, fits, hindcasts, previews, skill
+from .steps import features, fits, hindcasts, previews, scenarios, skill
 from .steps.decisions import regional, thresholds
 from .steps.inputs import expectations, landing, quality
 from .steps.monthly import issuing, outcomes, publishing, verified
@@ -268,6 +268,19 @@ STEPS = [
         until=slices.places_only,
         settings=_scoring,
         preview=previews.ranking,
+    ),
+    Step(
+        "scenario_skill",
+        scenarios.score_scenarios,
+        version="1",
+        asset=Asset("scenario_skill", "skill", "The scores of the scenarios' hindcasts.", "scenario_skill"),
+        reads=lambda project: fits.inputs(scenarios.scenario_model(project)),
+        until=scenarios.last_month,
+        settings=_scoring,
+        depends_on=lambda project: [project.study.scenarios, [str(task) for task in project.study.tasks]],
+        about=lambda project: _own_system(project, scenarios.scenario_model(project)),
+        when=lambda study: study.scenarios,
+        ready=lambda project: scenarios.scenario_model(project).name in project.chosen,
     ),
     Step(
         "subseasonal",

@@ -1,10 +1,12 @@
 """Runs from the command line: launches the Dagster jobs for whatever is missing or stale."""
 
 from datetime import UTC, datetime
+from pathlib import Path
 
 from ..assets import plan
 from ..assets.resources.project import Project
 from ..assets.steps.monthly import issuing
+from ..assets.steps.monthly.recording import record_outlook
 from ..studies.errors import InputError, MissingPredictorError, suggest
 from ..studies.months import NAMES
 from ..studies.seasons import Season, Task
@@ -44,6 +46,16 @@ def issue_due_months(project: Project) -> None:
     project.only_new = True
     months = months_to_run(study, project.warehouse, month_in_force(study))
     _issue(project, [month for month in months if issuing.tasks_issued_in(study, month)], publish=True)
+
+
+def record_issue(project: Project, file: Path, name: str, month: int) -> str:
+    """Record an outlook that people have made, and score it if its season is over. Says what was done."""
+    _months_to_issue(project, month, month)
+    with launching(project, thorough=False) as launcher:
+        launcher.update("land", plan.works(project, *plan.INPUTS))
+        done = record_outlook(project, file, name, month)
+        launcher.update("issue", plan.works(project, "forecast_skill"))
+    return done
 
 
 def _issue(project: Project, months: list[int], publish: bool) -> None:

@@ -17,7 +17,7 @@ from .places import MEMBERS, Places
 from .subjects import Subject, subject_of
 from .targets import Target, issued_targets
 
-UNVERIFIED, ABSENT = "unverified", "absent"
+UNVERIFIED, BY_PEOPLE, ABSENT = "unverified", "by-people", "absent"
 # A region with this share of skilful places is not called unreliable, whatever its own score.
 LOCAL_SHARE = 0.25
 _LIKELY_FROM = 60
@@ -53,9 +53,9 @@ _OUTCOMES = f"""
 class Line:
     """The forecast for a region or a station. `row` has its numbers and scores.
 
-    `standing` is a grade of confidence, `UNVERIFIED` or `ABSENT`. `chances` and `usual` are whole per cents,
-    and `lean` is the favoured tercile from 0, if one is. `cells` are positions among the places, and
-    `skilful_share` is the share of those with a forecast, by area, that the map shows.
+    `standing` is a grade of confidence, `UNVERIFIED`, `BY_PEOPLE` or `ABSENT`. `chances` and `usual` are
+    whole per cents, and `lean` is the favoured tercile from 0, if one is. `cells` are positions among the
+    places, and `skilful_share` is the share of those with a forecast, by area, that the map shows.
     """
 
     name: str
@@ -69,7 +69,7 @@ class Line:
 
     @property
     def trusted(self) -> bool:
-        return self.standing not in (NONE, UNVERIFIED, ABSENT)
+        return self.standing not in (NONE, UNVERIFIED, BY_PEOPLE, ABSENT)
 
     @property
     def likely(self) -> bool:
@@ -165,6 +165,7 @@ class Outlook:
         )
         # A dash between two numbers would be taken for a minus sign.
         span = _("{first} to {last}", first=low, last=high) if low.startswith("−") else f"{low}–{high}"
+        grade = None if line.standing == UNVERIFIED else line.standing
         return {
             "amount": amount,
             "baseline": ""
@@ -172,7 +173,7 @@ class Outlook:
             else _("baseline {values}", values=self.subject.value(known, self.target)),
             "usual": usual,
             "range": DASH if row["most"] is None else span,
-            "skill": skill_word(None if line.standing == UNVERIFIED else line.standing, row["rpss_baseline"]),
+            "skill": DASH if line.standing == BY_PEOPLE else skill_word(grade, row["rpss_baseline"]),
             "rpss": with_interval(row["rpss_baseline"], row["low"], row["high"])
             if "low" in row
             else number(row["rpss_baseline"]),
@@ -193,7 +194,7 @@ def outlooks(con: Connection, places: Places, model: str, issued: date, *, outco
         for more in (_values(con, _CENTRES, keys), frame(con, _OUTCOMES, keys).filter(outcomes)):
             cells = cells.hstack(places.align(more).drop("cell_id"))
         chances = Chances.of(cells)
-        own = len(places) > 1 and shows_own_means(con, issued, task)
+        own = len(places) > 1 and not chances.by_people and shows_own_means(con, issued, task)
         regions = region_lines(_region_rows(con, issued, task, list(inside), own), inside, cells, chances)
         stations = []
         if len(places) == 1:
@@ -255,6 +256,7 @@ def _lines(
             lines.append(Line(name, ABSENT, (), (), None, group, share, row))
             continue
         standing = (row["confidence"] or NONE) if mapped.verified else UNVERIFIED
+        standing = BY_PEOPLE if mapped.by_people else standing
         per_cent, usual = (tuple(map(int, one[n])) for one in (chances.per_cent, chances.usual))
         lean = int(chances.lean[n]) if chances.lean[n] >= 0 else None
         lines.append(Line(name, standing, per_cent, usual, lean, group, share, row))

@@ -21,6 +21,7 @@ from .keys.decisions import Daily, Threshold
 from .keys.domain import Domain
 from .keys.fields import FieldSource
 from .keys.indices import IndexForecastSource, IndexSource
+from .keys.scenarios import Scenarios
 from .keys.sources import Source
 from .keys.subseasonal import Subseasonal
 from .keys.weekly import Weekly
@@ -196,6 +197,7 @@ class Study(Section):
     weekly: Weekly | None = Field(
         default=None, description="Forecasts of windows of days, such as week 2.", exclude_if=_unset
     )
+    scenarios: Scenarios | None = Field(default=None, description="Paths through the months ahead.")
     subseasonal: Subseasonal | None = Field(default=None, description="Verification of daily runs, by week.")
 
     _file: Path = PrivateAttr(default=Path("study.toml"))
@@ -217,6 +219,10 @@ class Study(Section):
             raise ValueError("leads is empty. Give at least one, as in leads = [1]")
         if self.models and not self.tasks:
             raise ValueError('the study has models but no seasons. Add some, as in seasons = ["FMA"]')
+        if self.scenarios and (not self.seasons or self.quantity.from_daily_rain):
+            raise ValueError(
+                "[scenarios] needs seasons, and a quantity with a value each month, such as rain"
+            )
         if self.subseasonal and not self.dynamical:
             raise ValueError("[subseasonal] needs daily runs to verify. Add a [dynamical.NAME] table")
         if late := [name for name, one in (*self.fields.items(), *self.dynamical.items()) if one.delay]:

@@ -4,6 +4,7 @@ import os
 import uuid
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from copy import copy
 from pathlib import Path
 from typing import Any
 
@@ -64,6 +65,12 @@ class Project:
         """The store, for what needs its folder: the lock, the catalogue and downloads."""
         assert isinstance(self.store, Warehouse)
         return self.store
+
+    def varied(self, **keys: Any) -> "Project":
+        """The same project, with these keys of its study changed. Its models stay as they are."""
+        other = copy(self)
+        other.study, other.memory = self.study.model_copy(update=keys), {}
+        return other
 
     def check(self, *, models: bool = True) -> None:
         """Raise `InputError` for whatever can be found wrong before anything is downloaded or written."""

@@ -4,7 +4,7 @@ import io
 import sys
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -12,14 +12,27 @@ from ... import __version__
 from ...assets.resources.stopping import stopping_promptly
 from ...studies.errors import InputError
 from .failures import explained
+from .forecaster import record, review
 from .initialising import init
 from .inspecting import inspect
+from .options import (
+    Date,
+    Folder,
+    Form,
+    InLanguage,
+    Model,
+    Models,
+    Newest,
+    Offline,
+    Out,
+    Period,
+    Scheduler,
+    StudyFile,
+    issue_of,
+    project_of,
+)
 from .output import Format, print_rows
 from .process import tune_process
-
-if TYPE_CHECKING:
-    from ...assets.resources.project import Project
-    from ...studies.study import Study
 
 app = typer.Typer(
     help="Seasonal rainfall forecasts, with honest verification, on a warehouse.",
@@ -40,13 +53,6 @@ class StatusFormat(StrEnum):
     JSON = "json"
 
 
-class Language(StrEnum):
-    EN = "en"
-    PT = "pt"
-    FR = "fr"
-    ES = "es"
-
-
 class ExportFormat(StrEnum):
     NETCDF = "netcdf"
     CPT = "cpt"
@@ -55,31 +61,6 @@ class ExportFormat(StrEnum):
     GEOTIFF = "geotiff"
     PNG = "png"
     SVG = "svg"
-
-
-StudyFile = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study file.", show_default=False)]
-Folder = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="The warehouse; by default runs/<study name>.")
-]
-Models = Annotated[str | None, typer.Option(metavar="A,B", help="Only these models, and climatology.")]
-Model = Annotated[str | None, typer.Option(metavar="NAME", help="The model; by default the study's choice.")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to fit on.")]
-Offline = Annotated[
-    bool, typer.Option("--offline", help="Do not ask providers whether downloads have changed.")
-]
-Month = Annotated[str, typer.Option(metavar="YYYY-MM", help="The month of issue.")]
-Newest = Annotated[str | None, typer.Option(metavar="YYYY-MM", help="By default the newest issue.")]
-InLanguage = Annotated[
-    Language | None, typer.Option(case_sensitive=False, help="By default the study's, or English.")
-]
-Date = Annotated[
-    str | None, typer.Option(metavar="YYYY-MM-DD", help="The date of issue, in place of --month for weeks.")
-]
-Period = Annotated[
-    str | None, typer.Option("--season", "--period", metavar="NAME", help="Only this season or period.")
-]
-Form = Annotated[Format, typer.Option("--format", case_sensitive=False, help="How to print the result.")]
-Out = Annotated[Path, typer.Option(metavar="PATH", help="The file to write.")]
 
 
 def _print_version(asked: bool) -> None:
@@ -95,33 +76,6 @@ def _options(
     ] = False,
 ) -> None:
     pass
-
-
-def _project(
-    study: Path,
-    warehouse: Path | None,
-    models: str | None = None,
-    scheduler: str | None = None,
-    offline: bool = False,
-    force: bool = False,
-) -> "Project":
-    from ...assets.resources.project import Project
-    from ...studies.study import load_study
-
-    chosen = None if models is None else [name.strip() for name in models.split(",") if name.strip()]
-    return Project(
-        load_study(study), warehouse, chosen=chosen, scheduler=scheduler, refresh=not offline, force=force
-    )
-
-
-def _issue_of(study: "Study", month: str | None, date: str | None) -> int | None:
-    """The month or the date that was asked for, as a step of the study's clock."""
-    if study.weekly and month:
-        raise InputError(f"--month: {study.file} is weekly, and is issued on dates. Use --date YYYY-MM-DD.")
-    if date and not study.weekly:
-        raise InputError(f"--date: {study.file} has no [weekly] table, and is issued by month. Use --month.")
-    asked = date if month is None else month
-    return None if asked is None else study.clock.parse(asked)
 
 
 @app.command()
@@ -153,7 +107,7 @@ def run(
         from ..runner import run_study
         from .querying import print_summary
 
-        project = _project(study, warehouse, models, scheduler, offline, force)
+        project = project_of(study, warehouse, models, scheduler, offline, force)
         run_study(project, season=season, lead=lead)
     print_summary(project.warehouse.path, len(project.study.tasks))
 
@@ -183,7 +137,7 @@ def ui(
     """Start the Dagster UI and daemon on loopback."""
     from .ui import serve
 
-    raise typer.Exit(serve(_project(study, warehouse, None, scheduler, offline), port))
+    raise typer.Exit(serve(project_of(study, warehouse, None, scheduler, offline), port))
 
 
 @app.command()
@@ -211,8 +165,8 @@ def issue(
     with stopping_promptly():
         from ..runner import issue_due_months, issue_months
 
-        project = _project(study, warehouse, models, scheduler, offline)
-        if (first := _issue_of(project.study, month, date)) is not None:
+        project = project_of(study, warehouse, models, scheduler, offline)
+        if (first := issue_of(project.study, month, date)) is not None:
             last = project.study.clock.parse(through) if through else first
             issue_months(project, first, last, publish=publish)
         else:
@@ -229,7 +183,7 @@ def status(
     from ..status import status_of
     from .status import print_status
 
-    found = status_of(_project(study, warehouse, offline=True))
+    found = status_of(project_of(study, warehouse, offline=True))
     print_status(found, as_json=form == StatusFormat.JSON)
     raise typer.Exit(3 if found.missing else 0)
 
@@ -263,7 +217,7 @@ def report(
     write_bulletin(
         *first,
         out,
-        month=_issue_of(loaded[0], month, date),
+        month=issue_of(loaded[0], month, date),
         model=model,
         language=language and language.value,
         interactive=interactive,
@@ -291,6 +245,9 @@ def export(
     hindcasts: Annotated[
         bool, typer.Option("--hindcasts", help="The hindcasts, in place of an issue.")
     ] = False,
+    scenarios: Annotated[
+        bool, typer.Option("--scenarios", help="The scenarios, as .csv, .xlsx or .nc.")
+    ] = False,
     season: Period = None,
     lead: Annotated[int | None, typer.Option(help="Only this lead.")] = None,
     split: Annotated[bool, typer.Option("--split", help="In CPT, a file for each field.")] = False,
@@ -305,11 +262,12 @@ def export(
         loaded,
         warehouse or loaded.default_warehouse,
         out,
-        month=_issue_of(loaded, month, date),
+        month=issue_of(loaded, month, date),
         form=form and form.value,
         model=model,
         regions=regions,
         hindcasts=hindcasts,
+        scenarios=scenarios,
         season=season,
         lead=lead,
         split=split,
@@ -317,6 +275,10 @@ def export(
         say=lambda remark: print(f"note: {remark}", file=sys.stderr),
     ):
         print(f"Wrote {file}")
+
+
+app.command()(record)
+app.command()(review)
 
 
 @app.command()

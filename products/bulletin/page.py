@@ -33,8 +33,10 @@ from .definition import definition
 from .drivers import driver_sections
 from .notices import issue_notices, read_issuance, why_unverified
 from .papers import paper_sections
+from .people import people_sections
 from .quality import data_sections
 from .report import Report
+from .scenarios import scenario_sections
 from .seasonal import scored_tasks, seasonal_sections
 from .thresholds import threshold_sections
 from .triggers import trigger_sections
@@ -43,7 +45,8 @@ from .weekly import weekly_sections
 # What follows the outlook: each part's title, and the functions that give its sections, if it has any.
 PARTS: dict[str, tuple[Callable[[Report], list[Section]], ...]] = {
     N_("Thresholds and triggers"): (threshold_sections, trigger_sections),
-    N_("Behind the forecast"): (climate_sections, driver_sections, analogue_sections),
+    N_("Scenarios"): (scenario_sections,),
+    N_("Behind the forecast"): (people_sections, climate_sections, driver_sections, analogue_sections),
     N_("Verification"): (seasonal_sections, paper_sections, weekly_sections),
     N_("The data"): (data_sections,),
 }
@@ -147,7 +150,11 @@ def _write_study(
         issuance = read_issuance(con, model, issued)
         report = replace(report, issuance=issuance, outlooks=forecasts, comparable=comparable)
         notices = issue_notices(con, study, issuance, forecasts)
-        widget = explorer(con, atlas, forecasts, model, issued, explorer_name) if explorer_name else None
+        widget = (
+            explorer(con, atlas, forecasts, model, issued, explorer_name)
+            if explorer_name and not issuance["by_people"]
+            else None
+        )
     parts = {_(title): [one for make in makers for one in make(report)] for title, makers in PARTS.items()}
     verified, synthetic = bool(parts[_("Verification")]), study.synthetic or is_synthetic(con)
     outlook = render(

@@ -9,7 +9,7 @@ from ..selection import by_people, choose_leader
 from .report import Report
 
 _AVERAGES = f"""
-    select region, model, weighted_avg(columns('^p_(below|normal|above)$'), area)
+    select region, model, weighted_avg(columns('^p_(below|normal|above)$'), area * share)
     from forecasts inner join {MEMBERS} using (cell_id)
     inner join (select cell_id, area from cells) using (cell_id)
     where issued = $issued and season = $season and lead = $lead and p_below is not null

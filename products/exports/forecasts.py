@@ -21,6 +21,7 @@ from .geotiff import write_geotiff
 from .issue import Issue
 from .netcdf import write_netcdf
 from .pictures import write_png, write_svg
+from .scenarios import write_scenarios
 from .table import write_csv, write_xlsx
 
 Say = Callable[[str], object]
@@ -73,6 +74,7 @@ def export_forecasts(
     model: str | None = None,
     regions: bool = False,
     hindcasts: bool = False,
+    scenarios: bool = False,
     season: str | None = None,
     lead: int | None = None,
     split: bool = False,
@@ -93,6 +95,7 @@ def export_forecasts(
         model: By default a table holds every model. CPT, maps and hindcasts have the bulletin's leading one.
         regions: In CSV and CPT, the forecasts of the regions' own means in place of the cells'.
         hindcasts: The hindcasts, in place of an issue.
+        scenarios: The issue's scenarios, in place of its forecasts.
         season: Only this season, or this window of days.
         lead: Only this lead.
         split: In CPT, a file for each field.
@@ -124,6 +127,9 @@ def export_forecasts(
             issue = Issue.read(con, study, issued, model, unverified)
         else:
             issue = Issue.read_hindcasts(con, study, model)
+        if scenarios:
+            write_scenarios(issue, form, written.enter_context(replacing(out)))
+            return [out]
         issue = _chosen(issue, month, season, lead)
         if regions and issue.regions is None:
             raise InputError(

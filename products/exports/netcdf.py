@@ -90,10 +90,10 @@ def write_netcdf(issue: Issue, file: Path) -> None:
             variable.encoding |= {"dtype": "S1", "char_dim_name": f"{name}_letter"}
         elif issue.places.located or name not in ("lat", "lon"):
             variable.encoding["_FillValue"] = None
-    _save(data, file)
+    save_netcdf(data, file)
 
 
-def _save(data: "Dataset", file: Path) -> None:
+def save_netcdf(data: "Dataset", file: Path) -> None:
     """On Windows the NetCDF library fails on a path with a letter beyond ASCII, so Python writes those.
 
     Other paths are left to the library, since it cannot later add to a file that it made in memory.

@@ -60,12 +60,12 @@ class Area:
             inside = self.box.within_lat(lat) & self.box.within_lon(lon)
         if not self.regions:
             return inside, {}
-        inside &= _holds(shapely.contains_xy, shapely.union_all([part for _, part in self.regions]), lat, lon)
-        masks = {name: _holds(shapely.contains_xy, outline, lat, lon) for name, outline in self.regions}
+        inside &= holds(shapely.contains_xy, shapely.union_all([part for _, part in self.regions]), lat, lon)
+        masks = {name: holds(shapely.contains_xy, outline, lat, lon) for name, outline in self.regions}
         # A centre on the border between two regions goes to the first.
         border = inside & ~np.any(list(masks.values()), axis=0)
         for name, outline in self.regions if border.any() else ():
-            masks[name] |= border & _holds(shapely.intersects_xy, outline, lat, lon)
+            masks[name] |= border & holds(shapely.intersects_xy, outline, lat, lon)
             border &= ~masks[name]
         return inside, masks
 
@@ -138,7 +138,7 @@ class Area:
         )
 
 
-def _holds(
+def holds(
     test: Callable[..., Any], outline: shapely.Geometry, lat: np.ndarray, lon: np.ndarray
 ) -> np.ndarray:
     """`test` of the places against an outline, whose longitudes may run past 180."""

@@ -1,7 +1,7 @@
 """Every table and view of a warehouse."""
 
 from ..schema import Table, View
-from . import decisions, issued, landed, modelled, scored
+from . import decisions, issued, landed, modelled, scenarios, scored
 
 GROUPS = {
     "Inputs and checks": landed,
@@ -9,6 +9,7 @@ GROUPS = {
     "Skill": scored,
     "Issued forecasts": issued,
     "Regions and thresholds": decisions,
+    "Scenarios": scenarios,
 }
 
 TABLES: dict[str, Table] = {table.name: table for module in GROUPS.values() for table in module.TABLES}

@@ -5,7 +5,7 @@ A `month` of issue is a step of the study's clock, so in a weekly study it is a 
 
 import hashlib
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
@@ -33,6 +33,7 @@ from .. import fits
 from ..decisions.issue import Decisions, issue_decisions
 from ..loading import load_cells, load_record, plan_of
 from ..rows import forecast_rows, term_rows
+from ..scenarios import issue_scenarios, scenario_model
 from ..tiles import tiles_of
 
 _VERSIONS = "forecast"
@@ -50,6 +51,7 @@ class Made:
     decisions: dict[Task, Decisions]
     lacking: list[str]
     provisional: bool = False
+    scenarios: Sequence[dict[str, Any]] = ()
 
 
 def tasks_issued_in(study: Study, month: int) -> list[Task]:
@@ -87,7 +89,11 @@ def _is_provisional(store: Store, version: Receipt) -> bool:
 
 def issue_settings(project: Project, month: int) -> list[Any]:
     study = project.study
-    return [[str(task) for task in study.tasks], study.model_dump(include={"thresholds"}), project.only_new]
+    return [
+        [str(task) for task in study.tasks],
+        study.model_dump(include={"thresholds", "scenarios"}),
+        project.only_new,
+    ]
 
 
 def issue(project: Project, month: int, writer: Writer) -> None:
@@ -145,6 +151,8 @@ def make(project: Project, model: Model[Any], month: int) -> Made:
             made.decisions[task] = issue_decisions(project, model, fold, issued.forecasts)
         else:
             made.lacking.append(issued.missing or f"without a forecast: {columns['note'][0, 0]}")
+    if made.forecasts and project.study.scenarios and model.name == scenario_model(project).name:
+        made.scenarios = issue_scenarios(project, month)
     return made
 
 
@@ -171,6 +179,8 @@ def _record(project: Project, made: Made, month: int) -> tuple[int, str]:
     for issued in made.forecasts.values():
         for column in ("forecast_value", "p_below", "p_above"):
             numbers.update(np.nan_to_num(issued.forecasts.columns[column].round(6) + 0.0, nan=-1).tobytes())
+    for rows in made.scenarios:
+        numbers.update(rows["value"].round(3).tobytes())
     decided = {str(task): one.digest for task, one in made.decisions.items()}
     fingerprint = hash_of(fold_settings(project.study), settings, decided, numbers.hexdigest())
     sources = [project.receipt(unit).info for unit in fits.inputs(made.model) if unit != names.IMPUTED]
@@ -185,7 +195,7 @@ def _record(project: Project, made: Made, month: int) -> tuple[int, str]:
     )
 
 
-def tables_of(project: Project, made: Made) -> Iterator[tuple[Task, str, Rows]]:
+def tables_of(project: Project, made: Made) -> Iterator[tuple[Task | None, str, Rows]]:
     """The rows of each task's forecasts, with the name of their table."""
     cells = load_cells(project)
     for task, issued in made.forecasts.items():
@@ -193,6 +203,7 @@ def tables_of(project: Project, made: Made) -> Iterator[tuple[Task, str, Rows]]:
         yield task, "forecast_terms", term_rows(issued.forecasts.terms, cells, task.clock)
         yield task, "forecast_predictors", issued.predictors
         yield from ((task, table, rows) for table, rows in made.decisions[task].tables)
+    yield from ((None, "scenario_versions", rows) for rows in made.scenarios)
 
 
 def add_version(
@@ -202,7 +213,7 @@ def add_version(
     fingerprint: str,
     settings: dict[str, Any],
     about: dict[str, Any],
-    tables: Iterable[tuple[Task, str, Rows]],
+    tables: Iterable[tuple[Task | None, str, Rows]],
 ) -> tuple[int, str]:
     """Store a model's forecasts as a new version, unless the newest one has the same `fingerprint`.
 
@@ -234,7 +245,9 @@ def add_version(
         add_places(writer, con, place)
         writer.add("issuances", {column: [value] for column, value in about.items()}, **place)
         for task, table, rows in tables:
-            writer.add(table, rows, **place, season=task.season.name, lead=task.lead)
+            writer.add(
+                table, rows, **place, **({"season": task.season.name, "lead": task.lead} if task else {})
+            )
     words = [
         f"version {last + 1}",
         "provisional" * kind["provisional"],

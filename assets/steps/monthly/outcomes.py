@@ -2,7 +2,6 @@
 
 import json
 from collections import defaultdict
-from copy import copy
 from typing import Any
 
 import numpy as np
@@ -111,11 +110,8 @@ def _as_it_was(project: Project, versions: pl.DataFrame) -> Project:
     }
     if keys["quantity"].from_daily_rain:
         keys["seasons"] = tuple(dict.fromkeys([*study.seasons, *versions["season"]]))
-    if all(getattr(study, key) == value for key, value in keys.items()):
-        return project
-    then = copy(project)
-    then.study, then.memory = study.model_copy(update=keys), {}
-    return then
+    is_as_now = all(getattr(study, key) == value for key, value in keys.items())
+    return project if is_as_now else project.varied(**keys)
 
 
 def _outcomes(project: Project, con: Connection, due: pl.DataFrame) -> list[tuple[str, pl.DataFrame]]:
