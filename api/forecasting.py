@@ -55,7 +55,7 @@ def hindcast(
         rain: The observations, of rain or of `quantity`: monthly or daily, with a `units` attribute, on
             `(time, lat, lon)` or `(time, station)`.
         season: Month initials, as in "OND", or one month, as in "Feb".
-        lead: Months from the issue to the season's first month.
+        lead: Months from the issue to the season's first month. At -1, one month of it has passed.
         model: A kind of model, as in "mlr"; the name of one of `dynamical`; a scikit-learn regressor, as in
             `Ridge(alpha=10)`; or a `rainhouse.models.base.Model` of your own.
         indices: Monthly series by name, as pandas Series or DataArrays.
@@ -103,7 +103,8 @@ def forecast(
     Args:
         rain, season: As for `hindcast`.
         issued: The month of issue, as in "2016-09".
-        lead: By default, the months from `issued` to the season's next beginning.
+        lead: By default, the months from `issued` to the season's next beginning. To update a season
+            under way, give a negative one: -1 for FMA issued in March.
         model, indices, fields, dynamical, validation, settings, **study: As for `hindcast`.
 
     Returns:

@@ -30,6 +30,7 @@ def forecast_dataset(con: Connection, rows: pl.DataFrame, study: Study) -> xr.Da
     described = {column.name: column.description for column in TABLES["hindcasts"].columns}
     # What only another quantity fills is left out.
     unused = ("baseline_", "trend_shift") if study.quantity.baseline == "climatology" else ()
+    unused += ("months_seen", "so_far_")
     rows = rows.drop(name for name in rows.columns if name.startswith(unused) and rows[name].is_null().all())
     if study.quantity.observed.suffix != "mm":
         rows = rows.drop(name for name in rows.columns if name.endswith("_mm"))

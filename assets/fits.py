@@ -7,7 +7,7 @@ import polars as pl
 
 from ..models.cases import Training
 from ..models.folds.schemes import target_starts
-from ..models.forecasting import Forecasts, describe, fitted
+from ..models.forecasting import Forecasts, describe, fitted, predicted
 from ..studies.errors import InputError
 from ..studies.seasons import Season, Task
 from ..studies.study import load_study
@@ -42,7 +42,7 @@ def forecast_from_fit(
         training = Training.of(record, fold)
         fit = fitted(chosen, training, stored_state(project, chosen, fold, tile))
         cases = training.forecasting(record, target_starts(task, [year]))
-        parts.append(describe(fit, cases, fit.predict(cases)))
+        parts.append(describe(fit, cases, predicted(fit, cases)))
     rows = forecast_rows(Forecasts.join(parts, axis=1), task, load_cells(project), np.array(-1))
     place = {"model": model, "season": task.season.name, "lead": lead}
     return pl.DataFrame(conform(TABLES["forecast_versions"], rows, place)).drop("issued", "version")

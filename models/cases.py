@@ -73,6 +73,21 @@ class Cases:
         """The fold's climatology for each row."""
         return self.season_climate.rows(self.position)
 
+    @cached_property
+    def rest(self) -> Self:
+        """What a model is fitted to and forecasts: of a season under way, the months not yet observed."""
+        return self.part(self.fold.seen) if self.fold.seen else self
+
+    def part(self, first: int, end: int | None = None) -> Self:
+        """The same rows, with the observations in a `Task.part` as their target."""
+        plain: dict[str, Any] = {"targets": None, "quantity": self.quantity.observed}
+        if ("part", first, end) not in self.cache:
+            visible = replace(self.fold.visible(self.record), **plain)
+            self.cache["part", first, end] = Training.of(visible, self.fold.part(first, end))
+        own = self.cache["part", first, end]
+        record = replace(self.record, trend=own.record.trend, **plain)
+        return type(self)(record, own.fold, self.target_start + first, own.season_climate, own.cache)
+
     def with_trend(self, values: np.ndarray) -> np.ndarray:
         """Amounts `(..., row, cell)` with the trend put back, if the fold took one out."""
         trend = self.record.trend

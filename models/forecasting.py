@@ -18,6 +18,7 @@ from .folds.schemes import Fold
 from .folds.terciles import CATEGORIES
 from .predictors import Term
 from .registry import build_baseline
+from .under_way import has_been_observed, months_seen, so_far_columns, whole_season
 
 T = TypeVar("T")
 _AMOUNTS = (
@@ -81,10 +82,19 @@ def fitted(
     """A clone of `model`, fitted on `training` or given a stored `state`."""
     clone = model.clone()
     if state is None:
-        clone.fit(training)
+        clone.fit(training.rest)
     else:
         clone.state = dict(state)
     return clone
+
+
+def predicted(model: Model[Any], cases: Cases) -> Distribution:
+    """A fitted model's forecast. The reference, `climatology`, takes no notice of a season under way."""
+    return model.predict(cases) if _is_reference(model) else whole_season(model.predict(cases.rest), cases)
+
+
+def _is_reference(model: Model[Any]) -> bool:
+    return model.name == "climatology"
 
 
 def fit_state(model: Model[Any], record: Record, fold: Fold) -> dict[str, np.ndarray]:
@@ -105,7 +115,7 @@ def hindcast_fold(
         training, record = training.take(block), record.take(block)
     model = fitted(model, training, state)
     cases = training.forecasting(record, fold.task.starts(fold.test))
-    distribution = model.predict(cases)
+    distribution = predicted(model, cases)
     forecasts = describe(model, cases, distribution)
     observed = record.target(cases.target_start, fold.task.months, keep_imputed=True)
     forecasts.columns.update(outcomes(cases, distribution, observed))
@@ -134,10 +144,10 @@ def issue_forecast(
     training = Training.of(record, fold)
     model = fitted(model, training, state)
     cases = training.forecasting(training.record, np.array([fold.before + fold.task.lead]))
-    forecasts = describe(model, cases, model.predict(cases))
-    forecasts = replace(forecasts, terms=[*model.terms(fold.task), *forecasts.terms])
-    read = list({one.name: one for one in model.predictors(cases) if one.kind != "rain"}.values())
-    readings = np.concatenate([mean_of_known(rows.table(read), axis=1) for rows in (cases, training)])
+    forecasts = describe(model, cases, predicted(model, cases))
+    forecasts = replace(forecasts, terms=[*model.terms(cases.rest.task), *forecasts.terms])
+    read = list({one.name: one for one in model.predictors(cases.rest) if one.kind != "rain"}.values())
+    readings = np.concatenate([mean_of_known(rows.rest.table(read), axis=1) for rows in (cases, training)])
     predictors = {"feature": [one.name for one in read], "source": [one.source for one in read]}
     missing = "; ".join(missing_predictors(model, cases, 0))
     shared_state = model.state if model.shared else None
@@ -190,9 +200,11 @@ def describe(model: Model[Any], cases: Cases, distribution: Distribution) -> For
     if climate.step is not None:
         below, _, above = np.where(climate.dry, np.nan, climate.chances)
         columns |= {"climatology_p_below": below, "climatology_p_above": above}
-    if (kind := cases.quantity.baseline) != "climatology":
+    if (kind := cases.quantity.baseline) != "climatology" or cases.fold.seen:
         baseline = fitted(build_baseline(model.study, kind), Training.of(cases.record, cases.fold))
-        columns |= baseline_columns(cases, baseline.predict(cases))
+        columns |= baseline_columns(cases, whole_season(baseline.predict(cases.rest), cases))
+    if cases.fold.seen:
+        columns |= so_far_columns(cases)
     # A stored bell curve is unpacked into the column for rain.
     bell = distribution.bell() if cases.record.trend is None and cases.quantity is RAIN else None
     return Forecasts(cases.target_start, columns, distribution.terms, cases.quantity, bell)
@@ -204,7 +216,8 @@ def baseline_columns(cases: Cases, baseline: Distribution) -> dict[str, np.ndarr
     below, _, above = np.where(climate.dry, np.nan, baseline.terciles(climate))
     amount = cases.with_trend(baseline.amount())
     columns = {"baseline_value": amount, "baseline_p_below": below, "baseline_p_above": above}
-    return columns | ({"trend_shift": amount - climate.mean} if cases.quantity.baseline == "trend" else {})
+    is_trend = cases.quantity.baseline == "trend" and not cases.fold.seen
+    return columns | ({"trend_shift": amount - climate.mean} if is_trend else {})
 
 
 def _on_scale(distribution: Distribution, cases: Cases) -> Distribution:
@@ -257,7 +270,9 @@ def tie_breakers(cell_id: np.ndarray, target_start: np.ndarray) -> np.ndarray:
 def missing_predictors(model: Model[Any], cases: Cases, row: int) -> list[str]:
     """In words, the predictors of one row that no cell has."""
     missing: dict[str, str] = {}
-    clock, issued = cases.task.clock, cases.issued[row]
+    if cases.fold.seen and not _is_reference(model) and not has_been_observed(cases)[row].any():
+        missing[cases.quantity.observed.name] = months_seen(cases, row)
+    cases, clock, issued = cases.rest, cases.task.clock, cases.issued[row]
     for predictor in model.predictors(cases):
         source = predictor.name if predictor.kind == "forecast" else predictor.source
         if source in missing or np.isfinite(cases.values(predictor)[row]).any():

@@ -14,7 +14,7 @@ from .base import Model, Settings
 from .cases import Cases, Training
 from .distributions import Distribution, NormalScores, Tabulated, or_climatology
 from .folds.climate import moments
-from .folds.record import Monthly, Record, System, Targets
+from .folds.record import Endings, Monthly, Record, System, Targets
 from .folds.schemes import Fold
 from .forecasting import STORED_LEVELS
 
@@ -98,7 +98,10 @@ def regional_sums(regions: Regions, record: Record, folds: Sequence[Fold]) -> di
     sums: dict[Any, np.ndarray] = {
         "targets": _by_fold(regions, record.cells, targets, starts, training, folds)
     }
-    if record.quantity.baseline == "climatology":
+    if record.step is not None and folds[0].seen:
+        for fold, rows in zip(folds, training, strict=True):
+            sums |= _sums_of_endings(regions, record, fold, targets[rows])
+    if _has_plain_months(record, folds[0]):
         sums["monthly"] = regions.sums_and_areas(record.cells, observed)
     else:
         # Where the latest months are most of the skill, a gauge's gap must not look like a change in them.
@@ -109,6 +112,35 @@ def regional_sums(regions: Regions, record: Record, folds: Sequence[Fold]) -> di
         runs = np.reshape(list(members.values()), (len(members), len(record.cells)))
         sums.update(zip(members, regions.sums_and_areas(record.cells, runs).swapaxes(0, 1), strict=True))
     return sums
+
+
+def _has_plain_months(record: Record, fold: Fold) -> bool:
+    return record.quantity.baseline == "climatology" and not fold.seen
+
+
+def _forecast_starts(fold: Fold) -> list[int]:
+    return fold.task.starts(fold.test).tolist() if fold.test else [fold.before + fold.task.lead]
+
+
+def _sums_of_endings(regions: Regions, record: Record, fold: Fold, past: np.ndarray) -> dict[Any, np.ndarray]:
+    """The arguments of `_adjusted_mean` for each target so far and its endings. `past` gives the normals."""
+    assert record.targets
+    sums, years = {}, np.arange(fold.climatology[0], fold.climatology[-1] + 1)
+    for start in _forecast_starts(fold):
+        own = record.targets.endings[start, fold.task.length, fold.seen]
+        values = np.vstack([own.so_far, own.by_year.at(years)])
+        values[:, record.is_imputed(np.array(start), fold.seen)] = np.nan
+        rows = np.arange(len(past) + len(values))
+        terms = _terms(np.vstack([past, values]), 0 * rows, rows < len(past), fold.fewest_samples)
+        sums["endings", start] = regions.sums(record.cells, terms[:, len(past) :])
+    return sums
+
+
+def _endings(sums: np.ndarray, fold: Fold, *, is_date: bool) -> Endings:
+    """A region's mean date has come only when it has come in all its places."""
+    means, known_area = _adjusted_mean(*sums, in_proportion=True), sums[1]
+    waiting = is_date & (known_area[0] < known_area.max(axis=0) - 1e-9)
+    return Endings(np.where(waiting, np.nan, means[0]), Monthly(fold.climatology[0], means[1:]))
 
 
 def records_from_sums(
@@ -128,12 +160,18 @@ def records_from_sums(
     # A temperature has no true zero, so no ratio of two means anything.
     adjusted = partial(_adjusted_mean, in_proportion=record.quantity.least > -np.inf)
     targets, monthly = [adjusted(*sums) for sums in totals.pop("targets")], totals.pop("monthly")
-    plain = record.quantity.baseline == "climatology"
+    plain = _has_plain_months(record, folds[0])
     monthly = [_ratio(*monthly)] * len(folds) if plain else [adjusted(*sums) for sums in monthly]
     step, most = None, np.inf
     if record.step is not None:
         step, most = 1 / regions.size, record.quantity.most(0) + days_in(starts, task.length)[:, None]
     keys = [(int(start), task.length) for start in starts]
+    endings = {
+        (start, task.length, fold.seen): _endings(sums, fold, is_date=record.quantity.is_date)
+        for fold in folds
+        for start in _forecast_starts(fold)
+        if (sums := totals.pop(("endings", start), None)) is not None
+    }
     shared = replace(
         record, cells=regions.places, seasonal={}, systems=_systems(record, totals), imputed=None
     )
@@ -141,7 +179,9 @@ def records_from_sums(
         replace(
             shared,
             monthly=Monthly(int(months[0]), observed, task.clock),
-            targets=Targets(dict(zip(keys, np.minimum(means, most), strict=True)), step, record.reach),
+            targets=Targets(
+                dict(zip(keys, np.minimum(means, most), strict=True)), step, record.reach, endings
+            ),
         )
         for means, observed in zip(targets, monthly, strict=True)
     ]
@@ -152,7 +192,7 @@ def _span(folds: Sequence[Fold]) -> tuple[np.ndarray, np.ndarray]:
     task, years = folds[0].task, {year for one in folds for year in (*one.train, *one.climatology, *one.test)}
     starts = np.union1d(task.starts(years), task.pool(years))
     # A fold that issues a forecast has no test year.
-    last = max(starts[-1], 0 if folds[-1].test else folds[-1].before)
+    last = max(starts[-1] + task.length * bool(task.seen), 0 if folds[-1].test else folds[-1].before)
     return starts, np.arange(starts[0] - task.lead - _LONGEST_LAG, last + 1)
 
 

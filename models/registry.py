@@ -77,6 +77,11 @@ def build_model(study: Study, name: str, *, within: tuple[str, ...] = ()) -> Mod
         model_type = _own_type("windows.model:AutoWindows")
     if kind == "auto" and study.seasons and study.quantity.baseline != "climatology":
         model_type = _own_type("auto.recent:AutoRecent")
+    if model_type.shared and any(task.seen for task in study.tasks):
+        raise InputError(
+            f"{study.file}: in models.{name}: the kind '{kind}' has one fit for all seasons and leads, so "
+            "cannot update a season under way. Give the negative leads a study of their own, without it."
+        )
     if name == "climatology" and kind != name:
         raise InputError(f"{study.file}: models.climatology is the reference. Give your model another name.")
     settings = validate(model_type.settings_type, tables[name], file=study.file, place=("models", name))

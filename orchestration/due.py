@@ -141,6 +141,13 @@ def months_to_offer(project: Project) -> list[int]:
 def awaited(project: Project, needs: Needs, month: int) -> list[str]:
     """The predictors that had not reached this month's issue when they last landed."""
     study, late = project.study, []
+    if any(task.observed(study.observed.delay) for task in issuing.tasks_issued_in(study, month)):
+        needed, landed = (
+            label(month - 1 - (study.observed.delay or 0)),
+            project.warehouse.receipt(names.RAINFALL),
+        )
+        if not landed or (landed.info.get("last_month") or "")[:7] < needed:
+            late.append(f"{study.quantity.observed.name} for {needed}")
     for unit in names.sources(study, needs)[1:]:
         landed = project.warehouse.receipt(unit)
         info = landed.info if landed else {}

@@ -155,9 +155,18 @@ class Task:
     @property
     def rest(self) -> "Task":
         """What is still to come of a season under way, as a task with the same issue."""
-        if not self.seen:
+        return self.part(self.seen)
+
+    def observed(self, delay: int | None) -> int:
+        """The steps of a target that its issue knows, if observations come `delay` steps late."""
+        return max(self.seen - (delay or 0), 0)
+
+    def part(self, first: int, end: int | None = None) -> "Task":
+        """The months of a season from `first` to before `end`, counted from 0, with the same issue."""
+        if not first and end is None:
             return self
-        return Task(Season(in_year(self.season.first - 1 + self.seen) + 1, self.length - self.seen), 0)
+        length = (self.length if end is None else end) - first
+        return Task(Season(in_year(self.season.first - 1 + first) + 1, length), self.lead + first)
 
     @property
     def horizon(self) -> int:

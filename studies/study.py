@@ -141,7 +141,7 @@ def _plain_name(name: str) -> str:
 
 AssetName = Annotated[str, AfterValidator(_plain_name)]
 FreeName = Annotated[str, Field(min_length=1, max_length=100)]
-Lead = Annotated[int, Field(ge=0, le=23, strict=True)]
+Lead = Annotated[int, Field(ge=-11, le=23, strict=True)]
 NamedQuantity = Annotated[
     Quantity,
     GetPydanticSchema(lambda _, schema_of: schema_of(Literal[*QUANTITIES])),
@@ -165,7 +165,9 @@ class Study(Section):
         description='Month initials (`"FMA"`), one month (`"Feb"`), or `"all"` for twelve seasons.',
     )
     leads: Annotated[tuple[Lead, ...], OneOrMany, AfterValidator(lambda x: tuple(sorted(set(x))))] = Field(
-        default=(1,), description="Months from the issue to the season's first month."
+        default=(1,),
+        description="Months from the issue to the season's first month. A negative lead updates a "
+        "season that is under way.",
     )
     target: Annotated[TargetName, AnyCase] = Field(
         default="total",
@@ -258,6 +260,20 @@ class Study(Section):
         }
         if self.weekly and (given := [key for key, is_set in for_seasons.items() if is_set]):
             raise ValueError(f"[weekly] does not go with {given[0]}. Give the seasons a study of their own")
+        return self
+
+    @model_validator(mode="after")
+    def _something_is_left(self) -> Self:
+        for task in self.tasks:
+            if task.seen and task.monthly:
+                raise ValueError(
+                    f'with target = "months", lead {task.lead} is a month that is over. Use leads from 0'
+                )
+            if task.seen >= task.length:
+                raise ValueError(
+                    f"at lead {task.lead}, {task.season.name} is over. Use leads from {1 - task.length}, "
+                    "or give that season a study of its own"
+                )
         return self
 
     @model_validator(mode="after")

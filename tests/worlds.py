@@ -76,7 +76,7 @@ def make_record(study, *, years=36, shape=(4, 5), signal=0.7, seed=0):
     systems = {}
     for name in study.dynamical:
         runs = {}
-        for task in study.tasks:
+        for task in (one.part(one.observed(study.observed.delay)) for one in study.tasks):
             for year in range(FIRST_YEAR, FIRST_YEAR + years - 1):
                 for start in task.target_starts(year):
                     centre = (130 + 20 * forced[start - FIRST :][: task.months]).sum()

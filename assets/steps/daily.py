@@ -7,12 +7,12 @@ from functools import partial
 
 import numpy as np
 
-from ...models.folds.record import Record, Targets
-from ...sources.daily.rules import days_after_season, season_value
+from ...models.folds.record import Endings, Monthly, Record, Targets
+from ...sources.daily.rules import days_after_season, season_value, value_so_far
 from ...studies.cells import Cells
 from ...studies.months import days_in, first_day
 from ...studies.quantities import Quantity
-from ...studies.seasons import Season
+from ...studies.seasons import Season, Task
 from ...studies.study import Study
 from ...warehouse.views import Connection, frame
 from ..receipts import names
@@ -32,7 +32,31 @@ def daily_targets(study: Study, record: Record, read: ReadDays) -> Targets:
         for start in map(season.start, range(years.start - 1, years.stop + 1)):
             mm = read(first_day(start), int(days_in(start, season.length)) + extra)
             values[start, season.length] = season_value(study.target, mm, first_day(start), study.daily)
-    return Targets(values, np.ones(len(record.cells)), reach=-(-extra // _SHORTEST_MONTH))
+    endings = {}
+    for task in study.tasks:
+        if seen := task.observed(study.observed.delay):
+            endings |= _endings(study, task, seen, range(years.start - 1, years.stop + 1), read)
+    return Targets(values, np.ones(len(record.cells)), -(-extra // _SHORTEST_MONTH), endings)
+
+
+def _endings(
+    study: Study, task: Task, seen: int, years: range, read: ReadDays
+) -> dict[tuple[int, int, int], Endings]:
+    """Each year's first `seen` months, and the target if the days of each other year follow them."""
+    starts, found = task.starts(years).tolist(), {}
+    extra = days_after_season(study.target, study.daily)
+    # A day more serves a leap year.
+    most = task.part(seen).season.days + extra + 1
+    rests = [read(first_day(start + seen), most).astype("float32") for start in starts]
+    for start in starts:
+        first, mm = first_day(start), read(first_day(start), int(days_in(start, seen)))
+        left = int(days_in(start + seen, task.length - seen)) + extra
+        by_year = np.full((len(years), mm.shape[1]), np.nan, "float32")
+        for year, rest in enumerate(rests if np.isfinite(mm).any() else ()):
+            by_year[year] = season_value(study.target, np.vstack([mm, rest[:left]]), first, study.daily)
+        so_far = value_so_far(study.target, mm, left, first, study.daily)
+        found[start, task.length, seen] = Endings(so_far, Monthly(years.start, by_year))
+    return found
 
 
 def with_targets(record: Record, targets: Targets, quantity: Quantity) -> Record:
@@ -41,7 +65,7 @@ def with_targets(record: Record, targets: Targets, quantity: Quantity) -> Record
     return replace(record, targets=targets, systems=systems, quantity=quantity)
 
 
-def with_daily_target(project: Project, record: Record) -> Record:
+def with_daily_target(project: Project, record: Record, *, under_way: bool = False) -> Record:
     """`record` with the study's target, from the landed days of its cells, unless that target is rain."""
     if not project.study.quantity.from_daily_rain or not len(cells := record.cells):
         return record
@@ -49,7 +73,9 @@ def with_daily_target(project: Project, record: Record) -> Record:
     if key not in project.memory:
         with project.connect(names.RAINFALL) as con:
             project.memory[key] = daily_targets(project.study, record, partial(_read_days, con, cells))
-    return with_targets(record, project.memory[key], project.study.quantity)
+    with_target = with_targets(record, project.memory[key], project.study.quantity)
+    # Of a season under way the models forecast the remaining rain, so the runs stay what they are.
+    return replace(with_target, systems=record.systems) if under_way else with_target
 
 
 def _read_days(con: Connection, cells: Cells, first: date, days: int) -> np.ndarray:

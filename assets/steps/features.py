@@ -78,7 +78,7 @@ def _write_tile(fold: Fold, project: Project, tile: Tile, writer: Writer) -> lis
     cases = training.forecasting(record, fold.task.starts(range(span.start, span.stop + 1)))
     predictors = [Predictor("index", name) for name in record.indices]
     predictors += [Predictor("system", name) for name in record.systems]
-    predictors += [one for model in project.models.values() for one in model.predictors(cases)]
+    predictors += [one for model in project.models.values() for one in model.predictors(cases.rest)]
     predictors = list({predictor.name: predictor for predictor in predictors}.values())
     for predictor in predictors:
         # What is the same in every cell is stored with the first tile.
@@ -96,6 +96,7 @@ def _is_one_month(predictor: Predictor) -> bool:
 def _add_feature(writer: Writer, cases: Cases, predictor: Predictor) -> None:
     dates, task = cases.task.clock.dates(cases.target_start), cases.task
     place = {"season": task.season.name, "lead": task.lead, "feature": predictor.name}
+    cases = cases.rest
     if _is_one_month(predictor):
         months = to_dates(cases.window(predictor)[:, 0])
         writer.add("feature_months", {"target_start": dates, "month": months}, **place)
@@ -109,13 +110,14 @@ def _add_feature(writer: Writer, cases: Cases, predictor: Predictor) -> None:
 def _add_correlations(writer: Writer, training: Training) -> None:
     from ...models.regression.correlations import spearman
 
+    task, training = training.task, training.rest
     lagged = [
         Predictor("index", name, lag=training.newest_lag(name) + further)
         for name in training.record.indices
         for further in range(_CORRELATED_LAGS)
     ]
     x, y = training.table(lagged)[:, 0], training.climate.standardise(training.observed)
-    task, ids = training.task, training.cells.id
+    ids = training.cells.id
     correlation, pairs = spearman(x, y)
     columns = {
         "cell_id": np.tile(ids, len(lagged)),

@@ -111,7 +111,7 @@ def _fit_tile(
     """Gives the training years in which each system has runs, and the warnings about other sources."""
     task = fold.task
     record = load_inputs(project, model, task, tile)
-    training = Training.of(record, fold)
+    training = Training.of(record, fold).rest
     warnings = _check_coverage(model, training)
     if model.shared:
         state = stored_state(project, model, fold, tile)
@@ -122,7 +122,9 @@ def _fit_tile(
     clone.state = state or {}
     place = {"model": model.name, "season": task.season.name, "lead": task.lead}
     writer.add(
-        "model_terms", term_rows(clone.terms(task), record.cells, whole_domain=not tile.number), **place
+        "model_terms",
+        term_rows(clone.terms(training.task), record.cells, whole_domain=not tile.number),
+        **place,
     )
     return {name: _years_with(training, training.ensemble_mean(name)) for name in record.systems}, warnings
 

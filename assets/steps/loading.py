@@ -18,6 +18,7 @@ from ...sources.indices.computed.usual import usual_indices, usual_name
 from ...sources.records import Field
 from ...sql import query
 from ...studies.cells import Cells
+from ...studies.errors import InputError
 from ...studies.months import DAYS, MONTHS, in_year, to_numbers
 from ...studies.seasons import Task
 from ...warehouse.receipts import Unit
@@ -50,6 +51,7 @@ def load_record(
     tile = tile or _whole(project)
     rain = load_rain(project, tile)
     before = None if before is None else int(project.study.clock.convert(before, MONTHS))
+    seen = task.observed(project.study.observed.delay) if task else 0
     record = replace(
         rain,
         monthly=load_days(project, tile) if project.study.weekly else rain.monthly,
@@ -57,9 +59,9 @@ def load_record(
         indices={name: _load_index(project, name) for name in needs.indices},
         index_forecasts={name: _load_index_forecasts(project, name) for name in needs.forecasts},
         fields={name: _load_points(project, name) for name in needs.fields},
-        systems={name: _load_system(project, name, tile, task) for name in needs.systems if task},
+        systems={name: _load_system(project, name, tile, task.part(seen)) for name in needs.systems if task},
     )
-    return with_daily_target(project, record)
+    return with_daily_target(project, record, under_way=bool(seen))
 
 
 def load_cells(project: Project) -> Cells:
@@ -110,7 +112,12 @@ def plan_of(project: Project, task: Task, *, shared: bool = False) -> Plan:
 def _observed_targets(project: Project, tile: Tile) -> set[tuple[int, int]]:
     """The start and the length of each of the study's targets that some cell has."""
     record, observed = load_record(project, Needs(), tile=tile), set()
-    span = record.years_with_rain()
+    span, study = record.years_with_rain(), project.study
+    if not len(record.monthly.values) and any(task.seen for task in study.tasks):
+        raise InputError(
+            f"{study.file}: a negative lead needs the observations of single months, and these hold whole "
+            "seasons only. Give monthly or daily values, or remove the negative leads."
+        )
     for task in {task.season: task for task in project.study.tasks}.values():
         starts = task.middles(range(span.start - 1, span.stop)).ravel()
         known = np.isfinite(record.target(starts, task.months, keep_imputed=True)).any(axis=1)

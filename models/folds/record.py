@@ -145,21 +145,35 @@ def seasonal_cycle(read: Callable[[np.ndarray], np.ndarray], months: np.ndarray)
 
 
 @dataclass(frozen=True)
+class Endings:
+    """A target from daily rain, part of the way through one season.
+
+    `so_far` `(cell,)` is its value in the days seen. `by_year` is `(year, cell)`: its value if the
+    remaining days are those of that year.
+    """
+
+    so_far: np.ndarray
+    by_year: Monthly
+
+
+@dataclass(frozen=True)
 class Targets:
     """A target that is not the sum of the record's months: one from daily rain, or a region's mean.
 
     `values` are `(cell,)`, keyed by a season's first month and length. A target in days has a `step`
     `(cell,)` between its possible values: 1, or 1/n for the mean of n places. `reach` is the number of months
-    after its season that a target may read.
+    after its season that a target may read. `endings` are keyed by first month, length and months seen.
     """
 
     values: Mapping[tuple[int, int], np.ndarray]
     step: np.ndarray | None = None
     reach: int = 0
+    endings: Mapping[tuple[int, int, int], Endings] = field(default_factory=dict)
 
     def take(self, block: slice) -> "Targets":
         values = {key: row[block] for key, row in self.values.items()}
-        return replace(self, values=values, step=None if self.step is None else self.step[block])
+        ends = {key: Endings(one.so_far[block], one.by_year.take(block)) for key, one in self.endings.items()}
+        return Targets(values, None if self.step is None else self.step[block], self.reach, ends)
 
 
 @dataclass(frozen=True)

@@ -75,6 +75,21 @@ class Fold:
         return f"{self.rules.seed}|{task}|{self.held_out}|{self.before}"
 
     @property
+    def seen(self) -> int:
+        """The months of a season under way that have been observed by its issue."""
+        return self.task.observed(self.rules.delay)
+
+    def part(self, first: int, end: int | None = None) -> "Fold":
+        """The same fold for a `Task.part`, which may begin in the next year. No cell is dropped from it."""
+        task = self.task.part(first, end)
+        later = int(task.years(self.task.season.start(1970) + first)) - 1970
+        years = {
+            name: tuple(year + later for year in getattr(self, name))
+            for name in ("train", "climatology", "test", "held_out")
+        }
+        return replace(self, task=task, rules=replace(self.rules, drop_driest=0), **years)
+
+    @property
     def fewest_years(self) -> int:
         """The years with data that a cell needs to be forecast."""
         return fewest_years(self.rules.min_years, len(self.climatology))

@@ -28,6 +28,13 @@ def season_value(target: str, mm: np.ndarray, start: date, rules: Daily) -> np.n
     return {"wet_days": wet_days, "longest_dry_spell": longest_dry_spell, "onset": onset}[target](mm, rules)
 
 
+def value_so_far(target: str, mm: np.ndarray, unseen: int, start: date, rules: Daily) -> np.ndarray:
+    """From the season's first days: the count so far, or the date if no `unseen` day can change it."""
+    if target in ("onset", "cessation"):
+        mm = np.pad(mm, ((0, unseen), (0, 0)), constant_values=np.nan)
+    return season_value(target, mm, start, rules)
+
+
 def wet_days(mm: np.ndarray, rules: Daily) -> np.ndarray:
     return _if_complete(mm, (mm >= rules.wet_mm - _SLACK_MM).sum(axis=0))
 

@@ -1,7 +1,7 @@
 """One download, and the layouts of providers that publish plain files."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
@@ -79,8 +79,10 @@ def unwritable(path: Path, error: OSError) -> MachineError:
 
 
 def seasonal_tasks(study: Study) -> list[Task]:
-    """What the study forecasts in whole months. Of a season under way, that is the rest."""
-    return [task.rest for task in study.tasks if isinstance(task.season, Season)]
+    """What the study forecasts in whole months. Of a season under way, that is what has not been observed."""
+    rests = (task.part(task.observed(study.observed.delay)) for task in study.tasks)
+    # Months that are over but not yet observed take the run that started with them.
+    return [replace(task, lead=max(task.lead, 0)) for task in rests if isinstance(task.season, Season)]
 
 
 def issue_months(study: Study) -> set[int]:

@@ -13,6 +13,7 @@ from rainhouse.models.folds.record import IndexSeries, Monthly, Published, Syste
 from rainhouse.models.folds.schemes import Plan
 from rainhouse.models.forecasting import fit_state, hindcast_fold
 from rainhouse.models.registry import KINDS, build_model
+from rainhouse.studies.months import days_in
 
 # Small settings, so that the test is quick. A kind that is not listed runs with its defaults.
 SETTINGS = {
@@ -139,6 +140,46 @@ def test_changing_the_days_that_a_held_out_target_reads_leaves_its_hindcasts_unc
         assert_same_forecast(one, other)
         assert np.isfinite(one.columns["p_below"]).any()
         assert not np.allclose(one.columns["observed_mm"], other.columns["observed_mm"])
+
+
+UPDATING = [one for one in KINDS_AND_QUANTITIES if one[0] != "telnet"]
+
+
+@pytest.mark.parametrize(("kind", "quantity"), UPDATING)
+@pytest.mark.parametrize(("scheme", "lead", "delay"), [("leave-one-year-out", -1, 0), ("expanding", -2, 1)])
+def test_a_season_under_way_reads_the_months_seen_and_no_later_one(kind, quantity, scheme, lead, delay):
+    observed = {"path": "rain.nc", "delay": delay}
+    model, record, fold = setting(kind, scheme, quantity=quantity, leads=[lead], rainfall=observed)
+    start = fold.task.season.start(2005) - FIRST
+    unseen = slice(start + 1, None if scheme == "expanding" else start + 3)
+    before, after, other = (
+        hindcast_fold(model, replace(record, monthly=disturbed(record.monthly, months)), fold)
+        for months in (slice(0), unseen, slice(start, start + 1))
+    )
+    assert_same_forecast(before, after)
+    assert not np.allclose(before.columns["observed_mm"], after.columns["observed_mm"])
+    assert not np.allclose(before.columns["baseline_value"], other.columns["baseline_value"])
+    np.testing.assert_array_equal(before.columns["lower_tercile_mm"], other.columns["lower_tercile_mm"])
+    assert np.isfinite(before.columns["p_below"]).any()
+
+
+@pytest.mark.parametrize("target", ["total", "onset", "cessation", "wet_days", "longest_dry_spell"])
+def test_no_day_from_the_issue_on_reaches_the_update_of_a_cell_or_a_region(target):
+    model, _, fold = setting("auto", "expanding", target=target, leads=[-1])
+    record, mm = daily_world(model.study, years=26, shape=(2, 4), wet=0.35)
+    mm[:2000, 1] = np.nan
+    changed, issue = mm.copy(), (date(2005, 12, 1) - FIRST_DAY).days
+    changed[issue:] = 30
+    forecasts = []
+    for days in (mm, changed):
+        months = Monthly(FIRST, np.add.reduceat(days, np.r_[0, days_in(record.monthly.months).cumsum()[:-1]]))
+        own = in_halves(replace(record, monthly=months))
+        own = own if target == "total" else with_days(model.study, own, days)
+        forecasts.append([hindcast_fold(model, own, fold), hindcast_regions(model, own, [fold])[1]])
+    for one, other in zip(*forecasts, strict=True):
+        assert_same_forecast(one, other)
+        np.testing.assert_array_equal(one.columns["so_far_value"], other.columns["so_far_value"])
+    assert not np.allclose(*(cells.columns["observed_mm"] for cells, _ in forecasts))
 
 
 def test_an_onset_that_the_issue_month_would_confirm_is_not_learned_from():

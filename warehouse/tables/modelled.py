@@ -43,13 +43,21 @@ FORECAST_COLUMNS = (
     _reference_chance("below"),
     _reference_chance("above"),
     Column(
-        "baseline_value", "DOUBLE", "The baseline's forecast: the trend line, or persistence", optional=True
+        "baseline_value",
+        "DOUBLE",
+        "What is known without a model: the trend, persistence, or the months seen",
+        optional=True,
     ),
     _baseline_chance("below"),
     _baseline_chance("above"),
     Column(
         "trend_shift", "DOUBLE", "How far the trend line lies above the mean of past years", optional=True
     ),
+    Column("months_seen", "INTEGER", "The months of a season under way that were observed", optional=True),
+    Column(
+        "so_far_value", "DOUBLE", "The value over those months; a date only if it has come", optional=True
+    ),
+    Column("so_far_normal_value", "DOUBLE", "The normal of those months", optional=True),
     Column("members", "FLOAT", "The ensemble's size, where the chances are shares of it", optional=True),
 )
 OUTCOME_COLUMNS = (

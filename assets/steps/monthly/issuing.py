@@ -150,23 +150,33 @@ def make(project: Project, model: Model[Any], month: int) -> Made:
             made.provisional |= bool(issued.missing) and _lacks_a_usual_predictor(project, model, fold)
             made.decisions[task] = issue_decisions(project, model, fold, issued.forecasts)
         else:
+            made.provisional |= _awaits_observations(project, task, month)
             made.lacking.append(issued.missing or f"without a forecast: {columns['note'][0, 0]}")
     if made.forecasts and project.study.scenarios and model.name == scenario_model(project).name:
         made.scenarios = issue_scenarios(project, month)
     return made
 
 
+def _awaits_observations(project: Project, task: Task, month: int) -> bool:
+    """Whether a season under way has months that should have been observed by now, and have not landed."""
+    seen, last = (
+        task.observed(project.study.observed.delay),
+        project.receipt(names.RAINFALL).info["last_month"],
+    )
+    return bool(seen) and str(last)[:7] < MONTHS.label(month + task.lead + seen - 1)
+
+
 def _lacks_a_usual_predictor(project: Project, model: Model[Any], fold: Fold) -> bool:
     """One that the training years lack too, such as a system with no runs for this season, is not late."""
     record = load_record(project, model.needs(), fold.task, fold.before, tile=tiles_of(project, model)[0])
     training = Training.of(record, fold)
-    cases = training.forecasting(training.record, np.array([fold.before + fold.task.lead]))
+    cases = training.forecasting(training.record, np.array([fold.before + fold.task.lead])).rest
 
     def rows_known(rows: Cases) -> np.ndarray:
         read = [*map(rows.values, model.predictors(cases)), *map(rows.field_anomaly, model.needs().fields)]
         return np.array([np.isfinite(one).reshape(len(rows), -1).any(axis=1).sum() for one in read])
 
-    return bool(((rows_known(cases) == 0) & (rows_known(training) >= fold.fewest_years)).any())
+    return bool(((rows_known(cases) == 0) & (rows_known(training.rest) >= fold.fewest_years)).any())
 
 
 def _common_notes(made: Made) -> str | None:
