@@ -20,14 +20,24 @@ _BY_KIND = {
         N_("persistence"),
         N_("Persistence carries each place's recent values forward, as far as they lasted in past years."),
     ),
-    # A quantity with no baseline of its own has one in a season that is under way.
+}
+_UNDER_WAY = {
     "climatology": (
-        N_("the months already observed"),
+        N_("the observed months plus climatology"),
         N_("Part of the period has been observed, and the rest is taken to be as in past years."),
+    ),
+    "trend": (
+        N_("the observed months plus the trend"),
+        N_("Part of the period has been observed, and the rest is taken to follow the trend of past years."),
+    ),
+    "persistence": (
+        N_("the observed months plus persistence"),
+        N_("Part of the period has been observed, and its latest values are carried forward to the rest."),
     ),
 }
 
 
-def baseline_of(quantity: Quantity) -> Baseline:
+def baseline_of(quantity: Quantity, *, under_way: bool = False) -> Baseline:
     """For forecasts that carry a baseline's chances, in the reader's language."""
-    return Baseline(*map(_, _BY_KIND[quantity.baseline]))
+    kinds = _UNDER_WAY if under_way or quantity.baseline == "climatology" else _BY_KIND
+    return Baseline(*map(_, kinds[quantity.baseline]))

@@ -18,6 +18,13 @@ def issue_name(study: Study, issued: date) -> str:
 def task_name(season: str, lead: int) -> str:
     if not is_season(season):
         return _("{period}, from day {day}", period=season, day=lead + 1)
+    if lead < 0:
+        return ngettext(
+            "{season}, updated after {count} month",
+            "{season}, updated after {count} months",
+            -lead,
+            season=season_name(season),
+        )
     return ngettext(
         "{season}, issued {count} month ahead",
         "{season}, issued {count} months ahead",

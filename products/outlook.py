@@ -24,7 +24,7 @@ _LIKELY_FROM = 60
 _UNEVEN_FROM = 10
 _MOST_STATIONS = 300
 
-_VALUES = f"""{COLUMNS}, expected, usual, baseline_value, trend_shift,
+_VALUES = f"""{COLUMNS}, expected, usual, baseline_value, trend_shift, so_far_value,
     quantile_mm(quantiles_value, 0.1) as least, quantile_mm(quantiles_value, 0.9) as most"""
 _STATIONS = f"select cell_id, {_VALUES} from {{cells}} where {THIS_FORECAST}"
 _CENTRES = f"select cell_id, expected, usual, baseline_value from {{cells}} where {THIS_FORECAST}"
@@ -131,7 +131,7 @@ class Outlook:
     def baseline(self) -> Baseline | None:
         """None where it is climatology."""
         known = "baseline_p_below" in self.cells and self.cells["baseline_p_below"].count()
-        return baseline_of(self.subject.quantity) if known else None
+        return baseline_of(self.subject.quantity, under_way=self.target.lead < 0) if known else None
 
     @property
     def unskilled(self) -> str:
@@ -140,7 +140,16 @@ class Outlook:
             return _("No better than {baseline}", baseline=self.baseline.name)
         return _("No demonstrated skill")
 
+    def has_come(self, line: Line) -> bool:
+        """Whether it is a date that had been observed by the issue."""
+        is_one_value = self.own or len(line.cells) == 1
+        return self.subject.quantity.is_date and is_one_value and line.row.get("so_far_value") is not None
+
     def verdict(self, line: Line) -> str:
+        if self.has_come(line):
+            return _(
+                "Already observed: {date}", date=self.subject.value(line.row["so_far_value"], self.target)
+            )
         if line.standing in (ABSENT, NONE) and line.skilful_share >= LOCAL_SHARE and self.chances.verified:
             return _("Local skill only")
         if line.standing == ABSENT:

@@ -15,6 +15,7 @@ _NOTES = (
     N_("a predictor in this cell"),
     N_("an ensemble mean alone gives no probabilities"),
     N_("no predictor selected"),
+    N_("observed"),
     N_("no predictor varies"),
     N_("not among the network's cells"),
     N_("the values never vary"),

@@ -40,10 +40,12 @@ from .scenarios import scenario_sections
 from .seasonal import scored_tasks, seasonal_sections
 from .thresholds import threshold_sections
 from .triggers import trigger_sections
+from .under_way import so_far_answer, under_way_sections
 from .weekly import weekly_sections
 
 # What follows the outlook: each part's title, and the functions that give its sections, if it has any.
 PARTS: dict[str, tuple[Callable[[Report], list[Section]], ...]] = {
+    N_("The season so far"): (under_way_sections,),
     N_("Thresholds and triggers"): (threshold_sections, trigger_sections),
     N_("Scenarios"): (scenario_sections,),
     N_("Behind the forecast"): (people_sections, climate_sections, driver_sections, analogue_sections),
@@ -183,6 +185,8 @@ def _write_study(
 
 def _answers(report: Report, outlook: Outlook) -> list[tuple[str, str]]:
     found = summary.answers(outlook, gridded=report.atlas.places.gridded)
+    if so_far := so_far_answer(report, outlook):
+        found.insert(0, (_("So far"), so_far))
     if outlook is report.outlooks[0] and (climate := climate_answer(report)):
         found.append((_("Climate drivers"), climate))
     return [*found, (_("What is forecast"), definition(report, outlook))]

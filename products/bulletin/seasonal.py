@@ -59,10 +59,17 @@ def seasonal_sections(report: Report) -> list[Section]:
     if not tasks:
         return []
     overview: list[Block] = [_method(report), _(RULE)]
-    if report.has_baseline:
-        baseline = baseline_of(report.subject.quantity)
+    quantity = report.subject.quantity
+    if report.has_baseline and quantity.baseline != "climatology":
+        baseline = baseline_of(quantity)
         message = N_("The grades count only skill beyond the baseline, which is {baseline}.")
         overview.append(f"{_(message, baseline=baseline.name)} {baseline.meaning}")
+    if any(lead < 0 for _season, lead in tasks):
+        message = N_(
+            "A negative lead updates a season under way: at −1, one month of it has passed. The baseline is "
+            "then {baseline}. It has a high RPSS by itself, so the grades count only skill beyond it."
+        )
+        overview.append(_(message, baseline=baseline_of(quantity, under_way=True).name))
     if len(tasks) > 1:
         overview += [*_by_season_and_lead(report), *_every_task(report)]
     if len(detailed) < len(tasks) and not report.study.weekly:

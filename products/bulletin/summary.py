@@ -20,7 +20,7 @@ _GAINS = {
 def headline(outlook: Outlook) -> str:
     whole, chances = outlook.whole, outlook.chances
     lines = outlook.regions + outlook.stations
-    if (chances.dry | chances.absent).all() and whole.standing == ABSENT:
+    if outlook.has_come(whole) or ((chances.dry | chances.absent).all() and whole.standing == ABSENT):
         return outlook.verdict(whole)
     if not chances.verified:
         verdict = outlook.verdict(whole)
@@ -52,6 +52,10 @@ def headline(outlook: Outlook) -> str:
 def _baseline_headline(outlook: Outlook, baseline: Baseline) -> str:
     """Where the model adds nothing, the baseline may still say much: a low river stays low."""
     lean, words = outlook.whole.baseline_lean, outlook.unskilled
+    if outlook.target.lead < 0:
+        if lean is None:
+            return _("The season so far favours no outcome")
+        return _("The season so far favours {outcome}", outcome=_(outlook.subject.words.outcomes[lean]))
     if outlook.chances.shown.any():
         words = _("In most places, no better than {baseline}", baseline=baseline.name)
     if lean is None:
@@ -109,6 +113,8 @@ def _claim(outlook: Outlook, tercile: int) -> tuple[str, bool] | None:
 
 def answers(outlook: Outlook, *, gridded: bool) -> list[tuple[str, str]]:
     """Each of the reader's questions with its answer."""
+    if outlook.has_come(outlook.whole):
+        return []
     found = [
         (_("What we expect"), _expectation(outlook)),
         (_("The baseline"), _baseline(outlook)),
@@ -247,10 +253,11 @@ def _sureness(outlook: Outlook) -> str:
         )
     sentences.append(_("These are odds, not a promise."))
     if line is not None:
+        chance = min(max(line.chances) / 100, 0.999)
         values = {
-            "chance": per_cent(max(line.chances) / 100),
+            "chance": per_cent(chance),
             "outcome": _(outlook.subject.words.outcomes[line.lean or 0]),
-            "rest": per_cent(1 - max(line.chances) / 100),
+            "rest": per_cent(1 - chance),
         }
         if line is whole:
             sentences.append(

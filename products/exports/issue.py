@@ -25,6 +25,9 @@ BASELINE = {
     "baseline_p_below": "the baseline's probability of the lowest tercile",
     "baseline_p_above": "the baseline's probability of the highest tercile",
     "trend_shift": "how far the trend lies above the mean of past years",
+    "months_seen": "months of the season that had been observed at the issue",
+    "so_far_value": "value observed over those months",
+    "so_far_normal_value": "normal of those months",
     "rpss_baseline": "ranked probability skill score of the hindcasts against the baseline",
 }
 _TARGET = ["target_start", "season", "lead"]
@@ -40,7 +43,8 @@ _ROWS = """
         climatology_value as climatology_{unit},
         lower_tercile_value as lower_tercile_{unit}, upper_tercile_value as upper_tercile_{unit},
         flag is not distinct from 'dry' as dry, flag, note, climatology_p_below, climatology_p_above,
-        baseline_value, baseline_p_below, baseline_p_above, trend_shift
+        baseline_value, baseline_p_below, baseline_p_above, trend_shift,
+        months_seen, so_far_value, so_far_normal_value
     from {forecasts}
     where {which}
     order by model, target_start, season, {key}

@@ -131,7 +131,7 @@ def _variables(
             described[f"climatology_p_{name}"] = {"long_name": f"usual probability of {words}", "units": "1"}
     described["rpss"] = {"long_name": "ranked probability skill score of the hindcasts", "units": "1"}
     for name in issue.baseline_columns:
-        is_amount = name in ("baseline_value", "trend_shift")
+        is_amount = name.endswith(("_value", "_shift"))
         described[name] = {"long_name": BASELINE[name], **(unit if is_amount else {"units": "1"})}
     for name, (words, meanings) in _FLAGS.items():
         flags = {"flag_values": np.arange(len(meanings), dtype="int8"), "flag_meanings": " ".join(meanings)}
