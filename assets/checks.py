@@ -16,6 +16,7 @@ from .steps.inputs.landing import landings
 from .steps.inputs.timeliness import late_sources
 
 UP_TO_DATE = "up_to_date"
+_EXPECTED = "The source's columns, ranges, duplicates and gaps. The table `check_results` has each rule."
 # The steps leave such places out by themselves, so their check fails only if little else is left.
 _HANDLED = ("imputed", "dry")
 
@@ -66,9 +67,11 @@ def _up_to_date_check(key: plan.Key) -> dg.AssetChecksDefinition:
 
 
 def _expectations_check(source: Unit, asset: dg.AssetKey) -> dg.AssetChecksDefinition:
-    @dg.asset_check(asset=asset, blocking=True)
+    @dg.multi_asset_check(
+        name=f"{asset.to_python_identifier()}_expectations",
+        specs=[dg.AssetCheckSpec("expectations", asset=asset, blocking=True, description=_EXPECTED)],
+    )
     def expectations(warehouse: WarehouseResource) -> Iterator[dg.AssetCheckResult]:
-        """The source's columns, ranges, duplicates and gaps. The table `check_results` has each rule."""
         work = plan.work_of(warehouse.project, names.check(source))
         assert work
         info = work.ensure().receipt.info

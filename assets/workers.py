@@ -47,7 +47,7 @@ def ensure_in_workers(project: Project, batches: Sequence[Sequence[Work]]) -> No
     options = {"chosen": list(project.chosen), "refresh": False, "force": project.force}
     reopen = partial(Project, project.study, project.warehouse.path, **options)
     ensure = partial(_ensure, os.getpid(), project.run, reopen, project.warehouse.receipts())
-    workers = Parallel(local_threads(), return_as="generator_unordered", batch_size=1, max_nbytes=None)
+    workers = Parallel(local_threads(), return_as="generator_unordered", max_nbytes=None)
     results: Any = workers(delayed(ensure)(units) for units in shares)
     for receipts, lines, warnings in results:
         project.warehouse.take_note_of(receipts)

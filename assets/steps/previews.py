@@ -14,13 +14,14 @@ from .monthly import issuing
 from .monthly.samples import keep_samples
 from .monthly.verified import difference
 
-# A study with many partitions gets maps at its first lead only.
-_ALL_MAPS_UP_TO = 4
+# A map takes longer to draw than a small domain takes to score, so only so many partitions get one.
+_MOST_MAPS = 4
 
 
 def skill_preview(project: Project, scored: Model[Any], task: Task) -> bytes | None:
     study, model = project.study, scored.name
-    if model == "climatology" or (len(study.tasks) > _ALL_MAPS_UP_TO and task.lead != study.tasks[0].lead):
+    mapped = sorted(study.tasks, key=lambda one: abs(one.lead))[:_MOST_MAPS]
+    if model == "climatology" or task not in mapped:
         return None
     from ...products.figures.previews import skill_map
 
@@ -33,7 +34,8 @@ def ranking(project: Project, task: Task) -> dict[str, str]:
         names.of_task("leaderboard", task), also=["shared_skill"], only=["shared_skill"]
     ) as con:
         rows = con.sql(query("summary/ranking")).fetchall()
-    lines = [f"{task}, over all places, on the cases that the models share.", ""]
+    synthetic = " The data is synthetic." * project.study.synthetic
+    lines = [f"{task}, over all places, on the cases that the models share.{synthetic}", ""]
     lines += ["| Rank | Model | RPSS | Interval | Beats climatology |", "|---|---|---|---|---|"]
     return {"ranking": "\n".join(lines + [f"| {' | '.join(map(str, row))} |" for row in rows])}
 
