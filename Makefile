@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo digests test quick lint check benchmarks docs downloads soak newcomer pages fuzz lowest false-alarms panel
+.PHONY: demo digests test quick lint check benchmarks docs pictures site downloads soak newcomer pages fuzz lowest false-alarms panel
 
 demo: $(VENV)/.installed
 	$(BIN)/rainhouse demo
@@ -54,7 +54,14 @@ digests: $(VENV)/.installed-dev
 	$(BIN)/python tests/every_kind.py
 
 docs: $(VENV)/.installed
-	$(BIN)/python -m rainhouse.warehouse.manual > docs/reference/tables.md
+	$(BIN)/python docs/tools/reference.py
+
+pictures: $(VENV)/.installed-dev
+	$(BIN)/python docs/tools/pictures.py
+	RAINHOUSE_PICTURES=docs/images $(BIN)/pytest tests/soak/test_newcomer.py
+
+site: $(VENV)/.installed-dev
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

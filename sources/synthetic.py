@@ -28,8 +28,11 @@ _RELATIVE_SD = 0.3
 _MEMBERS = 10
 
 
-def write_world(folder: Path, *, seed: int = 0) -> None:
-    """Write `rain.nc`, `ocean.data`, `noise.data`, `coupled.nc` and `regions.geojson`."""
+def write_world(folder: Path, *, seed: int = 0, until: int | None = None) -> None:
+    """Write `rain.nc`, `flow.csv`, `ocean.data`, `noise.data`, `coupled.nc` and `regions.geojson`.
+
+    With `until`, the observations and the indices end in that month.
+    """
     rng = np.random.default_rng(seed)
     months = np.arange(month_number(FIRST_YEAR - 1, 1), month_number(LAST_YEAR + 1, 1))
     ocean, noise = _red_noise(rng, len(months)), _red_noise(rng, len(months))
@@ -54,9 +57,12 @@ def write_world(folder: Path, *, seed: int = 0) -> None:
         rain[at] = mean[at] + 0.37
 
     folder.mkdir(parents=True, exist_ok=True)
-    write_gpcc(folder / "rain.nc", months[12:], _LAT, _LON, rain[12:])
-    write_psl(folder / "ocean.data", FIRST_YEAR - 1, ocean)
-    write_psl(folder / "noise.data", FIRST_YEAR - 1, noise)
+    known = months <= (months[-1] if until is None else until)
+    observed = known & (years >= FIRST_YEAR)
+    write_gpcc(folder / "rain.nc", months[observed], _LAT, _LON, rain[observed])
+    _write_rivers(folder / "flow.csv", months, rain, observed)
+    write_psl(folder / "ocean.data", FIRST_YEAR - 1, np.where(known, ocean, np.nan))
+    write_psl(folder / "noise.data", FIRST_YEAR - 1, np.where(known, noise, np.nan))
     _write_system(folder / "coupled.nc", rng, months, mean, loading, driver)
     _write_regions(folder / "regions.geojson")
 
@@ -81,6 +87,18 @@ def write_psl(path: Path, first_year: int, values: np.ndarray) -> None:
     lines = [f" {first_year} {first_year + len(rows) - 1}"]
     lines += [f" {first_year + at}" + "".join(f"{v:8.2f}" for v in row) for at, row in enumerate(rows)]
     path.write_text("\n".join([*lines, "  -99.99", "  A synthetic index", ""]), encoding="utf-8")
+
+
+def _write_rivers(path: Path, months: np.ndarray, rain: np.ndarray, observed: np.ndarray) -> None:
+    """In m3/s. Each river drains nine western cells, through a store that keeps 85% of its water a month."""
+    basins = np.stack([rain[:, row : row + 3, 1:4].mean(axis=(1, 2)) for row in (4, 2, 0)], axis=1)
+    flow = basins**1.5 * [0.15, 0.1, 0.05]
+    for at in range(1, len(flow)):
+        flow[at] = 0.85 * flow[at - 1] + 0.15 * flow[at]
+    lines = ["date,North dam,Middle dam,South dam"]
+    for day, row in zip(to_dates(months[observed]), flow[observed], strict=True):
+        lines.append(f"{day}," + ",".join(f"{value:.1f}" for value in row))
+    path.write_text("\n".join([*lines, ""]), encoding="utf-8")
 
 
 def _red_noise(rng: np.random.Generator, size: int, memory: float = 0.85) -> np.ndarray:

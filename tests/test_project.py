@@ -4,7 +4,8 @@ import re
 import tomllib
 from pathlib import Path
 
-from rainhouse.warehouse.manual import page
+import pytest
+import reference
 
 ROOT = Path(__file__).parent.parent
 SETUP = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["setuptools"]
@@ -31,13 +32,18 @@ def test_every_data_file_is_listed():
     assert {path for path in files if path.suffix != ".py" and "__pycache__" not in path.parts} <= listed
 
 
-def test_the_page_of_tables_is_current():
-    assert (ROOT / "docs" / "reference" / "tables.md").read_text(encoding="utf-8") == page(), (
-        "run `make docs`"
-    )
+def test_the_reference_is_current():
+    for file, text in reference.pages().items():
+        assert file.read_text(encoding="utf-8") == text, f"{file.name} is out of date: run `make docs`"
+
+
+def test_the_reference_refuses_a_key_without_a_description(monkeypatch):
+    monkeypatch.setattr(reference.Source.model_fields["units"], "description", None)
+    with pytest.raises(ValueError, match="units has no description"):
+        reference.pages()
 
 
 def test_the_manual_s_links_lead_somewhere():
-    for file in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]:
+    for file in [*ROOT.glob("*.md"), *(ROOT / "docs").rglob("*.md")]:
         for target in re.findall(r"\]\((?!http)([^)#]+)", file.read_text(encoding="utf-8")):
             assert (file.parent / target).exists(), f"{file.name} links to {target}"

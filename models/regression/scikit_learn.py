@@ -17,7 +17,10 @@ from .out_of_sample import blocks_of_years, calibrate, calibrated
 
 class ScikitLearnSettings(RegressionSettings):
     estimator: str = Field(description="A scikit-learn regressor's name, such as `Ridge`.")
-    params: dict[str, Any] = Field(default_factory=dict, description="The arguments of the regressor.")
+    params: dict[str, Any] = Field(
+        default_factory=dict,
+        description="Its parameters, except `n_jobs`. `random_state` follows the study's `seed`.",
+    )
     pooled: bool = Field(
         default=False,
         description="Whether one regressor is fitted to many cells together, and not one to each cell.",

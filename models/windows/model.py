@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from pydantic import Field
 
 from ...studies.months import DAYS, MONTHS, in_year
 from ...studies.quantities import RAIN
@@ -30,7 +31,7 @@ _LEAST_VARIANCE = 0.02
 class WindowSettings(SystemSettings):
     """Each list is by default all that the study has."""
 
-    indices: Names | None = None
+    indices: Names | None = Field(default=None, description="The indices to read. By default, all.")
 
 
 @dataclass(frozen=True)

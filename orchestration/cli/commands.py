@@ -35,7 +35,7 @@ from .output import Format, print_rows
 from .process import tune_process
 
 app = typer.Typer(
-    help="Seasonal rainfall forecasts, with honest verification, on a warehouse.",
+    help="Seasonal forecasts of rain, flow and temperature, with honest verification. Start with `demo`.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -79,10 +79,22 @@ def _options(
 
 
 @app.command()
-def demo(warehouse: Folder = None) -> None:
-    """Write a small synthetic study, run it, and print its skill and what to try next."""
-    from .demo import run_demo
+def demo(
+    warehouse: Folder = None,
+    inputs: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Run nothing, and write the tutorials' data here.")
+    ] = None,
+    until: Annotated[
+        str | None, typer.Option(metavar="YYYY-MM", help="With --inputs, the last month of that data.")
+    ] = None,
+) -> None:
+    """Run a small study on synthetic data, and write its bulletin."""
+    from .demo import run_demo, write_inputs
 
+    if inputs:
+        return write_inputs(inputs, until)
+    if until:
+        raise InputError("--until needs --inputs DIR, the folder for the data.")
     with stopping_promptly():
         run_demo(warehouse or Path("runs/demo"))
 
@@ -100,9 +112,12 @@ def run(
     scheduler: Scheduler = None,
     warehouse: Folder = None,
     offline: Offline = False,
-    force: Annotated[bool, typer.Option("--force", help="Redo the chosen work though it is fresh.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Also redo work that is up to date.")] = False,
 ) -> None:
-    """Materialise what is missing or stale, through the skill tables."""
+    """Check the data, hindcast past years, and print the skill.
+
+    Only what is missing or out of date is done, so use it again after any change.
+    """
     with stopping_promptly():
         from ..runner import run_study
         from .querying import print_summary
@@ -114,13 +129,16 @@ def run(
 
 @app.command()
 def sql(
-    query: Annotated[str, typer.Argument(metavar="QUERY", show_default=False)],
+    query: Annotated[str, typer.Argument(metavar="QUERY", help="A query in DuckDB's SQL.")],
     form: Form = Format.TABLE,
     warehouse: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="By default the newest in runs/.")
+        Path | None, typer.Option(metavar="DIR", help="The warehouse; by default the newest in runs/.")
     ] = None,
 ) -> None:
-    """Query a warehouse, read-only."""
+    """Query a study's results. Nothing is changed.
+
+    Example: rainhouse sql "from leaderboard where region = 'all'"
+    """
     from .querying import default_warehouse, print_query
 
     print_query(warehouse or default_warehouse(), query, form)
@@ -129,12 +147,12 @@ def sql(
 @app.command()
 def ui(
     study: StudyFile,
-    port: Annotated[int, typer.Option(min=1, max=65535, metavar="N")] = 3000,
+    port: Annotated[int, typer.Option(min=1, max=65535, metavar="N", help="The port of the UI.")] = 3000,
     scheduler: Scheduler = None,
     warehouse: Folder = None,
     offline: Offline = False,
 ) -> None:
-    """Start the Dagster UI and daemon on loopback."""
+    """Start the Dagster UI and its schedules, for this computer only."""
     from .ui import serve
 
     raise typer.Exit(serve(project_of(study, warehouse, None, scheduler, offline), port))
@@ -145,21 +163,26 @@ def issue(
     study: StudyFile,
     month: Annotated[
         str | None,
-        typer.Option(metavar="YYYY-MM", help="The month of issue; by default those that are due, published."),
+        typer.Option(
+            metavar="YYYY-MM", help="The month of issue. Without it, all that are due are published."
+        ),
     ] = None,
     date: Date = None,
     through: Annotated[
-        str | None, typer.Option(metavar="YYYY-MM", help="The last month or date of a backfill.")
+        str | None, typer.Option(metavar="YYYY-MM", help="Issue a range, up to this month or date.")
     ] = None,
     models: Models = None,
     scheduler: Scheduler = None,
     warehouse: Folder = None,
     offline: Offline = False,
     publish: Annotated[
-        bool, typer.Option("--publish", help="Leave each month's bulletin and exports in the warehouse.")
+        bool, typer.Option("--publish", help="Also write the bulletin and exports, in the warehouse.")
     ] = False,
 ) -> None:
-    """Issue the forecasts of a month or a date, or backfill a range of them, and verify earlier ones."""
+    """Issue a forecast, and score the earlier ones.
+
+    Example: rainhouse issue study.toml --month 2024-09
+    """
     if through and not (month or date):
         raise InputError("--through needs the first month too. Add --month YYYY-MM, or --date for weeks.")
     with stopping_promptly():
@@ -176,10 +199,15 @@ def issue(
 @app.command()
 def status(
     study: StudyFile,
-    form: Annotated[StatusFormat, typer.Option("--format", case_sensitive=False)] = StatusFormat.TABLE,
+    form: Annotated[
+        StatusFormat, typer.Option("--format", case_sensitive=False, help="How to print the result.")
+    ] = StatusFormat.TABLE,
     warehouse: Folder = None,
 ) -> None:
-    """Say what is stale, late or damaged, and what can be issued next. Exits 3 if a due month is missing."""
+    """Say what is out of date, and what can be issued next.
+
+    The exit status is 3 if a month is due and has not been issued.
+    """
     from ..status import status_of
     from .status import print_status
 
@@ -202,10 +230,15 @@ def report(
         typer.Option(metavar="DIR", help="The warehouse, once for each study; by default runs/<study name>."),
     ] = None,
     language: InLanguage = None,
-    interactive: Annotated[bool, typer.Option("--interactive", help="Add the explorer to the page.")] = False,
+    interactive: Annotated[
+        bool, typer.Option("--interactive", help="Add a map that gives the chance of any amount.")
+    ] = False,
     title: Annotated[str | None, typer.Option(help="The page's title; by default the study's.")] = None,
 ) -> None:
-    """Write the bulletin: one self-contained HTML file."""
+    """Write the bulletin, as one HTML file.
+
+    Example: rainhouse report study.toml --out bulletin.html --language fr
+    """
     from ...products.bulletin.page import write_bulletin
     from ...studies.study import load_study
 
@@ -235,9 +268,17 @@ def export(
     date: Date = None,
     form: Annotated[
         ExportFormat | None,
-        typer.Option("--format", case_sensitive=False, help="By default the suffix of --out chooses."),
+        typer.Option(
+            "--format", case_sensitive=False, help="The format; by default the suffix of --out chooses."
+        ),
     ] = None,
-    model: Model = None,
+    model: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="Only this model. By default all; but maps, CPT files and hindcasts have the leading one.",
+        ),
+    ] = None,
     warehouse: Folder = None,
     regions: Annotated[
         bool, typer.Option("--regions", help="In CSV and CPT, the regions' own means in place of the cells.")
@@ -249,11 +290,16 @@ def export(
         bool, typer.Option("--scenarios", help="The scenarios, as .csv, .xlsx or .nc.")
     ] = False,
     season: Period = None,
-    lead: Annotated[int | None, typer.Option(help="Only this lead.")] = None,
+    lead: Annotated[int | None, typer.Option(metavar="N", help="Only this lead.")] = None,
     split: Annotated[bool, typer.Option("--split", help="In CPT, a file for each field.")] = False,
     language: InLanguage = None,
 ) -> None:
-    """Write forecasts as a table (.csv, .xlsx), NetCDF (.nc), CPT (.tsv) or a map (.tif, .png, .svg)."""
+    """Write forecasts as a table, a map, NetCDF or CPT.
+
+    The file's suffix chooses: .csv or .xlsx; .png, .svg or .tif; .nc; .tsv for CPT.
+
+    Example: rainhouse export study.toml --out map.png
+    """
     from ...products.exports.forecasts import export_forecasts
     from ...studies.study import load_study
 
@@ -283,7 +329,7 @@ app.command()(review)
 
 @app.command()
 def verify(
-    file: Annotated[Path, typer.Argument(metavar="FILE", show_default=False)],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The forecasts: a table or a CPT file.")],
     weights: Annotated[
         Weights, typer.Option(case_sensitive=False, help="How cells are weighted.")
     ] = Weights.AREA,
@@ -302,14 +348,17 @@ def verify(
 
 @app.command()
 def diff(
-    first: Annotated[Path, typer.Argument(metavar="WAREHOUSE", show_default=False)],
-    second: Annotated[Path, typer.Argument(metavar="WAREHOUSE", show_default=False)],
+    first: Annotated[Path, typer.Argument(metavar="WAREHOUSE", help="One warehouse's folder.")],
+    second: Annotated[Path, typer.Argument(metavar="WAREHOUSE", help="The other's.")],
     tolerance: Annotated[
-        float, typer.Option(min=0, help="Smaller differences are rounding. Relative, for numbers above 1.")
+        float, typer.Option(min=0, help="Ignore smaller differences. For numbers above 1, it is a share.")
     ] = 1e-6,
     form: Form = Format.TABLE,
 ) -> None:
-    """Say which tables of two warehouses differ, and by how much. Exits 0 if none does, and 1 otherwise."""
+    """Say which tables of two warehouses differ, and by how much.
+
+    The exit status is 0 if none does, and 1 otherwise.
+    """
     from ...warehouse.differences import Difference, differences
 
     found = differences(first, second, tolerance)

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from ...assets.resources.project import Project
 from ...sources import synthetic
-from ...studies.months import month_number
+from ...studies.errors import InputError
+from ...studies.months import MONTHS, month_number
 from ...studies.study import load_study
 from ...warehouse.catalogue import open_catalogue
 from ..runner import issue_months, run_study
@@ -29,6 +30,20 @@ _BY_REGION = """
 def write_demo_study(folder: Path) -> Path:
     synthetic.write_world(folder)
     return Path(shutil.copyfile(Path(__file__).with_suffix(".toml"), folder / "study.toml"))
+
+
+def write_inputs(folder: Path, until: str | None) -> None:
+    """Write the data alone, for a tutorial. A note marks the folder as one whose files may be replaced."""
+    last = None if until is None else MONTHS.parse(until)
+    if last is not None and last < month_number(synthetic.FIRST_YEAR, 1):
+        raise InputError(f"--until: the synthetic data begins in {synthetic.FIRST_YEAR}. Give a later month.")
+    note = folder / "SYNTHETIC.txt"
+    if folder.is_file() or (any(folder.glob("*")) and not note.exists()):
+        raise InputError(f"--inputs: {folder} holds other files, which could be lost. Name a new folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    note.write_text("This data is synthetic. `rainhouse demo --inputs` replaces it.\n", encoding="utf-8")
+    synthetic.write_world(folder, until=last)
+    print(f"Wrote the synthetic data of an invented island to {folder}")
 
 
 def run_demo(warehouse: Path) -> None:

@@ -56,7 +56,7 @@ def review(
     warehouse: Folder = None,
     language: InLanguage = None,
 ) -> None:
-    """Write the page that sets what was forecast for a past season beside what came."""
+    """Write a page on a past season: what was forecast, and what came."""
     from ...assets.steps.observing import what_came
     from ...products.review import write_review
     from ..runner import choose_tasks

@@ -19,7 +19,10 @@ def init(
         str | None, typer.Option(metavar="NAME", help="Write a study of this country that is ready to run.")
     ] = None,
 ) -> None:
-    """Write a commented study file."""
+    """Write a new study file, with comments.
+
+    Example: rainhouse init kenya --country Kenya
+    """
     from ...studies.template import template_names, write_template
 
     if country is not None:

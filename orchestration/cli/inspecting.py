@@ -14,8 +14,8 @@ def inspect(
     files: Annotated[
         list[Path], typer.Argument(metavar="FILE...", help="Files, folders or globs.", show_default=False)
     ],
-    quantity: Annotated[Text, typer.Option(help="rain, flow or temperature.")] = None,
-    variable: Annotated[Text, typer.Option(help="The variable, as in a study file.")] = None,
+    quantity: Annotated[Text, typer.Option(help="What it holds: rain, flow or temperature.")] = None,
+    variable: Annotated[Text, typer.Option(help="The variable or the column to read.")] = None,
     units: Annotated[Text, typer.Option(help="The units, where the file's are wrong.")] = None,
     missing: Annotated[list[float] | None, typer.Option(help="A missing code; repeatable.")] = None,
     trace: Annotated[Texts, typer.Option(help="The code or the mark for a trace; repeatable.")] = None,
@@ -26,16 +26,20 @@ def inspect(
     ignore_columns: Annotated[Texts, typer.Option(help="A column to leave out; repeatable.")] = None,
     rows: Annotated[Texts, typer.Option(help="COLUMN=LABEL: the rows to read; repeatable.")] = None,
     down: Annotated[Texts, typer.Option(help="ROLE=COLUMN, as in year=Mwaka; repeatable.")] = None,
-    across: Annotated[Text, typer.Option(help="stations, years, months, dekads, pentads or days.")] = None,
+    across: Annotated[
+        Text, typer.Option(help="The columns are stations, years, months, dekads, pentads or days.")
+    ] = None,
     header_line: Annotated[int | None, typer.Option(help="The line of the columns' names.")] = None,
     last_line: Annotated[int | None, typer.Option(help="The last line to read.")] = None,
-    year_is: Annotated[Text, typer.Option(help="first, last or calendar.")] = None,
+    year_is: Annotated[
+        Text, typer.Option(help="For years that cross January: first, last or calendar.")
+    ] = None,
     day_shift: Annotated[int | None, typer.Option(help="Days to add to each date: -1, 0 or 1.")] = None,
     coordinates: Annotated[Text, typer.Option(help="A table of the stations' coordinates.")] = None,
     sheet: Annotated[Texts, typer.Option(help="A sheet of the workbook; repeatable.")] = None,
     encoding: Annotated[Text, typer.Option(help="The code page, such as cp1251.")] = None,
     decimal: Annotated[Text, typer.Option(help="The decimal mark.")] = None,
-    date_order: Annotated[Text, typer.Option(help="dmy, mdy or ymd.")] = None,
+    date_order: Annotated[Text, typer.Option(help="The order in dates: dmy, mdy or ymd.")] = None,
     first_year: Annotated[int | None, typer.Option(help="The first year, for two-digit years.")] = None,
     season: Annotated[Text, typer.Option(help="The season, where the file does not say.")] = None,
     lead: Annotated[int | None, typer.Option(help="The lead, where the file does not say.")] = None,
@@ -43,7 +47,10 @@ def inspect(
     name_field: Annotated[Text, typer.Option(help="The field that names the regions.")] = None,
     layer: Annotated[Text, typer.Option(help="The layer of a GeoPackage.")] = None,
 ) -> None:
-    """Say how data files are understood: places, period, mean year, and the keys for a study."""
+    """Show how a data file is read.
+
+    It prints the places, the period, the mean year, and the keys to copy into a study file.
+    """
     keys: dict[str, Any] = {
         key: value for key, value in locals().items() if key != "files" and value not in (None, [])
     }

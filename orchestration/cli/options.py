@@ -26,18 +26,24 @@ Folder = Annotated[
     Path | None, typer.Option(metavar="DIR", help="The warehouse; by default runs/<study name>.")
 ]
 Models = Annotated[str | None, typer.Option(metavar="A,B", help="Only these models, and climatology.")]
-Model = Annotated[str | None, typer.Option(metavar="NAME", help="The model; by default the study's choice.")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to fit on.")]
+Model = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The model; by default the bulletin's leading one.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Work on the Dask cluster at this address.")
+]
 Offline = Annotated[
-    bool, typer.Option("--offline", help="Do not ask providers whether downloads have changed.")
+    bool, typer.Option("--offline", help="Use the downloads as they are, and fetch no updates.")
 ]
 Month = Annotated[str, typer.Option(metavar="YYYY-MM", help="The month of issue.")]
-Newest = Annotated[str | None, typer.Option(metavar="YYYY-MM", help="By default the newest issue.")]
+Newest = Annotated[
+    str | None, typer.Option(metavar="YYYY-MM", help="The month of issue; by default the newest.")
+]
 InLanguage = Annotated[
-    Language | None, typer.Option(case_sensitive=False, help="By default the study's, or English.")
+    Language | None, typer.Option(case_sensitive=False, help="The language; by default the study's.")
 ]
 Date = Annotated[
-    str | None, typer.Option(metavar="YYYY-MM-DD", help="The date of issue, in place of --month for weeks.")
+    str | None, typer.Option(metavar="YYYY-MM-DD", help="The date of issue, for a weekly study.")
 ]
 Period = Annotated[
     str | None, typer.Option("--season", "--period", metavar="NAME", help="Only this season or period.")

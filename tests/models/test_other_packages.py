@@ -24,7 +24,7 @@ not_a_model = rain_analogues:AnalogueSettings
 @pytest.fixture(scope="module", autouse=True)
 def installed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("package")
-    (code,) = re.findall(r"```python\n(.*?)```", MANUAL.read_text(encoding="utf-8"), re.DOTALL)
+    (code,) = re.findall(r"(?s)analogues.py`:\n\n```python\n(.*?)```", MANUAL.read_text(encoding="utf-8"))
     about = {
         "METADATA": "Metadata-Version: 2.1\nName: rain-analogues\nVersion: 1.0\n",
         "WHEEL": "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
