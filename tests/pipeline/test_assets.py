@@ -14,6 +14,7 @@ from rainhouse.assets.resources.project import Project
 from rainhouse.assets.steps import features
 from rainhouse.orchestration.definitions import build_definitions
 from rainhouse.studies.study import load_study
+from rainhouse.warehouse.store import Warehouse
 
 
 def definitions(study):
@@ -26,7 +27,7 @@ def test_an_edge_stands_where_one_asset_reads_another_and_nowhere_else(fresh, mo
         '[dynamical.coupled]\npath = "coupled.nc"\n[thresholds]\ndry = {below_mm = 300}\n[validation]',
     )
     monkeypatch.setenv("RAINHOUSE_THREADS", "1")
-    read, ensure, connect, doing = defaultdict(set), Work.ensure, Project.connect, []
+    read, ensure, connect, doing = defaultdict(set), Work.ensure, Warehouse.connect, []
 
     def watched_ensure(work):
         # What an earlier step has left in memory would hide a read.
@@ -37,13 +38,14 @@ def test_an_edge_stands_where_one_asset_reads_another_and_nowhere_else(fresh, mo
         finally:
             doing.pop()
 
-    def watched_connect(project, *units, **options):
+    def watched_connect(warehouse, receipts, **options):
+        receipts = list(receipts)
         if doing:
-            read[doing[-1]] |= set(map(plan.key_of, units))
-        return connect(project, *units, **options)
+            read[doing[-1]] |= {plan.key_of(receipt.unit) for receipt in receipts}
+        return connect(warehouse, receipts, **options)
 
     monkeypatch.setattr(Work, "ensure", watched_ensure)
-    monkeypatch.setattr(Project, "connect", watched_connect)
+    monkeypatch.setattr(Warehouse, "connect", watched_connect)
     fresh.do("run")
     fresh.do("issue", "--month", "2020-09")
     graph = definitions(fresh).resolve_asset_graph()

@@ -43,3 +43,16 @@ def test_without_bounds_a_season_counts_once_it_is_complete_and_no_longer_when_i
         write_rain(issued.folder, rain(0), until=until)
         issued.do("run")
         assert issued.sql("select max(year) from hindcasts").item() == last
+
+
+def test_tables_that_grew_from_the_last_catalogue_equal_those_read_from_the_files(issued, tmp_path):
+    write_rain(issued.folder, rain(0))
+    for month in ("2018-09", "2020-09"):
+        issued.do("issue", "--month", month)
+    anew = OnDisk(shutil.copytree(issued.folder, tmp_path / "anew"))
+    for name in ("catalogue", "forecast_skill"):
+        (anew.warehouse / "receipts" / f"{name}.json").unlink()
+    assert "forecast_skill" in redone(anew.do("run"))
+    assert issued.sql("select distinct issued from forecast_outcomes").height == 3
+    for table in ("issuances", "forecast_versions", "forecast_outcomes", "forecast_skill", "hindcasts"):
+        assert_frame_equal(*(study.sql(f"from {table} order by all") for study in (issued, anew)))

@@ -17,6 +17,7 @@ from ....studies.keys.decisions import Daily
 from ....studies.quantities import stored_quantity
 from ....studies.seasons import Season
 from ....warehouse.receipts import Unit
+from ....warehouse.record.reading import connect_to_record
 from ....warehouse.tables import TABLES
 from ....warehouse.views import Connection, frame
 from ....warehouse.writer import Writer
@@ -29,7 +30,8 @@ from . import issuing
 from .samples import is_same_record, keep_samples
 
 _TARGET = ["model", "issued", "version", "season", "lead", "target_start"]
-_ISSUED = ("regional_forecast_versions", "threshold_forecast_versions", "issued_cell_regions")
+_READ = """cells cell_regions grid_axes issuances issued_cells issued_cell_regions issued_grid_axes
+    forecast_versions regional_forecast_versions threshold_forecast_versions"""
 _SKILL_OF = {
     "forecast_outcomes": "forecast_skill",
     "regional_forecast_outcomes": "regional_forecast_skill",
@@ -54,7 +56,7 @@ def score_outcomes(project: Project, writer: Writer, *, seed: int, confidence: f
 
     keep_samples(project)
     reads, scored, pooled = record_and_observations(project), [], defaultdict(list)
-    with project.connect(*reads, also=_ISSUED) as con:
+    with connect_to_record(project.warehouse, list(map(project.receipt, reads)), _READ.split()) as con:
         con.execute(f"create table present_places as {query('staging/present_places')}")
         versions = frame(con, query("staging/first_versions"))
         reasons = [_obstacle(project, row) for row in versions.iter_rows(named=True)]
