@@ -17,6 +17,17 @@ from pydantic import model_validator as validator
 
 from .errors import InputError, suggest
 
+_TOP_LEVEL = ("name", "title", "synthetic", "quantity", "target", "seasons", "leads")
+# Pydantic's faults, in a user's words. Its other messages are plain enough.
+_WANTED = {
+    "int": "a whole number, without quotes",
+    "float": "a number, without quotes",
+    "bool": "true or false",
+    "tuple": "a list in brackets, as in [1991, 2020]",
+    "model": "a table of keys, as in { key = value }",
+    "dict": "a table of keys, as in { key = value }",
+}
+
 
 class Section(BaseModel):
     """A frozen table of the study file. Keys match in any letter case; an unknown one is an error."""
@@ -40,7 +51,10 @@ class Section(BaseModel):
             known += names
         for key in table:
             if key not in known:
-                raise ValueError(f"unknown key '{key}'. {suggest(key, known)}")
+                moved = f" For the study's own {key}, put the line above the first [table]." * (
+                    key in _TOP_LEVEL
+                )
+                raise ValueError(f"unknown key '{key}'. {suggest(key, known)}{moved}")
         return table
 
 
@@ -58,13 +72,16 @@ def validate(section: type[S], table: Any, *, file: Path, place: tuple[str, ...]
 
 def _describe(fault: Any, place: tuple[str, ...]) -> str:
     where = ".".join(part for part in (*place, *fault["loc"]) if isinstance(part, str))
+    if fault["type"] == "missing" and isinstance(fault["loc"][-1], str):
+        return f"'{where}' is missing. Add it."
     if fault["type"] == "missing":
-        return f"'{where}' is missing or incomplete. Add it."
-    if fault["type"] == "value_error":
+        cause = f"{fault['input']!r} is too short. Write [first, last]"
+    elif fault["type"] == "value_error":
         cause = str(fault["ctx"]["error"])
+    elif wanted := _WANTED.get(fault["type"].partition("_")[0]):
+        cause = f"{fault['input']!r} is not allowed: it should be {wanted}"
     else:
-        wanted = fault["msg"].replace("Input should", "it should").replace("valid tuple", "list")
-        cause = f"{fault['input']!r} will not do: {wanted}"
+        cause = f"{fault['input']!r} is not allowed: {fault['msg'].replace('Input should', 'it should')}"
     return f"{f'in {where}: ' if where else ''}{cause}{'' if cause.endswith(('.', '?')) else '.'}"
 
 

@@ -174,7 +174,7 @@ def _meaning(name: str, field: FieldInfo) -> str:
         text += f" Choices: {', '.join(f'`{json.dumps(one)}`' for one in choices)}."
     words = {"ge": "at least", "gt": "over", "le": "at most", "lt": "under"}
     limits = [
-        f"{words[key]} {getattr(one, key):g}" for one in field.metadata for key in words if hasattr(one, key)
+        f"{words[key]} {getattr(one, key):,}" for one in field.metadata for key in words if hasattr(one, key)
     ]
     if limits:
         both = re.sub("at least (.*) and at most", r"from \1 to", " and ".join(limits))
