@@ -15,7 +15,7 @@ theme:
 
 markdown_extensions:
   - sane_lists
-  - pymdownx.highlight
+  - pymdownx.highlight: { pygments_lang_class: true }
   - pymdownx.superfences
   - pymdownx.arithmatex: { generic: true }
   - toc: { permalink: true, toc_depth: 3 }
