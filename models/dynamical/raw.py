@@ -13,9 +13,9 @@ from ..cases import Cases, Training
 from ..combined.combination import equal_pool
 from ..combined.mixture import ensemble_or_amount
 from ..distributions import Distribution
-from ..folds.climate import Climate, moments, varies
+from ..folds.climate import moments, varies
 from ..folds.record import mean_of_known
-from ..folds.terciles import tercile_shares
+from ..folds.terciles import tercile_bounds, tercile_shares
 from ..predictors import Predictor
 from ..state import State, nest, unnest
 
@@ -84,10 +84,7 @@ class Dynamical(SourceModel[DynamicalSettings]):
 
     def fit_source(self, source: str, training: Training) -> State:
         runs = training.members(source)
-        own = Climate.learn(pooled_members(runs, training))
-        # Where a third of the members are dry, counting cannot tell the categories apart.
-        distinct = (own.ordered[0] < own.lower) & (own.lower < own.upper)
-        terciles = np.where(distinct, np.stack([own.lower, own.upper]), np.nan)
+        terciles = _member_terciles(runs, training)
         return mean_and_sd(mean_of_known(runs, axis=1), training) | {"terciles": terciles}
 
     def predict_source(self, source: str, state: State, cases: Cases) -> Distribution:
@@ -123,6 +120,26 @@ def pooled_members(runs: np.ndarray, training: Training) -> np.ndarray:
     several = np.isfinite(runs).sum(axis=1, keepdims=True) > 1
     usable = several & (several.sum(axis=0) >= training.fold.fewest_years)
     return np.where(usable, runs, np.nan).reshape(-1, *runs.shape[2:])
+
+
+def _member_terciles(runs: np.ndarray, training: Training) -> np.ndarray:
+    """`(2, position, cell)` of the `pooled_members`. All of a window's would not fit in memory."""
+    several = np.isfinite(runs).sum(axis=1) > 1
+    by_cell = np.where(several[:, None], runs, np.nan).transpose(2, 0, 1).astype(float, order="C")
+    terciles = np.full((2, training.task.per_year, len(by_cell)), np.nan)
+    for at, rows in enumerate(
+        training.task.pooled_rows(training.target_start, usual_years(runs, training)).T
+    ):
+        rows = rows[rows >= 0]
+        ordered = np.sort(by_cell.take(rows, axis=1).reshape(len(by_cell), -1)).T
+        if len(ordered) >= 3:
+            lower, upper = tercile_bounds(ordered, is_sorted=True)
+            enough = (several[rows].sum(axis=0) >= training.fold.fewest_years) & np.isfinite(ordered[2])
+            # Where a third of the members are dry, counting cannot tell the categories apart.
+            terciles[:, at] = np.where(
+                enough & (ordered[0] < lower) & (lower < upper), (lower, upper), np.nan
+            )
+    return terciles
 
 
 def mean_and_sd(means: np.ndarray, training: Training) -> State:
