@@ -34,6 +34,8 @@ _STATES = """
         select name, month, value, raw
         from indices inner join (select name, delay, raw from sources where kind = 'index') using (name)
         where month + to_months(1 + coalesce(delay, 0)) <= $issued
+            -- A month's mean says nothing of a daily index's state on the date of issue.
+            and name not in (select name from indices_daily)
     ),
     compared as (
         select *, avg(value) over earlier as mean, stddev_samp(value) over earlier as deviation
