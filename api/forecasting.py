@@ -120,7 +120,7 @@ def forecast(
         1
     """
     month = month_number_of(issued)
-    lead = (season_of(season).start(1970) - month) % 12 if lead is None else lead
+    lead = in_year(season_of(season).start(1970) - month) if lead is None else lead
     leads: list[Any] = [lead]
     if study.get("target") == "months" and isinstance(lead, int | np.integer):
         # Each month is a target of its own, one lead after the month before it.

@@ -76,7 +76,7 @@ class Steps:
             return np.full(len(self), 30)
         february = {"noleap": 28, "all_leap": 29}.get(self.calendar)
         real = days_in(self.month)
-        return real if february is None else np.where(self.month % 12 == 1, february, real)
+        return real if february is None else np.where(in_year(self.month) == 1, february, real)
 
 
 def decode_times(values: np.ndarray, attrs: dict[str, Any], where: str) -> Steps:
@@ -218,9 +218,9 @@ def with_own_starts(steps: Steps) -> tuple[Steps, tuple[str, ...]]:
     for start in np.unique(first):
         own = first == start
         leads = np.unique(lead[own])
-        yearly = len(np.unique(leads % 12)) < len(leads) and np.diff(leads).max() > steps.months.max()
+        yearly = len(np.unique(in_year(leads))) < len(leads) and np.diff(leads).max() > steps.months.max()
         if yearly or leads[0] > _LONGEST_LEAD:
-            shortest = leads[0] if 0 <= leads[0] <= _LONGEST_LEAD else (leads % 12).min()
+            shortest = leads[0] if 0 <= leads[0] <= _LONGEST_LEAD else in_year(leads).min()
             years[own] = (lead[own] - shortest) // 12
     if not years.any():
         return steps, ()

@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 from ...studies.keys.sources import Source
-from ...studies.months import label
+from ...studies.months import in_year, label
 from ...studies.seasons import Season
 from ..formats.tables.account import counted
 from ..formats.tables.words import listed
@@ -17,11 +17,11 @@ Lines = dict[str, str]
 def span(month: np.ndarray, months: np.ndarray) -> Lines:
     """The span of ascending periods, and the gaps in it. Months that no year has are not gaps."""
     every = np.arange(month[0], month[-1] + 1)
-    held = np.unique(month % 12)
+    held = np.unique(in_year(month))
     period = f"{label(month[0])} to {label(month[-1] + max(months[-1], 1) - 1)}"
     if len(held) < 12 and len(every) > 12:
         period += f", {', '.join(Season(int(first) + 1, int(max(months[0], 1))).name for first in held)} only"
-        every = every[np.isin(every % 12, held)]
+        every = every[np.isin(in_year(every), held)]
     missing = np.setdiff1d(every, month)
     stretches = np.split(missing, np.flatnonzero(np.diff(missing) > 1) + 1) if len(missing) else []
     named = [label(run[0]) + (f" to {label(run[-1])}" if len(run) > 1 else "") for run in stretches]

@@ -77,7 +77,7 @@ def unstated_length(cube: Cube, month: np.ndarray, months: np.ndarray, source: S
         return None
 
     def named(offset: int, size: int) -> str:
-        return ", ".join(Season((int(first) - offset) % 12 + 1, size).name for first in calendar)
+        return ", ".join(Season(in_year(int(first) - offset) + 1, size).name for first in calendar)
 
     example = named((length - 1) // 2, length) if length < 12 else named(0, 3)
     return InputError(

@@ -156,6 +156,7 @@ def test_exports_hold_each_window_with_its_days(weekly_once, tmp_path):
 
 
 def test_a_date_without_its_run_is_provisional_until_the_run_comes(weekly):
+    WORLD.write_observed(weekly.folder / "rain.nc", before="2014-11-06")
     weekly.do("issue", "--date", "2014-11-06")
     deliver(weekly, "2014-11-06")
     weekly.do("issue", "--date", "2014-11-04", "--through", "2014-11-09")

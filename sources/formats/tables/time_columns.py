@@ -169,7 +169,7 @@ def _in_years(table: pl.DataFrame, keys: Keys, run: Run, step: str, source: Sour
 
 def _first_month(months: np.ndarray) -> int:
     """The month that begins the year, if `months` run in the calendar's order from it; else January."""
-    return int(months[0]) if (np.diff((months - months[0]) % 12) > 0).all() else 1
+    return int(months[0]) if (np.diff(in_year(months - months[0])) > 0).all() else 1
 
 
 def _months_across(table: pl.DataFrame, keys: Keys, run: Run, source: Source) -> TableTimes:

@@ -11,7 +11,7 @@ import polars as pl
 
 from ....studies.errors import InputError
 from ....studies.keys.sources import Source
-from ....studies.months import NAMES, month_number, to_dates
+from ....studies.months import NAMES, in_year, month_number, to_dates
 from . import words
 from .dates import WHEN, full_years, month_named, read_dates
 from .line_numbers import FILE, columns, fault, find_columns, is_headerless
@@ -183,7 +183,7 @@ def first_days(table: pl.DataFrame, keys: Keys, source: Source) -> tuple[np.ndar
         return to_dates(month_number(years)), remark
     month, split = month_numbers(table, keys.month), is_split(table[str(keys.year)])
     # The month in which one year gives way to the next shows where the table's years begin.
-    turns = month[1:][(np.diff(years) == 1) & (np.diff(month) % 12 == 1)]
+    turns = month[1:][(np.diff(years) == 1) & (in_year(np.diff(month)) == 1)]
     first = int(turns[0]) if len(turns) > (not split) and np.ptp(turns) == 0 else month[0] if split else 1
     years = years + years_ahead(month, first, source, table[FILE][0], split=split)
     return to_dates(month_number(years, month)), remark
