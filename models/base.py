@@ -66,6 +66,7 @@ class Model(ABC, Generic[S]):
     """
 
     settings_type: ClassVar[type[Settings]] = Settings
+    """The keys of its table in a study file."""
     version: Any = 1
     """Raise it whenever the same data and settings give other numbers. Skill belongs to one version."""
     per_cell: bool = False
@@ -100,6 +101,7 @@ class Model(ABC, Generic[S]):
         return type(self)(self.name, self.settings, self.study, members)
 
     def needs(self) -> Needs:
+        """The indices, fields and systems that it reads."""
         return Needs()
 
     def check(self) -> None:
@@ -126,10 +128,12 @@ class Model(ABC, Generic[S]):
         return cases.field_anomaly(name)
 
     @abstractmethod
-    def fit(self, training: Training) -> None: ...
+    def fit(self, training: Training) -> None:
+        """Learn from the training years, and keep what is learned in `self.state`."""
 
     @abstractmethod
-    def predict(self, cases: Cases) -> Distribution: ...
+    def predict(self, cases: Cases) -> Distribution:
+        """The forecast of each row and cell, from `cases` and `self.state` alone."""
 
     def terms(self, task: Task) -> list[Term]:
         """What the fit learned, for `model_terms`."""

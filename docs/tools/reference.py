@@ -28,6 +28,11 @@ from rainhouse.warehouse.tables import GROUPS
 
 FOLDER = Path(__file__).parents[1] / "reference"
 _NOTICE = "<!-- `make docs` writes this page from the code. Edit the code, not the page. -->"
+_FOR_MODELS = {
+    Model: "settings_type version per_cell shared needs predictors fit predict terms check",
+    Cases: "climate values table indices own_past members ensemble_anomaly field_anomaly with_trend",
+    Training: "observed fewest_rows seed cell_seeds inner_folds dealt_years",
+}
 _ABOUT_TABLES = """\
 Query these tables with `rainhouse sql`, or open `warehouse.duckdb` in any DuckDB client. Longitudes run
 from -180 to 180, and a month is its first day. A column that ends in `_value` is in the quantity's unit,
@@ -229,23 +234,24 @@ def python() -> Iterator[str]:
             yield from _function(f"study.{name}", method)
     yield "## For a model of your own"
     yield "[The tutorial](../tutorials/your-own-model.md) shows how these fit together."
-    for kind in (Model, Cases, Training):
-        yield f"### `{kind.__module__}.{kind.__name__}`"
-        yield inspect.cleandoc(kind.__doc__ or "")
-        yield _table(("Member", "Meaning"), _members(kind))
-    yield f"### `{distributions.__name__}`"
+    for kind, names in _FOR_MODELS.items():
+        yield f"### `{kind.__name__}`"
+        yield f"In `{kind.__module__}`. {inspect.cleandoc(kind.__doc__ or '')}"
+        yield _table(("Member", "Meaning"), [_member(kind, name) for name in names.split()])
+    yield "### Distributions"
+    yield f"These are in `{distributions.__name__}`. Arrays are `(row, cell)` unless stated."
     kinds = (distributions.Normal, distributions.LogNormal, distributions.NormalScores)
     kinds += (distributions.Ensemble, distributions.Reweighted, distributions.Climatological)
     rows = [(f"`{_signature(kind.__name__, kind)}`", kind.__doc__ or "") for kind in kinds]
     yield _table(("Distribution", "Meaning"), rows)
 
 
-def _members(kind: type) -> Iterator[tuple[str, str]]:
-    for name, text in re.findall(r'(?m)^    (\w+): .*\n    """(.*)"""', inspect.getsource(kind)):
-        yield f"`{name}`", text
-    for name, member in vars(kind).items():
-        if not name.startswith("_") and hasattr(member, "__get__") and member.__doc__:
-            yield f"`{_signature(name, member) if inspect.isfunction(member) else name}`", member.__doc__
+def _member(kind: type, name: str) -> tuple[str, str]:
+    if attribute := re.search(rf'(?m)^    {name}: .*\n    """(.*)"""', inspect.getsource(kind)):
+        return f"`{name}`", attribute[1]
+    member = vars(kind)[name]
+    title = _signature(name, member) if inspect.isfunction(member) else name
+    return f"`{title}`", _described(name, member.__doc__)
 
 
 def _signature(name: str, function: Any) -> str:
