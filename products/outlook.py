@@ -27,7 +27,9 @@ _MOST_STATIONS = 300
 _VALUES = f"""{COLUMNS}, expected, usual, baseline_value, trend_shift, so_far_value,
     quantile_mm(quantiles_value, 0.1) as least, quantile_mm(quantiles_value, 0.9) as most"""
 _STATIONS = f"select cell_id, {_VALUES} from {{cells}} where {THIS_FORECAST}"
-_CENTRES = f"select cell_id, expected, usual, baseline_value from {{cells}} where {THIS_FORECAST}"
+_CENTRES = (
+    f"select cell_id, expected, usual, baseline_value, months_seen from {{cells}} where {THIS_FORECAST}"
+)
 _OWN_MEANS = f"select region, {_VALUES} from {{regions}} where {THIS_FORECAST}"
 _AVERAGES = f"""
     select region, if(count(p_below) = 0 and bool_or(flag = 'dry'), 'dry', null) as flag,
@@ -128,10 +130,17 @@ class Outlook:
         return len(self.cells) == 1
 
     @property
+    def under_way(self) -> bool:
+        """Whether part of the period had been observed at the issue."""
+        return (
+            bool(self.cells["months_seen"].count()) if "months_seen" in self.cells else self.target.lead < 0
+        )
+
+    @property
     def baseline(self) -> Baseline | None:
         """None where it is climatology."""
         known = "baseline_p_below" in self.cells and self.cells["baseline_p_below"].count()
-        return baseline_of(self.subject.quantity, under_way=self.target.lead < 0) if known else None
+        return baseline_of(self.subject.quantity, under_way=self.under_way) if known else None
 
     @property
     def unskilled(self) -> str:

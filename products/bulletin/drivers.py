@@ -122,7 +122,7 @@ def _drivers(report: Report, outlook: Outlook) -> list[Block]:
         "The shift that each source gave the local forecasts, in standard deviations. A shift of 0.43 moves "
         "a forecast's centre to the edge of the middle tercile. These are the model's own sums, not causes."
     )
-    if outlook.target.lead < 0:
+    if outlook.under_way:
         caption += " " + _("They are shifts in the months that had not been observed.")
     blocks: list[Block] = [Table(_("What moved this forecast"), head, lines, caption, (0, 1))]
     strongest = rows.filter(pl.col("size") >= _LEAST_SHIFT)["term"].head(_MOST_DRIVER_MAPS)

@@ -52,7 +52,7 @@ def headline(outlook: Outlook) -> str:
 def _baseline_headline(outlook: Outlook, baseline: Baseline) -> str:
     """Where the model adds nothing, the baseline may still say much: a low river stays low."""
     lean, words = outlook.whole.baseline_lean, outlook.unskilled
-    if outlook.target.lead < 0:
+    if outlook.under_way:
         if lean is None:
             return _("The season so far favours no outcome")
         return _("The season so far favours {outcome}", outcome=_(outlook.subject.words.outcomes[lean]))

@@ -75,11 +75,10 @@ class _Update:
 
     @classmethod
     def of(cls, report: Report, outlook: Outlook) -> "_Update | None":
-        if outlook.target.lead >= 0:
+        if not outlook.under_way:
             return None
         report = report.about(**outlook.target.task(report.model), start=outlook.target.start)
-        cells = report.atlas.places.align(report.read(_CELLS))
-        return cls(report, outlook, cells) if cells["months_seen"].count() else None
+        return cls(report, outlook, report.atlas.places.align(report.read(_CELLS)))
 
     @cached_property
     def seen(self) -> int:
@@ -301,7 +300,9 @@ def _maps(update: _Update) -> list[Block]:
         "The baseline's chances need no model, so they hold also where the forecast's map is grey. They are "
         "for the whole season."
     )
-    caption = f"{_('Dark places have had their date.')} " * subject.quantity.is_date + caption
+    caption = (
+        f"{_('In the first panel, dark places have had their date.')} " * subject.quantity.is_date + caption
+    )
     return [Picture(small_maps(update.report.atlas, panels), _("The season so far in each place"), caption)]
 
 
