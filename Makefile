@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo digests test quick lint check benchmarks docs pictures site downloads soak newcomer pages fuzz lowest false-alarms panel
+.PHONY: demo digests test quick lint check benchmarks docs pictures site downloads soak newcomer pages fuzz lowest wine false-alarms panel
 
 demo: $(VENV)/.installed
 	$(BIN)/rainhouse demo
@@ -43,6 +43,10 @@ fuzz: $(VENV)/.installed-dev
 
 lowest: $(VENV)/.installed-dev
 	$(BIN)/python tests/soak/lowest_versions.py
+
+wine:
+	PYTHON=$(PYTHON) tests/soak/wine/install.sh
+	tests/soak/wine/run.sh
 
 false-alarms: $(VENV)/.installed-dev
 	$(BIN)/python benchmarks/false_alarms.py

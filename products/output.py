@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..studies.errors import InputError
+from ..studies.paths import patiently, require_short
 
 
 @contextmanager
@@ -15,10 +16,12 @@ def replacing(out: Path) -> Iterator[Path]:
     if out.is_dir():
         raise InputError(f"{out} is a folder. Give --out the name of a file.")
     partial = out.with_name(f".{uuid.uuid4().hex[:8]}.partial")
+    for path in (out, partial):
+        require_short(path, "Give --out a shorter path")
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
         yield partial
-        partial.replace(out)
+        patiently(lambda: partial.replace(out))
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT):
             raise

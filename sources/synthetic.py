@@ -13,6 +13,7 @@ import xarray as xr
 from scipy.ndimage import gaussian_filter
 
 from ..studies.months import days_in, in_year, month_number, to_dates, year_of
+from .formats.netcdf.library import save_netcdf
 
 PLANTED_CORRELATION = 0.7
 FIRST_YEAR, LAST_YEAR = 1981, 2024
@@ -78,7 +79,8 @@ def write_gpcc(path: Path, months: np.ndarray, lat: np.ndarray, lon: np.ndarray,
         },
         {"title": "Synthetic monthly precipitation"},
     )
-    dataset.to_netcdf(path, format="NETCDF3_64BIT", encoding={"precip": {"_FillValue": -99999.99}})
+    dataset["precip"].encoding["_FillValue"] = -99999.99
+    save_netcdf(dataset, path, "NETCDF3_64BIT")
 
 
 def write_psl(path: Path, first_year: int, values: np.ndarray) -> None:
@@ -141,7 +143,7 @@ def _write_system(
             "X": ("X", _LON % 360, {"units": "degree_east"}),
         },
         {"title": "Synthetic seasonal forecasts"},
-    ).to_netcdf(path, format="NETCDF3_64BIT")
+    ).pipe(save_netcdf, path, "NETCDF3_64BIT")
 
 
 def _write_regions(path: Path) -> None:

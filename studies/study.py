@@ -16,6 +16,7 @@ from pydantic import (
     model_validator,
 )
 
+from . import paths
 from .errors import InputError, suggest
 from .keys.decisions import Daily, Threshold
 from .keys.domain import Domain
@@ -237,6 +238,9 @@ class Study(Section):
             keys = [name.lower().replace("-", "_") for name in names]
             if twice := [name for name, key in zip(names, keys, strict=True) if keys.count(key) > 1]:
                 raise ValueError(f"'{twice[0]}' names two models, systems or fields. Rename one")
+        folders = [name.lower() for name in self.indices]
+        if paths.ON_WINDOWS and (twice := [name for name in self.indices if folders.count(name.lower()) > 1]):
+            raise ValueError(f"'{twice[0]}' and '{twice[1]}' are one name to Windows. Rename one index")
         return self
 
     @model_validator(mode="after")

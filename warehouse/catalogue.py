@@ -5,13 +5,14 @@ import shutil
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
 import duckdb
 
 from ..sql import query
+from ..studies.paths import patiently
 from .receipts import Receipt, hash_file, hash_of, unit_name
 from .schema import Table
 from .store import Warehouse
@@ -29,9 +30,17 @@ _DESCRIPTIONS = ("sources", "cells", "cell_regions", "grid_axes", "quality_flags
 
 def is_damaged(warehouse: Warehouse) -> bool:
     """Whether the file is lost, or is not as it was published. Format 1 kept no hash of it."""
+    published = warehouse.receipt(_UNIT)
+    return bool(published and "sha256" in published.info) and _is_as_published(warehouse) is False
+
+
+def _is_as_published(warehouse: Warehouse) -> bool | None:
+    """None if there is no telling: on Windows, a client that holds the file for writing lets nobody read."""
     published, file = warehouse.receipt(_UNIT), warehouse.path / FILE
-    digest = published and published.info.get("sha256")
-    return bool(digest) and not (file.is_file() and hash_file(file) == digest)
+    try:
+        return published is not None and file.is_file() and hash_file(file) == published.info.get("sha256")
+    except PermissionError:
+        return None
 
 
 def is_current(warehouse: Warehouse) -> bool:
@@ -55,16 +64,17 @@ def publish(warehouse: Warehouse, say: Callable[[str], None]) -> Receipt | None:
     with tempfile.TemporaryDirectory() as elsewhere, warehouse.scratch() as folder:
         _build(Path(elsewhere) / FILE, warehouse, receipts, linked, _still_held(warehouse, receipts))
         digest = hash_file(Path(elsewhere) / FILE)
-        shutil.move(Path(elsewhere) / FILE, folder / FILE)
+        # Moved on Windows, it would keep the temporary folder's permissions, which shut colleagues out.
+        shutil.copyfile(Path(elsewhere) / FILE, folder / FILE)
         try:
             # A client's log of its own changes belongs to the old file, and would be replayed on the new.
             (warehouse.path / f"{FILE}.wal").unlink(missing_ok=True)
-            (folder / FILE).replace(warehouse.path / FILE)
+            patiently(lambda: (folder / FILE).replace(warehouse.path / FILE), seconds=1)
         except PermissionError:
-            (folder / FILE).replace(warehouse.path / _WAITING)
-            say(f"{FILE} is open in another program. New results are in {_WAITING} until the next run.")
+            _keep_waiting(warehouse, folder / FILE, say)
             return None
-    (warehouse.path / _WAITING).unlink(missing_ok=True)
+    with suppress(PermissionError):
+        (warehouse.path / _WAITING).unlink(missing_ok=True)
     with warehouse.write(_UNIT, _fingerprint(warehouse, receipts)) as writer:
         writer.info = {"tables": {name: rows[name] for name in TABLES if rows[name]}}
         writer.info |= {"home": _home(warehouse), "sha256": digest, "definitions": _definitions()}
@@ -75,28 +85,44 @@ def publish(warehouse: Warehouse, say: Callable[[str], None]) -> Receipt | None:
     return warehouse.receipt(_UNIT)
 
 
+def _keep_waiting(warehouse: Warehouse, new: Path, say: Callable[[str], None]) -> None:
+    """The receipt stays stale. Its `waiting` has the definitions of the file that waits, if that is new."""
+    last = warehouse.receipt(_UNIT)
+    with warehouse.write(_UNIT, "") as writer:
+        writer.info = (last.info if last else {}) | {"home": _home(warehouse), "waiting": ""}
+        with suppress(PermissionError):
+            new.replace(warehouse.path / _WAITING)
+            writer.info["waiting"] = _definitions()
+    where = f"The new results are in {_WAITING}" if writer.info["waiting"] else f"So is {_WAITING}"
+    say(
+        f"{warehouse.path / FILE} is open in another program. {where}. Rainhouse itself shows the new "
+        "results. Close that program, and run the same command again."
+    )
+
+
 @contextmanager
 def open_catalogue(path: Path | str) -> Iterator[Connection]:
     """A read-only connection to the last published state of the warehouse in the folder `path`."""
     warehouse = Warehouse(path)
     warehouse.require()
-    file = warehouse.path / (_WAITING if (warehouse.path / _WAITING).is_file() else FILE)
+    published = Receipt.read(warehouse.receipt_path(_UNIT))
+    info = published.info if published else {"definitions": _definitions()}
+    file = warehouse.path / (_WAITING if "waiting" in info else FILE)
     with ExitStack() as stack:
-        spare = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        published = Receipt.read(warehouse.receipt_path(_UNIT))
+        spare = Path(stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)))
         # Another release's catalogue lacks tables and columns that this one reads.
-        outdated = published is not None and published.info.get("definitions") != _definitions()
-        usable = file.is_file() and (file.name == _WAITING or not outdated)
+        usable = file.is_file() and info.get("waiting", info.get("definitions")) == _definitions()
         con = _attach(file) if usable else None
         if con is None and usable:
-            # A client that holds the file for writing locks readers out, but not from a copy.
-            con = _attach(Path(shutil.copy(file, spare / "copy.duckdb")))
+            # A client that holds the file for writing locks readers out, on Windows even from copying.
+            with suppress(PermissionError):
+                con = _attach(Path(shutil.copy(file, spare / "copy.duckdb")))
         if con is None:
             _build(spare / FILE, warehouse, _contents(warehouse), TABLES, {})
             con = _attach(spare / FILE)
         assert con is not None
         stack.callback(con.close)
-        con.execute(f"set variable warehouse = {literal(warehouse.path.as_posix())}")
+        con.execute(f"set variable warehouse = {literal(warehouse.path)}")
         views = con.execute(
             "select view_name from duckdb_views() where sql like '%read_parquet(%'"
         ).fetchall()
@@ -155,7 +181,7 @@ def _still_held(warehouse: Warehouse, receipts: list[Receipt]) -> dict[str, list
     Their rows are taken from there, so that publishing a month does not open the files of all earlier ones.
     """
     last = warehouse.receipt(_UNIT)
-    if last is None or last.info.get("definitions") != _definitions() or is_damaged(warehouse):
+    if last is None or last.info.get("definitions") != _definitions() or not _is_as_published(warehouse):
         return {}
     unchanged = dict(_whole_units(warehouse, receipts).items() & last.info.get("units", {}).items())
     same = [one for one in receipts if unit_name(one.unit) in unchanged]
@@ -195,7 +221,7 @@ def _build(
 
 def _link(table: Table, files: list[Path], warehouse: Warehouse) -> str:
     """A query of the table's files that still finds them after the warehouse has moved."""
-    folder = query("catalogue/folder").format(built_in=literal(f"{glob.escape(warehouse.path.as_posix())}/"))
+    folder = query("catalogue/folder").format(built_in=literal(f"{glob.escape(str(warehouse.path))}/"))
     rows = select_from(table, [file.relative_to(warehouse.path) for file in files], folder=folder)
     return query("catalogue/linked").format(rows=rows, folder=folder, home=literal(_home(warehouse)))
 

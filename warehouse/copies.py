@@ -5,6 +5,7 @@ import zipfile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..studies.paths import patiently
 from .receipts import RECEIPT, Receipt, Unit, hash_file, sync, unit_name
 
 if TYPE_CHECKING:
@@ -44,7 +45,7 @@ def keep(warehouse: "Warehouse", unit: Unit) -> None:
                 archive.write(warehouse.path / name, name)
         sync(folder / "copy")
         target.parent.mkdir(exist_ok=True)
-        (folder / "copy").replace(target)
+        patiently(lambda: (folder / "copy").replace(target))
 
 
 def restore(warehouse: "Warehouse", unit: Unit) -> bool:

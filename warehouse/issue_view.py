@@ -54,7 +54,7 @@ def as_issued(con: Connection, issued: date) -> dict[str, str]:
         if folders and name in of_skill:
             parts = [f"from {_original(con, name)} as one anti join {others} as other on {_SAME_TASK}"]
             parts += [
-                f"from read_parquet({literal(glob.escape(file.as_posix()))}, hive_partitioning = false) "
+                f"from read_parquet({literal(glob.escape(str(file)))}, hive_partitioning = false) "
                 f"as one semi join {others} as other on {_SAME_TASK} and other.folder = {literal(folder)}"
                 for folder in sorted(filter(None, folders))
                 if (file := _folder(con) / folder / f"{name}.parquet").is_file()

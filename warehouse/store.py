@@ -6,26 +6,33 @@ import shutil
 import uuid
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 from filelock import FileLock, Timeout
 
+from ..studies import paths
 from ..studies.errors import InputError
-from . import copies, slices
+from ..studies.paths import patiently, require_short
+from . import copies, held, slices
 from .hashes import FILE as HASHES
 from .hashes import Hashes
 from .receipts import RECEIPT, Receipt, Unit, hash_file, sync, unit_name
 from .views import Connection, connect
-from .writer import Writer
+from .writer import SHORTER, Writer
 
 FORMAT = 3
 # The second is a copy, for when the first is lost.
 _FORMAT_FILES = ("rainhouse.json", "record/rainhouse.json")
 # Larger input files are hashed again only when their size or times change.
 _ALWAYS_HASHED_BYTES = 20_000_000
+# Every issue writes a path as long as this, so a folder that is too deep is refused before any work.
+_USUAL_LONGEST = (
+    ".staging/00000000/tables/forecast_versions/issued=2000-01-01/model=climatology/version=1/"
+    "forecast+2000-01+climatology+1-0.parquet"
+)
 
 
 class Store(Protocol):
@@ -76,6 +83,7 @@ class Warehouse:
         # While the lock is held nobody else writes, so each receipt is read, and its files are sought, once.
         self._known: dict[Unit, Receipt] | None = None
         self._whole: set[Unit] = set()
+        self._say: Callable[[str], None] = lambda _message: None
         self.changes = 0
         """Rises whenever this object writes or removes a unit that has tables."""
 
@@ -120,6 +128,7 @@ class Warehouse:
     @contextmanager
     def locked(self, say: Callable[[str], None]) -> Iterator[None]:
         """Be the only writer, creating the warehouse or finishing an interrupted write as needed."""
+        require_short(self.path / _USUAL_LONGEST, SHORTER)
         if self.is_at(self.path):
             self.require()
         try:
@@ -134,10 +143,14 @@ class Warehouse:
             say(f"Waiting for another run to finish with {self.path}")
             self._lock.acquire()
         try:
+            self._say = say
             self._recover()
             new = 1 if (self.path / "receipts").is_dir() else FORMAT
             self.set_format(self.format() if self.is_at(self.path) else new)
             self._known = {receipt.unit: receipt for receipt in self.receipts()}
+            # In a warehouse that was moved to a deeper folder, such a file would pass for lost.
+            files = (name for receipt in self._known.values() for name in receipt.files)
+            require_short(self.path / max(files, key=len, default=""), SHORTER)
             yield
         finally:
             self._known, self._whole = None, set()
@@ -194,6 +207,12 @@ class Warehouse:
 
     def commit(self, folder: Path, receipt: Receipt) -> None:
         """Move the files that are staged in a scratch folder into place, with their receipt."""
+        require_short(self.receipt_path(receipt.unit), SHORTER)
+        if paths.ON_WINDOWS:
+            old = Receipt.read(self.receipt_path(receipt.unit))
+            receipt = held.beside_held_products(self.path, folder, receipt, old)
+            changed = dict(receipt.files.items() ^ (old.files if old else {}).items())
+            held.wait_until_closed((self.path / name for name in changed), self._say)
         # Only the record waits for the disk. What a power cut spoils of the rest is found, and made again.
         is_record = receipt.unit[0] in copies.KINDS
         for staged in (folder / name for name in receipt.files if is_record and (folder / name).exists()):
@@ -209,13 +228,18 @@ class Warehouse:
     def remove(self, unit: Unit) -> None:
         with self.scratch() as folder:
             self.commit(folder, Receipt(unit, ""))
-        self.receipt_path(unit).unlink()
+        patiently(self.receipt_path(unit).unlink)
         if self._known is not None:
             del self._known[unit]
 
     def discard(self, files: Iterable[str], *, keep: bool = False) -> None:
         """Take damaged files out of use. With `keep` they stay beside their places, under another ending."""
-        for file in (self.path / name for name in files):
+        for name in files:
+            file = self.path / name
+            # Someone may have saved changes to a product, and have it open still.
+            if name.startswith(held.PRODUCTS) and paths.is_held(file):
+                continue
+            held.wait_until_closed([file], self._say)
             if keep and file.is_file():
                 file.replace(file.with_suffix(".damaged"))
             file.unlink(missing_ok=True)
@@ -253,15 +277,15 @@ class Warehouse:
             staged, target = folder / name, self.path / name
             if staged.exists() and not (old_files.get(name) == digest and _holds(target, digest)):
                 target.parent.mkdir(parents=True, exist_ok=True)
-                staged.replace(target)
+                _move(staged, target)
         for name in old_files.keys() - new.files.keys():
             target = self.path / name
             if target.resolve().is_relative_to(self.path.resolve()):
-                target.unlink(missing_ok=True)
+                patiently(partial(target.unlink, missing_ok=True))
                 with suppress(OSError):
                     os.removedirs(target.parent)
         self.receipt_path(new.unit).parent.mkdir(exist_ok=True)
-        (folder / RECEIPT).replace(self.receipt_path(new.unit))
+        _move(folder / RECEIPT, self.receipt_path(new.unit))
         if self._known is not None:
             self._known[new.unit] = new
         self._whole.discard(new.unit)
@@ -271,6 +295,17 @@ class Warehouse:
         for folder in list(self._staging.glob("*")):
             self._install(folder)
             shutil.rmtree(folder, ignore_errors=True)
+
+
+def _move(staged: Path, target: Path) -> None:
+    try:
+        staged.replace(target)
+    except PermissionError:
+        # Windows replaces no open file, but DuckDB lets the files that it reads be moved out of the way.
+        with suppress(OSError):
+            if target.suffix == ".parquet":
+                target.replace(staged.with_name(uuid.uuid4().hex[:8]))
+        patiently(partial(staged.replace, target))
 
 
 def _holds(file: Path, digest: str) -> bool:
@@ -285,8 +320,8 @@ def _read_format(file: Path) -> int | None:
 
 
 def _write_whole(target: Path, text: str, scratch: Path, *, wait: bool = True) -> None:
-    partial = scratch / "partial"
-    partial.write_text(text, encoding="utf-8")
+    staged = scratch / "partial"
+    staged.write_text(text, encoding="utf-8")
     if wait:
-        sync(partial)
-    partial.replace(target)
+        sync(staged)
+    _move(staged, target)

@@ -58,7 +58,9 @@ def select_from(table: Table, files: Sequence[Path], *, folder: str | None = Non
     """
     if not files:
         return _no_rows(table.columns)
-    paths = f"[{', '.join(literal(glob.escape(file.as_posix())) for file in files)}]"
+    # Relative names must suit any system. Whole ones keep their backslashes, which a network share needs.
+    names = (file.as_posix() if folder else str(file) for file in files)
+    paths = f"[{', '.join(literal(glob.escape(name)) for name in names)}]"
     if folder:
         paths = f"list_transform({paths}, lambda file: {folder} || file)"
     types = ", ".join(f"'{c.name}': '{c.type}'" for c in table.columns if c.name in table.partition_by)

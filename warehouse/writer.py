@@ -13,6 +13,7 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ..studies import paths
 from .receipts import Receipt, Unit, escape, hash_file, unit_name
 from .schema import Table
 from .tables import TABLES
@@ -21,6 +22,7 @@ from .tables import TABLES
 _BUFFER_ROWS = 1_000_000
 # An addition of this many rows is a row group of its own, which a reader of other cells can skip.
 _GROUP_ROWS = 8192
+SHORTER = "Move the warehouse to a folder with a shorter path"
 
 Rows = pa.Table | pl.DataFrame | Mapping[str, Any]
 
@@ -106,13 +108,14 @@ class Writer:
     @contextmanager
     def _new_file(self, path: str) -> Iterator[Path]:
         target = self._folder / path
+        paths.require_short(target, SHORTER)
         target.parent.mkdir(parents=True, exist_ok=True)
         # A tile's file gets its name last, since a worker that was given up for dead may be writing it too.
         file = self._folder / uuid.uuid4().hex[:8] if self._tile else target
         yield file
         self._files[path] = hash_file(file)
         if self._tile:
-            file.replace(target)
+            paths.patiently(lambda: file.replace(target))
 
 
 def write_parquet(parts: list[pa.Table], file: Path) -> None:
@@ -167,7 +170,9 @@ def _partitions(table: Table, data: pa.Table, constants: Mapping[str, object]) -
 
     def folder(values: Iterable[object]) -> str:
         parts = (f"{key}={escape(value)}" for key, value in zip(keys, values, strict=True))
-        return "/".join(["tables", table.name, *parts])
+        path = "/".join(["tables", table.name, *parts, ""])
+        # Windows drops a full stop from the end of a folder's name.
+        return (path.replace("./", "%2E/") if paths.ON_WINDOWS else path)[:-1]
 
     stored = data.drop_columns(keys)
     distinct = [[constants[key]] if key in constants else data[key].unique().to_pylist() for key in keys]

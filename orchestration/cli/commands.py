@@ -375,4 +375,5 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="replace")
     with explained():
-        app(prog_name="rainhouse")
+        # On Windows, Click would expand the stars of a path and the per cent signs of SQL.
+        app(prog_name="rainhouse", windows_expand_args=False)

@@ -9,11 +9,13 @@ from contextlib import contextmanager
 from typing import NoReturn
 
 from ...studies.errors import InputError, MachineError
+from ...studies.paths import is_in_use, still_open
 
 # Python, Arrow, DuckDB and SQLite each say so in their own way, and Dagster wraps them.
 _DISK_FULL = (
     os.strerror(errno.ENOSPC),
     os.strerror(errno.EFBIG),
+    "not enough space on the disk",
     "quota exceeded",
     "disk is full",
     "disk I/O error",
@@ -31,6 +33,8 @@ def explained() -> Iterator[None]:
     except MachineError as error:
         _fail(str(error), 1)
     except Exception as error:
+        if isinstance(error, OSError) and is_in_use(error):
+            _fail(still_open(error.filename2 or error.filename))
         causes = "".join(traceback.format_exception(error, limit=0))
         if any(sign in causes for sign in _DISK_FULL):
             _fail(

@@ -1,5 +1,6 @@
 """Starts the Dagster UI and its daemon, on loopback."""
 
+import ctypes
 import os
 import signal
 import socket
@@ -12,7 +13,7 @@ import psutil
 
 from ...assets.resources.project import Project
 from ...studies.errors import InputError
-from ..instance import dagster_home
+from ..instance import dagster_home, history_folder
 
 _HOST = "127.0.0.1"
 _WORKSPACE = "rainhouse.orchestration.workspace"
@@ -25,7 +26,7 @@ def serve(project: Project, port: int) -> int:
     with socket.socket() as probe:
         if probe.connect_ex((_HOST, port)) == 0:
             raise InputError(f"Port {port} is in use. Choose another with --port.")
-    home = project.warehouse.path / "dagster"
+    home = history_folder(project.warehouse)
     # A long run on the command line must not keep its own UI from starting.
     if "DAGSTER_HOME" in os.environ or not (home.is_dir() and project.warehouse.is_in_use()):
         with project.warehouse.locked(project.progress.say):
@@ -49,6 +50,7 @@ def serve(project: Project, port: int) -> int:
 def run_until_stopped(command: list[str], **options: Any) -> int:
     """On Ctrl-C or SIGTERM, end the process and all that it has started. Windows would end only the first."""
     handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    _end_children_with_this_process()
     server = psutil.Popen(command, **options)
     try:
         # Windows does not interrupt a wait that has no limit.
@@ -67,3 +69,16 @@ def run_until_stopped(command: list[str], **options: Any) -> int:
         return 0
     finally:
         signal.signal(signal.SIGTERM, handler)
+
+
+def _end_children_with_this_process() -> None:
+    """Windows sends no signal to a process that the Task Manager ends, but it ends the members of its job."""
+    if sys.platform != "win32":
+        return
+    kernel = ctypes.WinDLL("kernel32")
+    kernel.CreateJobObjectW.restype = kernel.GetCurrentProcess.restype = ctypes.c_void_p
+    job = ctypes.c_void_p(kernel.CreateJobObjectW(None, None))
+    # JOBOBJECT_EXTENDED_LIMIT_INFORMATION, of class 9. Its fifth word takes KILL_ON_JOB_CLOSE.
+    limits = (ctypes.c_uint32 * 36)(0, 0, 0, 0, 0x2000)
+    if kernel.SetInformationJobObject(job, 9, limits, ctypes.sizeof(limits)):
+        kernel.AssignProcessToJobObject(job, ctypes.c_void_p(kernel.GetCurrentProcess()))

@@ -2,18 +2,16 @@
 
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from ... import __version__
+from ...sources.formats.netcdf.library import save_netcdf
 from ..confidence import GRADES, RULE
 from ..targets import Target
 from .issue import BASELINE, GRADE, Issue
-
-if TYPE_CHECKING:
-    from xarray import Dataset
 
 _EPOCH = date(1970, 1, 1)
 _TIME = {"units": f"days since {_EPOCH}", "calendar": "standard"}
@@ -91,25 +89,6 @@ def write_netcdf(issue: Issue, file: Path) -> None:
         elif issue.places.located or name not in ("lat", "lon"):
             variable.encoding["_FillValue"] = None
     save_netcdf(data, file)
-
-
-def save_netcdf(data: "Dataset", file: Path) -> None:
-    """On Windows the NetCDF library fails on a path with a letter beyond ASCII, so Python writes those.
-
-    Other paths are left to the library, since it cannot later add to a file that it made in memory.
-    """
-    if str(file.absolute()).isascii():
-        data.to_netcdf(file, engine="netcdf4")
-        return
-    from netCDF4 import Dataset
-    from xarray.backends import NetCDF4DataStore
-
-    in_memory = Dataset("export.nc", "w", memory=0)
-    try:
-        data.dump_to_store(NetCDF4DataStore(in_memory))
-    finally:
-        content = in_memory.close()
-    file.write_bytes(content)
 
 
 def _variables(

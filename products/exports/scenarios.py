@@ -7,10 +7,10 @@ import numpy as np
 import polars as pl
 
 from ... import __version__
+from ...sources.formats.netcdf.library import save_netcdf
 from ...studies.errors import InputError
 from ..paths import Paths
 from .issue import Issue
-from .netcdf import save_netcdf
 from .spreadsheet import save_csv, save_workbook
 
 

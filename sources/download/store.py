@@ -17,6 +17,7 @@ from filelock import FileLock, Timeout
 from rich.filesize import decimal
 
 from ...studies.errors import InputError
+from ...studies.paths import patiently, require_short
 from . import web
 from .catalogue import Entry
 from .cds import DataStore
@@ -85,6 +86,9 @@ class Store:
         path = self.path(piece)
         if self._settled(piece, path):
             return path if path.exists() else None
+        require_short(
+            path.with_name(f".partial-{path.name}.mark"), "Give --warehouse a folder with a shorter path"
+        )
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             with FileLock(_beside(path, "lock")):
@@ -229,7 +233,7 @@ class Store:
                 partial.discard()
                 raise FailedError(f"the reply is not usable data ({flaw})", tries=2)
             verb = "updated" if path.exists() else "downloaded"
-            partial.file.replace(path)
+            patiently(lambda: partial.file.replace(path))
             self.host.say(f"{verb} {path.name} ({decimal(path.stat().st_size)}).")
         _write_receipt(path, Receipt(asked, path.stat().st_size, {} if piece.order else conditions))
 

@@ -11,7 +11,9 @@ import numpy as np
 import shapely
 
 from ...studies.errors import InputError
+from ...studies.paths import patiently
 from ...studies.study import Study
+from ..formats.netcdf.library import new_netcdf, open_netcdf
 from ..space.domain import Area
 from .catalogue import Entry
 from .pieces import FailedError
@@ -102,7 +104,7 @@ def bounds_of(entry: Entry, study: Study, *, step: float, margin: float) -> Boun
 def read_netcdf(file: Path, variable: str, bounds: Bounds | None = None) -> list[Window]:
     """Each step of a `(time, lat, lon)` variable. Without `bounds`, the file's own axes are kept."""
     try:
-        with netCDF4.Dataset(file) as data:
+        with open_netcdf(file) as data:
             rain = data[variable]
             lat, lon = (np.asarray(data[axis][:], float) for axis in rain.dimensions[1:])
             if bounds is None:
@@ -122,7 +124,7 @@ def _span(positions: np.ndarray) -> slice:
 def dates_in(file: Path) -> list[date]:
     """The first day of each step in a NetCDF file; none if the file is missing or damaged."""
     try:
-        with netCDF4.Dataset(file) as data:
+        with open_netcdf(file) as data:
             times = np.array(netCDF4.num2date(data["time"][:], data["time"].units)).ravel()
             return [date(time.year, time.month, time.day) for time in times]
     except (OSError, IndexError, ValueError, RuntimeError, AttributeError):
@@ -135,7 +137,7 @@ def write_netcdf(file: Path, steps: dict[date, Window], *, per: str, title: str)
     periods = np.array(dates, dtype=f"datetime64[{per[0].upper()}]")
     edges = np.column_stack([periods, periods + 1]).astype("datetime64[D]").astype("int32")
     first, partial = steps[dates[0]], file.with_name(f".partial-{file.name}")
-    with netCDF4.Dataset(partial, "w") as data:
+    with new_netcdf(partial) as data:
         data.title = title
         axes = {
             "time": (edges[:, 0], "days since 1970-01-01"),
@@ -151,4 +153,4 @@ def write_netcdf(file: Path, steps: dict[date, Window], *, per: str, title: str)
         data["time"].bounds = "time_bounds"
         rain = data.createVariable("precip", "f4", tuple(axes), "zlib", complevel=1, fill_value=np.nan)
         rain[:], rain.units = np.array([steps[day].values for day in dates]), f"mm/{per}"
-    partial.replace(file)
+    patiently(lambda: partial.replace(file))

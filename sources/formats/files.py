@@ -8,6 +8,7 @@ from types import ModuleType
 
 from ...studies.errors import InputError, suggest
 from ...studies.keys.sources import Source
+from ...studies.paths import require_short
 from .grads_control import described_by, is_control
 
 # What downloads, editors and cfgrib leave beside the data.
@@ -63,6 +64,7 @@ def find_files(source: Source) -> list[Path]:
 def _expand(path: Path) -> list[Path]:
     if path.is_file():
         return [path]
+    require_short(path)
     # The study's own folder may have brackets in its name, so what exists is taken literally.
     root = next((folder for folder in (path, *path.parents) if folder.is_dir()), Path())
     folder = root == path
@@ -70,7 +72,9 @@ def _expand(path: Path) -> list[Path]:
     # A folder without data of its own may have a folder for each year.
     for pattern in (rest, "*/*", "*/*/*") if folder else (rest, rest.replace("[", "[[]")):
         names = glob.glob(pattern, root_dir=root, recursive=True)  # noqa: PTH207
-        matches = (root / name for name in names if not (folder and NOT_DATA.search(Path(name).as_posix())))
+        matches = [root / name for name in names if not (folder and NOT_DATA.search(Path(name).as_posix()))]
+        for file in matches:
+            require_short(file)
         if files := sorted(file for file in matches if file.is_file() and not _LEFTOVERS.search(file.name)):
             return files
     fault = "no file matches" if "*" in rest or "?" in rest else "no such file"

@@ -13,6 +13,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 import shapely
@@ -257,7 +258,9 @@ def _unzipped(path: Path, layer: str | None) -> dict[str, bytes]:
 
 
 def _geopackage(path: Path, layer: str | None) -> _Layer:
-    with closing(sqlite3.connect(f"{path.absolute().as_uri()}?immutable=1", uri=True)) as con:
+    # In an ordinary file address, SQLite refuses the name of a network share's computer.
+    address = f"file:{quote(bytes(path.absolute()), safe='')}?immutable=1"
+    with closing(sqlite3.connect(address, uri=True)) as con:
         listed = con.execute(
             """
             select layers.table_name, layers.column_name, systems.definition

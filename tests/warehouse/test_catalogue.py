@@ -1,5 +1,6 @@
 """Large tables are stored once, and any client still finds them."""
 
+import os
 import shutil
 from datetime import date
 
@@ -28,7 +29,7 @@ def published(monkeypatch):
     return publish
 
 
-@pytest.mark.parametrize("name", ["there", "it's [odd] {x}?*"])
+@pytest.mark.parametrize("name", ["there", "it's [odd] {x}" + "?*" * (os.name != "nt")])
 def test_a_moved_warehouse_answers_from_its_new_folder(published, tmp_path, name):
     moved = tmp_path / name
     shutil.move(published(tmp_path / f"first {name}", 5.0), moved)

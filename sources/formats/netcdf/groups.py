@@ -1,21 +1,18 @@
-"""Opening a NetCDF or HDF5 file: its groups as lazy datasets, whatever letters its path has."""
+"""Opening a NetCDF or HDF5 file: its groups as lazy datasets."""
 
-import mmap
 import warnings
 from collections.abc import Callable
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ....studies.errors import InputError
 from ...limits import MOST_GROUPS, MOST_POINTS, require_at_most
 from ..archives import Part
+from .library import open_netcdf
 from .size import require_whole
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
-# The library reads a classic header in blocks, and in memory a block may not pass the file's end.
-_SMALL_BYTES, _PADDING = 1 << 22, bytes(1 << 16)
 _UNDECODED: dict[str, Any] = dict.fromkeys(
     ("mask_and_scale", "decode_times", "decode_timedelta", "decode_coords", "concat_characters"), False
 )
@@ -31,7 +28,7 @@ def open_groups(part: Part) -> tuple[dict[str, "Dataset"], Callable[[], None]]:
     from xarray.backends import CachingFileManager
 
     require_whole(part.path, part.name)
-    manager = CachingFileManager(_open_file, part.path)
+    manager = CachingFileManager(open_netcdf, part.path)
     groups: dict[str, Dataset] = {}
     try:
         waiting = [manager.acquire()]
@@ -54,23 +51,6 @@ def open_groups(part: Part) -> tuple[dict[str, "Dataset"], Callable[[], None]]:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"{part.name} is cut off or damaged ({cause}). Download it again.") from None
     return groups, manager.close
-
-
-def _open_file(path: Path, mode: str = "r") -> Any:
-    """On Windows the library fails on a path that is not ASCII, so such a file is given to it as memory.
-
-    A large one is mapped, and only the pages that are read are loaded.
-    """
-    import netCDF4
-
-    if str(path.absolute()).isascii():
-        return netCDF4.Dataset(path, mode="r")
-    with path.open("rb") as file:
-        small = path.stat().st_size < _SMALL_BYTES
-        memory: Any = (
-            file.read() + _PADDING if small else mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-        )
-    return netCDF4.Dataset("memory.nc", mode="r", memory=memory)
 
 
 def _dataset(manager: Any, path: str) -> "Dataset":
