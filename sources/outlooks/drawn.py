@@ -62,6 +62,8 @@ def read_drawn(path: Path, cells: Cells, warn: Callable[[str], None]) -> list[Zo
         places = [(None, np.flatnonzero(mask)) for mask in inside]
     season, lead = (find_column(table, words) for words in (("season", "period"), ("lead",)))
     leads = parse_numbers(table, lead) if lead else np.full(len(table), np.nan)
+    if lead and (broken := leads % 1 > 0).any():
+        raise fault(table, lead, broken, "is no lead. Write the whole months from the issue to the season")
     zones = [
         Zone(
             f"{'line' if outlines is None else 'polygon'} {table[LINE][at]}",
@@ -86,6 +88,9 @@ def _places(table: pl.DataFrame, cells: Cells) -> list[tuple[str | None, np.ndar
     station = station or find_column(table, ("place",))
     lat, lon = (find_column(table, words) for words in (("lat", "latitude"), ("lon", "longitude", "long")))
     degrees = np.c_[small_numbers(table, lat), small_numbers(table, lon)] if lat and lon else None
+    if cell and plain(cell) in ("id", "code") and (station or region or degrees is not None):
+        # Such a column numbers the rows or the zones, and is not the study's numbering of its places.
+        cell = None
     ids = {str(one): np.array([at]) for at, one in enumerate(cells.id)} if cell else {}
     regions = {"all": np.arange(len(cells))} | {
         name: np.flatnonzero(own) for name, own in cells.regions.items()
