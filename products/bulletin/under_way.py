@@ -156,8 +156,10 @@ def so_far_answer(report: Report, outlook: Outlook) -> str:
     quantity = outlook.subject.quantity
     if quantity.is_date:
         return _date_so_far(update)
-    now = update.places[0].now if update.places and update.places[0].name == outlook.whole.name else {}
-    if (so_far := now.get("so_far_value")) is None:
+    now = next((place.now for place in update.places if place.name == outlook.whole.name), None)
+    if now is None:
+        return ""
+    if (so_far := now["so_far_value"]) is None:
         return _("Too few places have reported {months} to give the area's mean.", months=update.past)
     words = {"months": update.past, "amount": update.amount(so_far)}
     if (usual := now["so_far_normal_value"]) is None:

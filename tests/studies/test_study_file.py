@@ -38,7 +38,8 @@ def test_a_study_saved_another_way_is_the_same_study(tmp_path, data):
     ("old", "new", "expected"),
     [
         ('"OND"', '"ONX"', "not a season"),
-        ("leads = [1]", "leads = [-1]", "in leads"),
+        ("leads = [1]", "leads = [-12]", "in leads"),
+        ("leads = [1]", "leads = [-3]", "OND is over"),
         ("[1991, 2023]", "[2023, 1991]", "in validation.train"),
         ("leave-one-year-out", "split", "overlap"),
         ("leave-one-year-out", "loo", "'expanding'"),
