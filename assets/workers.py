@@ -3,6 +3,7 @@
 Their folds are thousands of small NumPy calls, which hold Python's lock, so threads would only take turns.
 """
 
+import gc
 import os
 import signal
 import threading
@@ -85,5 +86,7 @@ def _become_worker(parent: int) -> None:
             os._exit(1)
 
     join_pool()
+    # What the imports have made stays alive, and need not be searched for garbage.
+    gc.freeze()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=end_with_parent, daemon=True).start()

@@ -62,7 +62,7 @@ def publish(warehouse: Warehouse, say: Callable[[str], None]) -> Receipt | None:
     linked = [name for name in TABLES if rows[name] > _MOST_ROWS_COPIED]
     # DuckDB cannot write in a folder with a question mark in its path, so the file is built elsewhere.
     with tempfile.TemporaryDirectory() as elsewhere, warehouse.scratch() as folder:
-        _build(Path(elsewhere) / FILE, warehouse, receipts, linked, _still_held(warehouse, receipts))
+        _build(Path(elsewhere) / FILE, warehouse, receipts, linked, still_held(warehouse, receipts))
         digest = hash_file(Path(elsewhere) / FILE)
         # Moved on Windows, it would keep the temporary folder's permissions, which shut colleagues out.
         shutil.copyfile(Path(elsewhere) / FILE, folder / FILE)
@@ -175,7 +175,7 @@ def _contributors(receipts: list[Receipt], table: str) -> str:
     return hash_of([(receipt.unit, receipt.digest) for receipt in receipts if table in receipt.rows])[:16]
 
 
-def _still_held(warehouse: Warehouse, receipts: list[Receipt]) -> dict[str, list[Path]]:
+def still_held(warehouse: Warehouse, receipts: list[Receipt]) -> dict[str, list[Path]]:
     """The tables that have at most grown since the last catalogue, each with the files that it holds already.
 
     Their rows are taken from there, so that publishing a month does not open the files of all earlier ones.

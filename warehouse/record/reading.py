@@ -16,7 +16,7 @@ def connect_to_record(
     warehouse: Warehouse, receipts: Sequence[Receipt], tables: Collection[str]
 ) -> Connection:
     """These tables of these units. Rows that the last catalogue holds are taken from it, not from files."""
-    held, published = catalogue._still_held(warehouse, sorted(receipts, key=lambda one: one.unit)), {}
+    held, published = catalogue.still_held(warehouse, sorted(receipts, key=lambda one: one.unit)), {}
     # A client may have locked the catalogue.
     with suppress(duckdb.Error), duckdb.connect(config=OFFLINE) as last:
         last.execute(f"attach {literal(warehouse.path / catalogue.FILE)} as last (read_only)")
