@@ -319,7 +319,7 @@ def _moves(update: _Update) -> list[Block]:
         rows.append([place.name, terciles, *(_terciles(own.get(issued)) for issued in issues)])
         for name in update.threshold_sides:
             found = (place.threshold(name, issued) if issued in own else None for issued in issues)
-            rows.append([place.name, name, *(per_cent(row and row["probability"]) for row in found)])
+            rows.append([place.name, name, *(per_cent(row["probability"] if row else None) for row in found)])
     head = [_("Where"), _("Event"), *map(month_name, issues)]
     caption = _("The chances that each month's issue gave for the whole season. Terciles are in per cent.")
     return [Table(update.titled(_("How the chances have moved")), head, rows, caption, (0, 1))]
