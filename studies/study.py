@@ -88,9 +88,11 @@ class Quality(Section):
     dry_mm: float = Field(
         default=1.0,
         gt=0,
-        description="A place is dry if its lower tercile, or the gap to the upper, is less.",
+        description="A place is dry if its lower tercile, or the gap between its terciles, is under this.",
     )
-    stale_months: int = Field(default=3, ge=1, description="Flag a source that ends longer ago.")
+    stale_months: int = Field(
+        default=3, ge=1, description="Flag a source as stopped if it ends more months ago than this."
+    )
     compare: Source | None = Field(default=None, description="Other observations, to check these against.")
     accept_years: Annotated[tuple[int, ...], OneOrMany] = Field(
         default=(),
@@ -109,7 +111,7 @@ class Operation(Section):
     time: str = Field(
         default="06:00",
         pattern=r"^([01]\d|2[0-3]):[0-5]\d$",
-        description="The time of day at which to issue.",
+        description="The time of day at which to issue, in UTC.",
     )
     first_month: str | None = Field(
         default=None, pattern=r"^\d{4}-(0[1-9]|1[0-2])$", description="The first issue month, as `YYYY-MM`."

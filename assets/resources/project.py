@@ -139,8 +139,7 @@ class Project:
                 try:
                     self.memory[key] = find_files(source)
                 except InputError as error:
-                    table = "observed" if name == "rainfall" else name
-                    raise InputError(f"{self.study.file}: in {table}: {error}") from None
+                    raise InputError(f"{self.study.file}: in {name}: {error}") from None
             else:
                 from ...sources.download import fetch
 

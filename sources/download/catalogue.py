@@ -15,7 +15,7 @@ from ...studies.keys.providers import web_address
 from ...studies.keys.sources import Source
 from ...studies.study import Role, Study
 
-_TABLES = {"rainfall": "observed", "index": "indices", "field": "fields", "dynamical": "dynamical"}
+_TABLES = {"rainfall": "rainfall", "index": "indices", "field": "fields", "dynamical": "dynamical"}
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ def test_names_and_keys_choose_the_address(user, role, name, keys, ending):
     ("role", "name", "keys", "rest", "message"),
     [
         ("rainfall", "r", 'provider = "chirp"', "", "Did you mean 'chirps'"),
-        ("rainfall", "r", 'provider = "psl"', "", "not a provider for [observed]"),
+        ("rainfall", "r", 'provider = "psl"', "", "not a provider for [rainfall]"),
         ("rainfall", "r", 'provider = "chirps"\nversion = 4', "", "Choose from: 3, 2"),
         ("rainfall", "r", 'provider = "gpcc"\ngrid = 2', "", "no grid of 2"),
         ("rainfall", "r", 'provider = "gpcc"\nyears = [2021, 2024]', "", "ends in 2020"),
