@@ -31,6 +31,7 @@ _LEAST_VARIANCE = 0.02
 class WindowSettings(SystemSettings):
     """Each list is by default all that the study has."""
 
+    dynamical: Names | None = Field(default=None, description="The systems to read. By default, all.")
     indices: Names | None = Field(default=None, description="The indices to read. By default, all.")
 
 
