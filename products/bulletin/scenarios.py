@@ -82,9 +82,10 @@ def _usual(report: Report, paths: Paths) -> tuple[np.ndarray, np.ndarray]:
     if validation.max_years:
         first = max(first, min(last, paths.months[0].year - 1) - validation.max_years + 1)
     cells = report.read(_USUAL, first=first, last=last)
+    # A region's paths are of the places that have a forecast, so its usual value is too.
     sql = f"""select region, calendar, weighted_avg(value, area * share) as value from ({_USUAL})
-        inner join {MEMBERS} using (cell_id)
-        inner join (select cell_id, area from cells) using (cell_id) group by all"""
+        inner join {MEMBERS} using (cell_id) inner join (select cell_id, area from cells) using (cell_id)
+        semi join (from scenarios where issued = $issued) using (cell_id) group by all"""
     means = {
         (region, month): value for region, month, value in report.read(sql, first=first, last=last).rows()
     }
