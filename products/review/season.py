@@ -55,8 +55,10 @@ def read_season(con: Connection, season: str, year: int) -> tuple[pl.DataFrame, 
     came = rows.sort(pl.col("model") != REFERENCE, "lead").unique(["target_start", "cell_id"], keep="first")
     keys = ["model", "lead", "issued", "provisional"]
     forecasts = [
-        Forecast(*own.select(keys).row(0), own)
-        for _, own in rows.group_by("target_start", *keys, maintain_order=True)
+        Forecast(model, lead, issued, provisional, own)
+        for (_, model, lead, issued, provisional), own in rows.group_by(
+            "target_start", *keys, maintain_order=True
+        )
         if own["model"][0] != REFERENCE and own["p_below"].count()
     ]
     return came.select(CAME), forecasts
