@@ -208,7 +208,7 @@ def test_the_library_never_sees_a_path_that_is_not_ascii(tmp_path, monkeypatch, 
     class AsOnWindows(type):
         def __call__(cls, name, **options):
             assert str(name).isascii()
-            held.append(type(options["memory"]).__name__)
+            held.append(type(getattr(options["memory"], "keeps_alive", options["memory"])).__name__)
             return library(name, **options)
 
         def __instancecheck__(cls, instance):

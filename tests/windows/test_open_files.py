@@ -1,7 +1,6 @@
 """Files that another program holds open: nothing is lost, and the message says what to do."""
 
 import os
-import threading
 from contextlib import ExitStack
 from datetime import date
 from pathlib import Path
@@ -25,14 +24,9 @@ RAIN, EXPORTS = ("source", "rainfall"), ("exports", "2020-01")
 
 
 @pytest.fixture
-def said():
-    return []
-
-
-@pytest.fixture
-def warehouse(tmp_path, said):
+def warehouse(tmp_path):
     warehouse = Warehouse(tmp_path / "João")
-    with warehouse.locked(said.append):
+    with warehouse.locked(print):
         yield warehouse
 
 
@@ -102,14 +96,14 @@ def test_a_table_with_an_open_file_changes_wholly_or_not_at_all(warehouse, hold,
     assert stored_rain(warehouse) == [2] * len(years)
 
 
-def test_a_run_goes_on_once_the_table_s_file_is_closed(warehouse, hold, said):
-    write_rain(warehouse, 1.0)
-    with ExitStack() as client:
-        client.enter_context(hold(warehouse.path / max(warehouse.receipt(RAIN).files)))
-        threading.Timer(0.8, client.close).start()
+def test_a_run_goes_on_once_the_table_s_file_is_closed(tmp_path, hold):
+    warehouse, client, said = Warehouse(tmp_path), ExitStack(), []
+    with warehouse.locked(lambda line: (said.append(line), client.close())), client:
+        write_rain(warehouse, 1.0)
+        client.enter_context(hold(file := tmp_path / max(warehouse.receipt(RAIN).files)))
         write_rain(warehouse, 2.0)
     assert stored_rain(warehouse) == [2, 2]
-    assert [line.split()[0] for line in said] == ["Waiting"]
+    assert said == [f"Waiting for another program to close {file}"]
 
 
 def test_a_file_opened_after_the_point_of_no_return_is_replaced_by_the_next_run(

@@ -5,11 +5,14 @@ and the library gets them as memory. Other paths are left to it, since it cannot
 made in memory.
 """
 
+import ctypes
 import mmap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from ....studies.paths import LONGEST_PATH
 
@@ -27,11 +30,18 @@ def open_netcdf(path: Path, mode: str = "r") -> Any:
     if _is_plain(path):
         return netCDF4.Dataset(path, mode="r")
     with path.open("rb") as file:
-        small = path.stat().st_size < _SMALL_BYTES
-        memory: Any = (
-            file.read() + _PADDING if small else mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-        )
-    return netCDF4.Dataset("memory.nc", mode="r", memory=memory)
+        if path.stat().st_size < _SMALL_BYTES:
+            return netCDF4.Dataset("memory.nc", mode="r", memory=file.read() + _PADDING)
+        mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    # The library never gives back memory that it fails to open, and Windows cannot delete a mapped file.
+    # So it gets a view by address, which does not keep the map from being closed.
+    view: Any = (ctypes.c_char * len(mapped)).from_address(np.frombuffer(mapped, "u1").ctypes.data)
+    view.keeps_alive = mapped
+    try:
+        return netCDF4.Dataset("memory.nc", mode="r", memory=view)
+    except OSError:
+        mapped.close()
+        raise
 
 
 @contextmanager

@@ -31,4 +31,4 @@ if [ $# = 0 ]; then
         tests/warehouse/test_slices.py tests/warehouse/test_columns.py
 fi
 cd rainhouse
-python -m pytest -q -p no:cacheprovider --basetemp 'C:\Previsão\t' "$@"
+python -m pytest -v -p no:cacheprovider --basetemp 'C:\Previsão\t' "$@"
