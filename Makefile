@@ -65,7 +65,7 @@ pictures: $(VENV)/.installed-dev
 	RAINHOUSE_PICTURES=docs/images $(BIN)/pytest tests/soak/test_newcomer.py
 
 site: $(VENV)/.installed-dev
-	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build --strict
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
