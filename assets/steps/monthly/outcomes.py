@@ -97,7 +97,8 @@ def _obstacle(project: Project, version: dict[str, Any]) -> str | None:
         return "the study has since changed between seasons and [weekly]"
     if quantity.from_daily_rain and not project.study.needs_daily_rain:
         return "it needs daily rain, which the study no longer reads"
-    if version["landing"] and not is_same_record(project, version["landing"], landed.digest):
+    then, year = version["landing"], version["issued"].year
+    if then and not is_same_record(project, then, landed.digest, year):
         return "the observations are another record than the one that its terciles came from"
     return None
 

@@ -1,12 +1,13 @@
 """Telling a source that has grown or been revised from other data, by a sample kept of each landing."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 import polars as pl
 
 from ....sql import query
-from ....studies.months import in_year
+from ....studies.months import in_year, month_number
 from ....warehouse.receipts import Unit
 from ....warehouse.views import frame
 from ...receipts import names
@@ -59,9 +60,9 @@ def is_same_data(project: Project, one: str, other: str) -> bool:
     return _compare(project, agree, one, other, unknown=False)
 
 
-def is_same_record(project: Project, one: str, other: str) -> bool:
-    """Whether terciles taken from one landing hold for the other, in the places that both have."""
-    return _compare(project, agree_in_level, one, other, unknown=True)
+def is_same_record(project: Project, one: str, other: str, year: int) -> bool:
+    """Whether terciles taken before `year` from one landing hold for the other, in the places of both."""
+    return _compare(project, _agree_in_level_before(year), one, other, unknown=True)
 
 
 def has_same_regions(project: Project, one: str, other: str) -> bool:
@@ -89,11 +90,17 @@ def agree(one: pl.DataFrame, other: pl.DataFrame) -> bool:
     return bool(np.mean(_changes(both)["revision"].to_numpy() <= _LARGEST_REVISION) >= _NEARLY_ALL)
 
 
-def agree_in_level(one: pl.DataFrame, other: pl.DataFrame) -> bool:
-    """As `agree`, for the values that both have, whose means must be alike too."""
-    changes = _changes(one.join(other, on=_KEY, suffix="_other"))
-    small = ((changes["revision"] <= _LARGEST_REVISION) & (changes["shift"] <= _LARGEST_SHIFT)).to_numpy()
-    return bool(small.sum() >= _NEARLY_ALL * len(small))
+@cache
+def _agree_in_level_before(year: int) -> _Test:
+    """As `agree`, for the earlier values that both have, whose means must be alike too."""
+
+    def test(one: pl.DataFrame, other: pl.DataFrame) -> bool:
+        both = one.join(other, on=_KEY, suffix="_other")
+        changes = _changes(both.filter(pl.col("month") < month_number(year)))
+        small = (changes["revision"] <= _LARGEST_REVISION) & (changes["shift"] <= _LARGEST_SHIFT)
+        return bool(small.sum() >= _NEARLY_ALL * len(small))
+
+    return test
 
 
 def _changes(both: pl.DataFrame) -> pl.DataFrame:
