@@ -14,7 +14,6 @@ from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from .folds.climate import Climate
 from .folds.record import mean_of_known
-from .folds.samples import parts
 from .predictors import Term
 
 LEVELS = (np.arange(100) + 0.5) / 100
@@ -81,8 +80,8 @@ class Distribution(ABC):
         # A quantile q at level p scores max(q, observed) - p q - (1 - p) observed.
         total = -np.einsum("l,l...->...", LEVELS, self.slices) - observed * (len(LEVELS) / 2)
         # A few levels at a time, which keeps the temporaries in the processor's cache.
-        for levels in parts(len(LEVELS), total.size):
-            total += np.maximum(self.slices[levels], observed).sum(axis=0)
+        for some in np.array_split(self.slices, 10):
+            total += np.maximum(some, observed).sum(axis=0)
         return np.maximum(2 * total / len(LEVELS), 0)
 
     def pit(self, observed: np.ndarray, uniform: np.ndarray) -> np.ndarray:
