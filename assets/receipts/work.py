@@ -95,7 +95,7 @@ class Step:
     each: Each | None = None
     partitions: Partitions | None = None
     reads: Callable[..., Sequence[Unit]] = _nothing
-    until: Callable[..., int] | None = None
+    until: Callable[..., int | None] | None = None
     after: Callable[..., Sequence[Unit]] = _nothing
     settings: Callable[..., Mapping[str, Any]] = _nothing
     depends_on: Callable[..., object] = _nothing

@@ -118,12 +118,11 @@ def _hindcast(single: Project, regions: Regions, calendar_month: int) -> dict[in
         }
         for task in tasks
     ]
-    calls = [
-        {"models": models, "regions": regions, "issue": issue, "members": _members(single)}
-        | {"months": [(record, own[issue]) for record, own in zip(records, folds, strict=True)]}
-        for issue in sorted(set(folds[0]).intersection(*folds))
-    ]
-    return {year_of(call["issue"]): _score_issue(**call) for call in calls}
+    members, sums = _members(single), {}
+    for issue in sorted(set(folds[0]).intersection(*folds)):
+        months = [(record, own[issue]) for record, own in zip(records, folds, strict=True)]
+        sums[year_of(issue)] = _score_issue(models, regions, months, issue, members)
+    return sums
 
 
 def _score_issue(

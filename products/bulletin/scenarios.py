@@ -42,7 +42,7 @@ def scenario_sections(report: Report) -> list[Section]:
     if not places.gridded or len(places) == 1:
         # The largest places come first, so that they get the charts.
         order = np.argsort(-np.nan_to_num(usual.mean(axis=0)), kind="stable")[:_MOST_LINES]
-        lines |= {places.labels[at]: (paths.cells[..., at], usual[:, at]) for at in order.tolist()}
+        lines |= {places.labels[at]: (paths.cells[..., at], usual[:, at]) for at in map(int, order)}
     issue = month_of(paths.months[0])
     totals = {
         name: [running(one[..., None], issue, subject.quantity)[..., 0] for one in own]
