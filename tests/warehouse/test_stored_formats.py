@@ -2,7 +2,8 @@
 
 `format-1.zip` is the synthetic demo, cut to a few cells and test years, after `rainhouse run` and
 `rainhouse issue --month 2024-09`. Its `inputs/` hold the study, and `expected.json` each table's rows
-and the sums of its columns as that release read them. `format-2.zip` is the same with `auto` and a threshold.
+and the sums of its columns as that release read them. `format-2.zip` is the same with `auto` and a threshold,
+and `format-3.zip` has scenarios too.
 """
 
 import json
@@ -17,10 +18,12 @@ from rainhouse.warehouse.catalogue import open_catalogue
 from rainhouse.warehouse.store import FORMAT
 from rainhouse.warehouse.views import frame
 
+pytestmark = pytest.mark.slow
+
 STORED = Path(__file__).with_name("stored")
 
 
-@pytest.fixture(params=[1, 2])
+@pytest.fixture(params=range(1, FORMAT + 1))
 def stored(request, tmp_path):
     with zipfile.ZipFile(STORED / f"format-{request.param}.zip") as archive:
         archive.extractall(tmp_path)
