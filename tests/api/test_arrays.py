@@ -6,6 +6,8 @@ from provider_files import days, gridded, months, random_rain
 
 import rainhouse as rh
 
+pytestmark = pytest.mark.slow
+
 TIME = months("2001-01", 12 * 14)
 RAIN = gridded(TIME, lat=[0.0, 1.0], lon=[10.0, 11.0])
 INDEX = pd.Series(np.random.default_rng(1).normal(size=len(TIME)), TIME)

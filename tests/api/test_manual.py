@@ -15,6 +15,8 @@ import xarray as xr
 import rainhouse as rh
 from rainhouse.api import OpenStudy
 
+pytestmark = pytest.mark.slow
+
 PAGE = Path(rh.__file__).parent / "docs" / "how-to" / "python.md"
 METHODS = [one for name, one in vars(OpenStudy).items() if callable(one) and not name.startswith("_")]
 

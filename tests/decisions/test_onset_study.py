@@ -9,6 +9,8 @@ from studies_on_disk import SMALL, OnDisk, redone
 from rainhouse.assets.steps import tiles
 from rainhouse.sources.synthetic import QUIET_REGION, SIGNAL_REGION
 
+pytestmark = pytest.mark.slow
+
 LAT, LON = np.arange(-17.5, -13), np.arange(-22.5, -17)
 YEARS = range(2001, 2025)
 SEASON_DAYS = 92

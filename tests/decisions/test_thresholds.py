@@ -19,6 +19,8 @@ from rainhouse.models.thresholds import rain_at_spi
 from rainhouse.sql import query
 from rainhouse.studies.errors import InputError
 
+pytestmark = pytest.mark.slow
+
 MLR = {"mlr": {"indices": ["driver"]}}
 THRESHOLDS = {
     "poor": {"below_mm": 270},

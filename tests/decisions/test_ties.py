@@ -77,12 +77,12 @@ def scored(target, wet, strength, name):
 
 def test_climatology_is_reliable_where_half_the_onsets_fail():
     rows, rpss = scored("onset", 0.2, 0, "climatology")
-    failed = rows["observed_mm"] >= 90
+    failed = rows["observed_value"] >= 90
     assert failed.mean() > 0.45 and (rows["observed_category"][failed] == 2).all()
     assert rpss == pytest.approx(0, abs=1e-12)
     assert rows["p_above"].mean() == pytest.approx(np.mean(rows["observed_category"] == 2), abs=0.02)
     np.testing.assert_allclose(np.histogram(rows["pit"], 4, (0, 1))[0] / failed.size, 0.25, atol=0.03)
-    assert rows["quantiles_mm"].min() >= 1 and set(rows["quantiles_mm"][..., -1].ravel()) == {90, 91}
+    assert rows["quantiles_value"].min() >= 1 and set(rows["quantiles_value"][..., -1].ravel()) == {90, 91}
 
 
 @pytest.mark.parametrize(("target", "wet", "name"), [("wet_days", 0.06, "mlr"), ("onset", 0.22, "mnlr")])
@@ -94,5 +94,5 @@ def test_ties_give_no_skill_to_noise_and_hide_none_of_a_signal(target, wet, name
 @pytest.mark.parametrize("target", ["wet_days", "longest_dry_spell"])
 def test_a_wetter_dynamical_run_forecasts_more_wet_days_and_shorter_dry_spells(target):
     rows, _ = scored(target, 0.3, 3, "system")
-    assert np.corrcoef(rows["forecast_mm"].ravel(), rows["observed_mm"].ravel())[0, 1] > 0.3
-    assert rows["forecast_mm"].mean() == pytest.approx(rows["observed_mm"].mean(), rel=0.15)
+    assert np.corrcoef(rows["forecast_value"].ravel(), rows["observed_value"].ravel())[0, 1] > 0.3
+    assert rows["forecast_value"].mean() == pytest.approx(rows["observed_value"].mean(), rel=0.15)

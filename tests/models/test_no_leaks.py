@@ -15,6 +15,8 @@ from rainhouse.models.forecasting import fit_state, hindcast_fold
 from rainhouse.models.registry import KINDS, build_model
 from rainhouse.studies.months import days_in
 
+pytestmark = pytest.mark.slow
+
 # Small settings, so that the test is quick. A kind that is not listed runs with its defaults.
 SETTINGS = {
     "eann": {"epochs": 50},

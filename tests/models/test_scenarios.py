@@ -22,6 +22,8 @@ from rainhouse.studies.quantities import FLOW, RAIN
 from rainhouse.studies.seasons import Season, Task
 from rainhouse.verification.tables.scenarios import score_paths
 
+pytestmark = pytest.mark.slow
+
 NORMAL = norm.ppf((np.arange(2000) + 0.5) / 2000)
 
 
@@ -70,7 +72,6 @@ def test_the_months_of_a_path_do_not_leak_into_it(scheme):
     np.testing.assert_array_equal(before, after)
 
 
-@pytest.mark.slow
 def test_scenarios_are_scored_issued_shown_and_exported(tmp_path):
     study = write_gauge_study(tmp_path)
     write_regions(tmp_path, ["North", "South"])

@@ -16,6 +16,8 @@ from rainhouse.models.networks.telnet.model import most_often_best
 from rainhouse.models.registry import build_model
 from rainhouse.studies.errors import InputError
 
+pytestmark = pytest.mark.slow
+
 pytest.importorskip("jax")
 
 SMALL = {"resamples": 1, "hidden": 8, "epochs": 15, "ensemble_size": 6, "learning_rate": 0.01}
@@ -206,7 +208,7 @@ def test_unsupported_studies_are_explained(settings, keys, message):
 
 
 def test_stations_and_too_many_validation_years_are_explained(record):
-    with pytest.raises(InputError, match="needs rain on a grid"):
+    with pytest.raises(InputError, match="needs observations on a grid"):
         fit(study_of(), replace(record, cells=replace(record.cells, grid_lat=np.empty(0))))
     with pytest.raises(InputError, match="more than half of the 27"):
         fit(study_of({"validation_years": 14}), record)

@@ -19,6 +19,8 @@ from rainhouse.models.registry import FOR_WINDOWS, build_model
 from rainhouse.studies.errors import InputError
 from rainhouse.studies.months import DAYS, MONTHS
 
+pytestmark = pytest.mark.slow
+
 MODELS = {"auto": {}, "elr": {}}
 FORECAST = ("forecast_mm", "p_below", "p_above", "quantiles_mm")
 
@@ -41,7 +43,6 @@ def test_the_climatology_is_that_of_the_windows_within_a_week_in_the_other_years
     np.testing.assert_allclose(found.columns["observed_mm"][row], observed)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("quantity", ["rain", "temperature"])
 def test_a_biased_ensemble_is_calibrated_to_near_the_best_possible_forecast(quantity):
     study, world = weekly_study(MODELS, quantity=quantity), World.make(quantity=quantity)

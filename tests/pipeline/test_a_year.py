@@ -7,9 +7,12 @@ from datetime import UTC, datetime
 import forked
 import numpy as np
 import pandas as pd
+import pytest
 import xarray as xr
 from providers import Provider
 from studies_on_disk import OnDisk
+
+pytestmark = pytest.mark.slow
 
 STUDY = """
 name = "year"

@@ -16,6 +16,8 @@ from rainhouse.orchestration.definitions import build_definitions
 from rainhouse.studies.study import load_study
 from rainhouse.warehouse.store import Warehouse
 
+pytestmark = pytest.mark.slow
+
 
 def definitions(study):
     return build_definitions(Project(load_study(study.study), study.warehouse))

@@ -3,6 +3,8 @@ import json
 import pytest
 from studies_on_disk import command
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("old", "new", "expected"),

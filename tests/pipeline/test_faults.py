@@ -12,6 +12,8 @@ from studies_on_disk import OnDisk
 
 from rainhouse.warehouse.store import Warehouse
 
+pytestmark = pytest.mark.slow
+
 RESULTS = ("hindcasts", "skill", "skill_by_cell", "model_terms", "quality_flags")
 
 

@@ -8,6 +8,8 @@ from studies_on_disk import SMALL, OnDisk, redone
 
 import rainhouse as rh
 
+pytestmark = pytest.mark.slow
+
 STUDY = (
     SMALL.replace("leads = [1]", "leads = [8]").replace("[2016, 2023]", "[2004, 2023]") + "[models.auto]\n"
 )
@@ -27,7 +29,6 @@ def write_plume(study, last=2024, wrong_from=9999):
     (study.folder / "plume.csv").write_text("\n".join(lines), encoding="utf-8")
 
 
-@pytest.mark.slow
 def test_forecasts_reach_auto_and_its_issue_and_refit_no_other_model(tmp_path):
     study = OnDisk.write(tmp_path, STUDY)
     study.edit('"leave-one-year-out"', '"expanding"')
@@ -62,7 +63,6 @@ def test_forecasts_reach_auto_and_its_issue_and_refit_no_other_model(tmp_path):
     ]
 
 
-@pytest.mark.slow
 def test_arrays_of_forecasts_and_a_field_of_sea_temperature_serve_alike():
     rng, time = np.random.default_rng(0), pd.date_range("1985-01", "2020-12", freq="MS")
     ocean = xr.DataArray(rng.standard_normal(len(time)), [("time", time)])

@@ -12,6 +12,8 @@ from rainhouse.orchestration.definitions import build_definitions
 from rainhouse.studies.study import load_study
 from rainhouse.warehouse.receipts import hash_file
 
+pytestmark = pytest.mark.slow
+
 NUMBERS = "select cell_id, forecast_mm, p_below, p_above from forecasts where model = 'mlr' order by cell_id"
 
 

@@ -10,6 +10,8 @@ import rainhouse as rh
 from rainhouse.assets.steps.inputs.levels import find_step
 from rainhouse.studies.quantities import RAIN, TEMPERATURE
 
+pytestmark = pytest.mark.slow
+
 MONTHS = np.arange(120, 600)
 YEARS = 1970 + MONTHS // 12
 
@@ -58,7 +60,6 @@ def test_a_year_in_fahrenheit_is_found_among_a_warming_trend():
     )
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("file", ["gpcc_ethiopia.nc", "gpcp_australia.nc", "imd_subdivisions.csv"])
 def test_real_floods_and_droughts_pass(reference_data, file):
     rain = rh.read(reference_data / "rain" / file)
@@ -68,7 +69,6 @@ def test_real_floods_and_droughts_pass(reference_data, file):
     assert find_step(sample(values[:, :: 1 + values.shape[1] // 64], months), RAIN) is None
 
 
-@pytest.mark.slow
 def test_a_run_stops_at_the_step_publishes_none_of_it_and_can_be_overruled(rerun):
     before = rerun.sql("from skill order by all")
     with rerun.editing_rain() as rain:

@@ -12,6 +12,8 @@ from worlds import red_noise
 import rainhouse as rh
 from rainhouse.sources.synthetic import write_psl
 
+pytestmark = pytest.mark.slow
+
 TIME = pd.date_range("1991-01", "2020-12", freq="MS")
 RAIN_WORDS = re.compile(r"\b(rain|rainfall|mm)\b", re.IGNORECASE)
 STUDY = """
@@ -55,7 +57,6 @@ def assert_no_word_of_rain(study, *outcomes):
     assert not [line for text in texts for line in text.splitlines() if RAIN_WORDS.search(line)]
 
 
-@pytest.mark.slow
 def test_flow_is_a_mean_in_cubic_metres_with_its_own_checks_and_baseline(tmp_path):
     flow = rivers()
     flow.to_csv(tmp_path / "flow.csv")
@@ -82,7 +83,6 @@ def test_flow_is_a_mean_in_cubic_metres_with_its_own_checks_and_baseline(tmp_pat
     assert skill["rpss_baseline"] == pytest.approx(0, abs=1e-9)
 
 
-@pytest.mark.slow
 def test_a_system_s_temperature_in_kelvin_is_calibrated_below_freezing(tmp_path):
     rng = np.random.default_rng(0)
     signal, place = red_noise(rng, len(TIME) + 2), {"lat": [60.0, 61], "lon": [10.0, 11]}

@@ -3,6 +3,8 @@
 import pytest
 from studies_on_disk import command, sql
 
+pytestmark = pytest.mark.slow
+
 
 def run(reference_data, tmp_path, name, *arguments):
     study = reference_data.parent / "studies" / f"{name}.toml"

@@ -9,6 +9,8 @@ import pytest
 from gauge_study import rain, write_rain
 from studies_on_disk import OnDisk, redone
 
+pytestmark = pytest.mark.slow
+
 ISSUED = "from forecast_versions where issued = '2019-09-01' order by all"
 RESULTS = ("forecast_versions", "issuances", "issued_cells", "hindcasts", "skill", "unverified_issues")
 RECEIPT, COPY = "receipts/forecast+2019-09+mlr+1.json", "record/forecast+2019-09+mlr+1.zip"

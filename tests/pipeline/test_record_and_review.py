@@ -15,6 +15,8 @@ from rainhouse.studies.cells import Cells
 from rainhouse.studies.errors import InputError
 from rainhouse.studies.study import load_study
 
+pytestmark = pytest.mark.slow
+
 MONTH = ("--month", "2019-09")
 HEAD = "p_below,p_normal,p_above"
 PLACES = Cells(
@@ -90,7 +92,6 @@ def recorded(tmp_path_factory):
     return study
 
 
-@pytest.mark.slow
 def test_an_outlook_is_versioned_and_its_first_version_scored(recorded):
     north = "where region = 'North' and model = '{}'"
     chances = f"select {HEAD} from regional_forecasts {north}"
@@ -106,7 +107,6 @@ def test_an_outlook_is_versioned_and_its_first_version_scored(recorded):
         assert rpss.item() == pytest.approx(1 - rps / usual)
 
 
-@pytest.mark.slow
 def test_an_outlook_borrows_no_skill_and_no_model_s_name(recorded, tmp_path):
     page = Page(load_study(recorded.study), recorded.warehouse, tmp_path, model="consensus")
     assert "Forecasters' outlook" in page.text and "20 / 30 / 50" in page.text
@@ -123,7 +123,6 @@ def test_an_outlook_borrows_no_skill_and_no_model_s_name(recorded, tmp_path):
     assert "may hold your edits" in copy.attempt("record", copy.folder / "outlook.csv", *MONTH, "--draft").err
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("year", "words"),
     [(2019, "consensus, issued in September 2019"), (2010, "mlr, hindcast"), (2020, "No forecast of this")],
@@ -138,7 +137,6 @@ def test_a_review_says_what_came_and_what_was_forecast(recorded, tmp_path, year,
     assert words in text and "Issued RPSS" in text
 
 
-@pytest.mark.slow
 def test_a_season_that_is_not_over_cannot_be_reviewed(recorded, tmp_path):
     refused = recorded.attempt("review", "--season", "OND", "--year", 2021, "--out", tmp_path / "review.html")
     assert refused.status == 2 and "no whole observations of OND 2021" in refused.err

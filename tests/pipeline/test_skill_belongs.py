@@ -15,6 +15,8 @@ from rainhouse.models.regression.mlr import Mlr
 from rainhouse.warehouse.catalogue import open_catalogue
 from rainhouse.warehouse.issue_view import as_issued
 
+pytestmark = pytest.mark.slow
+
 
 def shown(study, year):
     """Why mlr's forecast is unverified, and how many tables still offer its skill to a bulletin."""

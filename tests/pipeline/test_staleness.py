@@ -2,11 +2,14 @@ import subprocess
 import sys
 
 import dagster as dg
+import pytest
 from studies_on_disk import redone
 
 from rainhouse.assets.resources.project import Project
 from rainhouse.orchestration.definitions import build_definitions
 from rainhouse.studies.study import load_study
+
+pytestmark = pytest.mark.slow
 
 OF_A_MODEL = ("fits", "hindcasts", "skill", "regional_hindcasts", "regional_skill")
 SECOND_MODEL = '[models.other]\nkind = "mlr"\nindices = ["noise"]\n\n[models.mlr]'

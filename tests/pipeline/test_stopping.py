@@ -17,6 +17,8 @@ from rainhouse.orchestration.definitions import build_definitions
 from rainhouse.studies.study import load_study
 from rainhouse.warehouse.store import Warehouse
 
+pytestmark = pytest.mark.slow
+
 posix = pytest.mark.skipif(os.name != "posix", reason="Windows cannot send these signals to one process")
 
 

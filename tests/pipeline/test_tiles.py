@@ -18,6 +18,8 @@ from rainhouse.assets.steps.inputs import expectations, landing_rain
 from rainhouse.studies.study import load_study
 from rainhouse.warehouse import catalogue
 
+pytestmark = pytest.mark.slow
+
 SAME = ("cells", "cell_regions", "grid_axes", "rainfall", "quality_flags", "features", "index_correlations",
         "model_terms", "hindcasts", "skill_by_cell", "significance", "skill_by_year", "comparisons",
         "shared_skill", "reliability", "forecast_versions", "forecast_terms",

@@ -15,6 +15,8 @@ from rainhouse.studies.study import Operation, load_study
 from rainhouse.warehouse.catalogue import open_catalogue
 from rainhouse.warehouse.views import frame
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def demo(demo_warehouse, tmp_path_factory):

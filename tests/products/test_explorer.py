@@ -20,6 +20,8 @@ from rainhouse.products.places import Places
 from rainhouse.studies.months import first_day
 from rainhouse.warehouse.catalogue import open_catalogue
 
+pytestmark = pytest.mark.slow
+
 NAME = "</script><script>document.title='x'</script><!--"
 NOW = f"issued = '{first_day(ISSUED)}' and season = 'OND'"
 

@@ -19,6 +19,8 @@ from rainhouse.studies.keys.sources import Source
 from rainhouse.warehouse.catalogue import open_catalogue
 from rainhouse.warehouse.views import frame
 
+pytestmark = pytest.mark.slow
+
 EMPTY_ROW = "insert into grid_axes select 'lat', -1, min(degrees) - 1 from grid_axes where axis = 'lat'"
 SECOND_SEASON = """insert into forecast_versions
     select * replace ('DJF' as season, 3 as lead, date '2024-12-01' as target_start,
@@ -184,7 +186,7 @@ def test_csv_has_the_newest_version_of_every_model_and_season(grid):
 
 
 def test_csv_keeps_names_as_text_and_negative_numbers_as_numbers(demo_warehouse, tmp_path):
-    regions = "insert into cell_regions select cell_id, '=1+1' from cells"
+    regions = "insert into cell_regions (cell_id, region) select cell_id, '=1+1' from cells"
     rows = read_csv(Exports(demo_warehouse, tmp_path, demos.STATIONS, regions).write("csv", "blend"))
     assert {row["name"] for row in rows} == {*AWKWARD, "'=1+1"} - {"=1+1"}
     assert {row["region"] for row in rows} == {"'=1+1"}

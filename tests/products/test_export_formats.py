@@ -24,6 +24,8 @@ from rainhouse.studies.errors import InputError
 from rainhouse.warehouse.catalogue import open_catalogue
 from rainhouse.warehouse.views import frame
 
+pytestmark = pytest.mark.slow
+
 SECOND_SEASON = """insert into forecast_versions
     select * replace ('DJF' as season, 3 as lead, date '2024-12-01' as target_start, p_above as p_below,
         p_below as p_above)
@@ -114,7 +116,6 @@ def test_gauges_get_no_geotiff_and_are_told_what_they_can_have(gauges):
     assert not (gauges.folder / "a.tif").exists()
 
 
-@pytest.mark.slow
 def test_a_picture_says_what_it_shows_and_who_made_it(grid):
     (png,), (svg,) = grid("a.png", season="OND"), grid("a.svg", season="OND", language="pt")
     assert Image.open(png).width > 1500
@@ -173,7 +174,6 @@ def blocks(file):
     return found
 
 
-@pytest.mark.slow
 def test_hindcasts_of_a_grid_have_a_start_for_each_year(grid):
     stored, found = grid.table("hindcasts"), blocks(*grid("past.tsv", hindcasts=True))
     assert [(tags["S"], tags["T"]) for tags, _ in found[::3]] == [

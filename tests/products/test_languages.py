@@ -18,6 +18,8 @@ from rainhouse.products.targets import Target
 from rainhouse.studies.errors import InputError
 from rainhouse.studies.study import Operation, load_study
 
+pytestmark = pytest.mark.slow
+
 MESSAGES = messages()
 MONTHS_IN_SPANISH = "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre"
 

@@ -30,10 +30,11 @@ from rainhouse.studies.study import Operation
 from rainhouse.warehouse.catalogue import open_catalogue
 from rainhouse.warehouse.views import frame
 
+pytestmark = pytest.mark.slow
+
 NO_AXIS = np.empty(0)
 
 
-@pytest.mark.slow
 def test_two_studies_share_a_page_that_fits_a_phone_and_prints(browser, demo_warehouse, tmp_path):
     (tmp_path / "onset").mkdir()
     Image.new("RGB", (2400, 200), "teal").save(tmp_path / "logo.png")
@@ -180,7 +181,6 @@ def test_nothing_from_the_month_of_issue_on_moves_the_analogues(demo_warehouse, 
     )
 
 
-@pytest.mark.slow
 def test_tentative_skill_is_striped_on_the_map_and_in_the_table(browser, demo_warehouse, tmp_path):
     unproven = "update regional_skill set beats_climatology = false, low = -0.1"
     page = Page(*altered(demo_warehouse, tmp_path, unproven, "delete from threshold_hindcasts"), tmp_path)

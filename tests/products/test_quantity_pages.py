@@ -16,6 +16,8 @@ from rainhouse.products.language.messages import shipped
 from rainhouse.studies.months import first_day
 from rainhouse.warehouse.catalogue import open_catalogue
 
+pytestmark = pytest.mark.slow
+
 
 def as_quantity(name, **validation):
     settings = json.dumps({"study": {"quantity": name, "target": "total", "validation": validation}})
@@ -62,7 +64,6 @@ def test_skill_that_the_baseline_has_too_earns_no_grade(demo_warehouse, tmp_path
     assert {*cells["confidence"], *regions["confidence"]} == {"none"}
 
 
-@pytest.mark.slow
 def test_a_temperature_page_says_what_normal_is_and_how_much_is_trend(demo_warehouse, tmp_path):
     warm = """update forecast_versions set forecast_value = 26.2, baseline_value = 25.7, trend_shift = 0.4,
         p_below = 0.1, p_normal = 0.2, p_above = 0.7, baseline_p_below = 0.1, baseline_p_above = 0.7"""

@@ -16,6 +16,8 @@ from rainhouse.studies.errors import InputError
 from rainhouse.studies.keys.indices import IndexSource
 from rainhouse.studies.section import validate
 
+pytestmark = pytest.mark.slow
+
 MONTHS = np.arange(120, 300)
 LEARN = np.r_[MONTHS[:70], MONTHS[82:160]]
 TAUGHT = np.isin(MONTHS, LEARN)

@@ -100,7 +100,7 @@ def test_a_start_that_stands_for_every_year_is_given_to_each(tmp_path, write, ye
     first = (FIRSTS + 11)[years]
     path = write(tmp_path / "a", seasons(250)[years], first, 3, np.full(len(first), FIRSTS[repeated] + 10))
     assert [(run.start, *run.lead) for run in runs(path)] == [(month - 1, 1) for month in first]
-    assert "stands for other years too" in inspect_file(path)["warnings"]
+    assert "is given for several years" in inspect_file(path)["warnings"]
 
 
 def test_tags_may_be_set_apart_by_any_number_of_tabs(tmp_path):

@@ -9,6 +9,8 @@ from rainhouse.sources.indices.fields import read_field
 from rainhouse.sources.inspection import inspect_file
 from rainhouse.studies.errors import InputError
 
+pytestmark = pytest.mark.slow
+
 DESCRIBED = {
     "formats/bom_soi.txt": "BoM index | 1876-01 to 2020-12",
     "formats/cds_lagged_starts_t2m.grib": "temperature | 1, 2021-09-01 | members: 124 | leads: 0, 1, 2",

@@ -16,6 +16,8 @@ from rainhouse.verification.significance.intervals import Bootstrap
 from rainhouse.verification.significance.tests import beats, diebold_mariano, false_discovery, one_sided
 from rainhouse.warehouse.tables.scored import MODEL_TABLES
 
+pytestmark = pytest.mark.slow
+
 CHANCES = ["p_below", "p_normal", "p_above"]
 
 

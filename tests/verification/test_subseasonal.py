@@ -23,6 +23,8 @@ from rainhouse.verification.subseasonal.starts import Starts
 from rainhouse.verification.tables.skill import metrics_table
 from rainhouse.warehouse.catalogue import open_catalogue
 
+pytestmark = pytest.mark.slow
+
 KEYS = {"target_week": "04-18", "start_months": [3, 4, 5], "hindcast": [1996, 2015], "realtime": [2015, 2017]}
 FIRST, CELLS, DAYS = date(1995, 1, 1), 4, 18
 

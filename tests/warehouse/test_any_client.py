@@ -20,6 +20,8 @@ from rainhouse.warehouse.store import Warehouse
 from rainhouse.warehouse.tables import VIEWS
 from rainhouse.warehouse.views import connect, literal
 
+pytestmark = pytest.mark.slow
+
 # Without these, a join of two tables would make every pair of their rows.
 KEPT = ("filter_pushdown", "unused_columns")
 WINDOW = "select distinct count(*) over (partition by region) from threshold_hindcasts where model = 'mlr'"
@@ -101,7 +103,6 @@ class Twice:
         return self.con.execute(sql, params)
 
 
-@pytest.mark.slow
 def test_our_own_queries_give_the_same_rows_with_the_optimisers_on_and_off(
     demo_warehouse, tmp_path, monkeypatch
 ):

@@ -12,6 +12,8 @@ from rainhouse.sources.download.web import retry_after
 from rainhouse.sources.observed.reader import read_observed
 from rainhouse.studies.errors import InputError, MachineError
 
+pytestmark = pytest.mark.slow
+
 LOGIN = b"<!DOCTYPE html><html><body><form>Please log in</form></body></html>"
 
 

@@ -14,6 +14,8 @@ from rainhouse.sources.observed.tables.reader import read_values
 from rainhouse.sources.observed.tables.table import Table
 from rainhouse.studies.errors import InputError
 
+pytestmark = pytest.mark.slow
+
 A, B = TOTALS
 MONTHS = ",".join(calendar.month_abbr[1:])
 WARM = 25 + np.sin(np.arange(365))

@@ -7,6 +7,8 @@ from rainhouse.sources.observed.gauge_checks import find_faults
 from rainhouse.studies.cells import Cells
 from rainhouse.studies.errors import InputError
 
+pytestmark = pytest.mark.slow
+
 MONTH = np.arange(360, 600)
 # Rain from February to May, and often none from August to November.
 USUAL = np.array([60, 150, 220, 200, 110, 30, 10, 1, 0.5, 0.5, 1, 20])

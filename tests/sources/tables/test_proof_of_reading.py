@@ -14,6 +14,8 @@ from rainhouse.orchestration.cli.inspecting import inspect
 from rainhouse.sources.inspection import inspect_file
 from rainhouse.studies.errors import InputError
 
+pytestmark = pytest.mark.slow
+
 RAIN, TOTALS = DAILY.rain, MONTHLY.rain
 DAYS, MONTHS = RAIN.index, TOTALS.index
 NAMES = list(calendar.month_abbr[1:])
