@@ -26,7 +26,7 @@ from .keys.scenarios import Scenarios
 from .keys.sources import Source
 from .keys.subseasonal import Subseasonal
 from .keys.weekly import Weekly
-from .months import DAYS, MONTHS, Clock
+from .months import DAYS, MONTHS, Clock, in_year
 from .quantities import QUANTITIES, RAIN, Quantity, quantity_named
 from .seasons import ALL_SEASONS, Season, Task
 from .section import AnyCase, FilePath, Names, OneOrMany, Section, Years, validate
@@ -318,7 +318,7 @@ class Study(Section):
             dates[f"thresholds.{name}"] = (threshold.before or threshold.after, chosen)
         for key, (day, names) in dates.items():
             for season in map(Season.parse, names if day and self.seasons else ()):
-                if day and (int(day[:2]) - season.first) % 12 >= season.length:
+                if day and in_year(int(day[:2]) - season.first) >= season.length:
                     raise ValueError(f"in {key}: '{day}' (month, then day) lies outside {season.name}")
         return self
 

@@ -71,8 +71,8 @@ def describe_cubes(files: Sequence[Path], source: Source, asked: Quantity | None
             **({"other variables": listed(first.others)} if first.others else {}),
             "quantity": kind,
             "units": f"{source.units} (the file says '{first.units}')"
-            if source.units
-            else first.units or "not given",
+            if source.units and first.units and first.units != source.units
+            else source.units or first.units or "not given",
             **_places(cubes, warnings),
         }
         if kind == "probability":
