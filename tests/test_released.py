@@ -50,7 +50,9 @@ def test_an_import_path_leads_to_its_names(module):
     assert set(IMPORTS[module].split()) <= set(vars(import_module(f"rainhouse.{module}")))
 
 
-@pytest.mark.parametrize("name", ["hindcast", "score", "forecast", "read", "open_study", "InputError"])
+@pytest.mark.parametrize(
+    "name", ["hindcast", "score", "forecast", "read", "open_study", "InputError", "chance", "compare"]
+)
 def test_the_package_has_its_python_interface(name):
     assert callable(getattr(import_module("rainhouse"), name))
 
