@@ -56,7 +56,7 @@ def score_outcomes(project: Project, writer: Writer, *, seed: int, confidence: f
 
     keep_samples(project)
     reads, scored, pooled = record_and_observations(project), [], defaultdict(list)
-    with connect_to_record(project.warehouse, list(map(project.receipt, reads)), _READ.split()) as con:
+    with _connect(project, reads) as con:
         con.execute(f"create table present_places as {query('staging/present_places')}")
         versions = frame(con, query("staging/first_versions"))
         reasons = [_obstacle(project, row) for row in versions.iter_rows(named=True)]
@@ -83,6 +83,13 @@ def score_outcomes(project: Project, writer: Writer, *, seed: int, confidence: f
             f"The forecasts of {len(set(rows['issued']))} issue(s) are kept, but not scored: {reason}."
             for (reason,), rows in left.drop_nulls("reason").group_by("reason", maintain_order=True)
         ]
+
+
+def _connect(project: Project, reads: list[Unit]) -> Connection:
+    # The catalogue shows no season or lead for a window of days, and the scoring joins on both.
+    if project.study.weekly:
+        return project.connect(*reads, also=_READ.split())
+    return connect_to_record(project.warehouse, list(map(project.receipt, reads)), _READ.split())
 
 
 def _obstacle(project: Project, version: dict[str, Any]) -> str | None:
