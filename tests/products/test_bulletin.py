@@ -330,7 +330,7 @@ def test_a_study_of_36_partitions_details_the_issued_ones_and_sums_up_the_rest(p
         from {{0}}, {tasks} where (new_season, new_lead) <> ('OND', 1)"""
     later = """delete from forecast_versions where (season, lead) not in (('OND', 1), ('NDJ', 2), ('DJF', 3));
         update forecast_versions set target_start = issued + to_months(lead)"""
-    page = page_of(demos.FEW_HINDCASTS, for_tables_with("season period lead", copy), later)
+    page = page_of(demos.FEW_HINDCASTS, for_tables_with("season lead", copy), later)
     assert re.findall(r"(\w+), issued (\d) months? ahead", page.text) == [
         ("OND", "1"),
         ("NDJ", "2"),
